@@ -1,0 +1,9 @@
+"""Full-duplex OFDMA resource allocation, after Tehrani, Lahouti and Zorzi (IEEE ICC 2016)."""
+
+from ._version import __version__
+from .allocation import Allocation, evaluate
+from .assign import assign_subchannels
+from .channels import INDOOR, OUTDOOR, Scenario
+from .network import Network
+from .power import dc_power, water_fill
+from .schemes import SCHEMES, allocate

@@ -1,0 +1,112 @@
+"""Section III of the paper: Proposition 1 and the greedy choice of a pair for each sub-channel."""
+
+from math import expm1, log1p, sqrt
+
+import numpy as np
+
+from . import Cell, Floats, Ints, compiled
+
+
+@compiled
+def pair_value(w: float, v: float, a: float, b: float, c: float, e: float, x: float, y: float) -> float:
+    """L of problem P3, in nats."""
+    return w * log1p(a * x / (1 + c * y)) + v * log1p(b * y / (1 + e * x))
+
+
+@compiled
+def interior_power(w: float, v: float, a: float, b: float, c: float, e: float, y: float) -> float:
+    """The x > 0 at which L has a local maximum for this y, or 0 if there is none: eq. (14)."""
+    A = w * a * e * e  # eq. (15)
+    B = 2 * w * a * e + (w - v) * a * b * e * y  # eq. (16)
+    C = w * a * (1 + b * y) - v * b * e * y * (1 + c * y)  # eq. (17)
+    discriminant = B * B - 4 * A * C
+    if B >= 0 or C <= 0 or discriminant < 0:
+        return 0.0
+    return 2 * C / (sqrt(discriminant) - B)  # the printed root, without its division by A
+
+
+@compiled
+def best_powers(
+    w: float, v: float, a: float, b: float, c: float, e: float, x_cap: float, y_cap: float
+) -> tuple[float, float, float]:
+    """Proposition 1: (L, x, y) of the best of the five candidates. One-way use wins a tie."""
+    x_root = interior_power(w, v, a, b, c, e, y_cap)
+    y_root = interior_power(v, w, b, a, e, c, x_cap)  # eqs. (18)-(20) mirror (15)-(17)
+    best = (0.0, 0.0, 0.0)
+    for x, y, is_candidate in (
+        (x_cap, 0.0, True),
+        (0.0, y_cap, True),
+        (x_cap, y_cap, True),
+        (x_root, y_cap, 0 < x_root < x_cap),
+        (x_cap, y_root, 0 < y_root < y_cap),
+    ):
+        if is_candidate:
+            value = pair_value(w, v, a, b, c, e, x, y)
+            if value > best[0]:
+                best = (value, x, y)
+    return best
+
+
+@compiled
+def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints, Floats, Floats]:
+    """Lines 5-17 of the allocator, over the sub-channels in `order`.
+
+    Returns the downlink users, uplink users (-1 where unused), x and y, each (N,).
+    """
+    w, v, a, b, e, cross_gain, ue_beta, ue_power, ue_noise, full_duplex = cell
+    subchannels, users = a.shape
+    dl_user, ul_user = np.full(subchannels, -1), np.full(subchannels, -1)
+    x, y = np.zeros(subchannels), np.zeros(subchannels)
+    dl_counter, ul_counter = 1.0, np.ones(users)  # line 5
+    dl_alone, ul_alone = np.empty(users), np.empty(users)
+
+    for n in order:
+        x_cap = 1 / dl_counter  # line 7
+        best, choice = 0.0, (-1, -1, 0.0, 0.0)
+
+        # The two one-way candidates need no partner.
+        for k in range(users):
+            dl_alone[k] = w[k] * log1p(a[n, k] * x_cap)
+            if dl_alone[k] > best:
+                best, choice = dl_alone[k], (k, -1, x_cap, 0.0)
+        top_ul_alone = top_ul_shared = 0.0
+        for j in range(users):
+            snr = b[n, j] * (1 / ul_counter[j])
+            ul_alone[j] = v[j] * log1p(snr)
+            if ul_alone[j] > best:
+                best, choice = ul_alone[j], (-1, j, 0.0, 1 / ul_counter[j])
+            top_ul_alone = max(top_ul_alone, ul_alone[j])
+            if two_way and ul_alone[j] > top_ul_shared:
+                top_ul_shared = max(top_ul_shared, v[j] * log1p(snr / (1 + e * x_cap)))
+
+        # Lines 8-13. Pairs that cannot beat `best` are skipped, which changes no result.
+        for k in range(users if two_way else 0):
+            if dl_alone[k] + top_ul_alone <= best:
+                continue
+            sinr_to_win = expm1((best - top_ul_shared) / w[k])  # with both powers at their caps
+            for j in range(users):
+                if dl_alone[k] + ul_alone[j] <= best or (j == k and not full_duplex[k]):
+                    continue
+                c = (ue_beta if j == k else cross_gain[n, k, j]) * ue_power[j] / ue_noise[k]
+                y_cap = 1 / ul_counter[j]
+                if w[k] == v[j] and a[n, k] * x_cap < sinr_to_win * (1 + c * y_cap):
+                    continue  # equal weights have no interior candidate
+                value, x_pair, y_pair = best_powers(w[k], v[j], a[n, k], b[n, j], c, e, x_cap, y_cap)
+                if value > best:
+                    best, choice = value, (k, j, x_pair, y_pair)
+
+        k, j, x[n], y[n] = choice  # lines 14-16
+        if x[n] > 0:
+            dl_user[n] = k
+            dl_counter += 1
+        if y[n] > 0:
+            ul_user[n] = j
+            ul_counter[j] += 1
+
+    # The caps add up to more than a budget, so each power is cut to an even split.
+    for n in range(subchannels):
+        if dl_user[n] >= 0:
+            x[n] = min(x[n], 1 / (dl_counter - 1))
+        if ul_user[n] >= 0:
+            y[n] = min(y[n], 1 / (ul_counter[ul_user[n]] - 1))
+    return dl_user, ul_user, x, y

@@ -1,0 +1,134 @@
+"""A solution of problem P1, and the one function that checks and scores it."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _checks
+from ._kernels import Floats, Ints
+from .network import Network, require_network
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BUDGET_SLACK = 1e-9  # relative; room for rounding only
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Allocation:
+    """Who uses each of N sub-channels, and at what power. Immutable; lists serve for arrays.
+
+    dl_user, ul_user    (N,) user indices, -1 where that direction is unused
+    dl_power, ul_power  (N,) in W
+    history             from DC: the weighted sum-rate at the start and after each step
+    converged           from DC: whether it stopped because a step gained too little
+    bound               from `optimize` and `exhaustive`: a weighted sum-rate that no allocation exceeds
+    """
+
+    dl_user: Ints
+    ul_user: Ints
+    dl_power: Floats
+    ul_power: Floats
+    history: Floats | None = None
+    converged: bool | None = None
+    bound: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("dl_user", "ul_user", "dl_power", "ul_power"):
+            array = _checks.real_array(name, getattr(self, name))
+            if array.ndim != 1 or len(array) != len(self.dl_user):
+                raise ValueError(
+                    f"{name} must have one entry for each sub-channel; "
+                    f"got shape {array.shape}, and dl_user has {np.shape(self.dl_user)}"
+                )
+            is_user = name.endswith("user")
+            if is_user and array.dtype.kind != "i" and not (np.isfinite(array) & (array == array.round())).all():
+                raise ValueError(f"{name} must hold whole numbers, a user's index or -1; got {array}")
+            object.__setattr__(self, name, _checks.frozen(array, np.int64 if is_user else float))
+        if self.history is not None:
+            object.__setattr__(self, "history", _checks.frozen(np.asarray(self.history), float))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each sub-channel: its users, their powers in W, and which directions carry power."""
+        import pandas as pd
+
+        frame = pd.DataFrame({field.name: getattr(self, field.name) for field in fields(self)[:4]})
+        return frame.assign(mode=self._modes()).rename_axis("subchannel")
+
+    def _modes(self) -> Any:
+        down, up = self.dl_power > 0, self.ul_power > 0
+        cases = [down & up & (self.dl_user == self.ul_user), down & up, down, up]
+        return np.select(cases, ["FD, one user", "FD, two users", "downlink", "uplink"], "idle")
+
+    def __repr__(self) -> str:
+        modes, counts = np.unique(self._modes(), return_counts=True)
+        parts = [f"{count} {mode}" for mode, count in zip(modes, counts, strict=True)]
+        if self.history is not None:
+            outcome = "converged" if self.converged else "stopped unconverged"
+            parts.append(f"DC {outcome} at step {len(self.history) - 1}")
+        return f"<Allocation of {len(self.dl_user)} sub-channels: {'; '.join(parts)}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rates:
+    """Each user's `downlink` and `uplink` (K,) and their `weighted_sum`: bit/s/Hz, summed over sub-channels."""
+
+    downlink: Floats
+    uplink: Floats
+    weighted_sum: float
+
+    def __repr__(self) -> str:
+        def describe(rates: Floats) -> str:
+            return f"{rates.sum():.1f} for {np.count_nonzero(rates)} of {len(rates)} users"
+
+        return (
+            f"<Rates in bit/s/Hz: weighted sum {self.weighted_sum:.1f}; "
+            f"downlink {describe(self.downlink)}; uplink {describe(self.uplink)}>"
+        )
+
+
+def evaluate(net: Network, allocation: Allocation) -> Rates:
+    """The rates of eqs. (1)-(2). An allocation that breaks a constraint of P1 raises ValueError."""
+    check_feasible(net, allocation)
+    n = np.arange(net.subchannels)
+    k, j = np.maximum(allocation.dl_user, 0), np.maximum(allocation.ul_user, 0)  # unused ones have no power
+    dl_power, ul_power = allocation.dl_power, allocation.ul_power
+    interference = np.where(k == j, net.ue_beta, net.cross_gain[k, j, n])
+    dl_sinr = net.gain[k, n] * dl_power / (net.ue_noise[k] + interference * ul_power)
+    ul_sinr = net.ul_gain[j, n] * ul_power / (net.bs_noise + net.beta * dl_power)
+    downlink = np.bincount(k, np.log1p(dl_sinr), net.users) / np.log(2)
+    uplink = np.bincount(j, np.log1p(ul_sinr), net.users) / np.log(2)
+    return Rates(downlink, uplink, float((net.dl_weight * downlink + net.ul_weight * uplink).sum()))
+
+
+def check_feasible(net: Network, allocation: Allocation) -> None:
+    """Constraints (4)-(6) and (11). One user for each direction, (7)-(10), holds by construction."""
+    require_network(net)
+    if not isinstance(allocation, Allocation):
+        raise TypeError(f"allocation must be an Allocation; got {type(allocation).__name__}")
+    k, j = allocation.dl_user, allocation.ul_user
+    if len(k) != net.subchannels:
+        raise ValueError(f"the allocation has {len(k)} sub-channels and the network {net.subchannels}")
+
+    for side, user, power in (("dl", k, allocation.dl_power), ("ul", j, allocation.ul_power)):
+        if user.min() < -1 or user.max() >= net.users:
+            n = np.argmax((user < -1) | (user >= net.users))
+            raise ValueError(f"{side}_user is {user[n]} on sub-channel {n}; it must be -1 to {net.users - 1}")
+        _checks.non_negative(f"{side}_power", power)
+        if power[user < 0].any():
+            n = np.argmax((user < 0) & (power > 0))
+            raise ValueError(f"{side}_power is {power[n]:g} W on sub-channel {n}, which has no {side}_user")
+
+    clash = (k == j) & (k >= 0) & ~net.full_duplex[k]
+    if clash.any():
+        n = clash.argmax()
+        raise ValueError(f"half-duplex user {k[n]} both sends and receives on sub-channel {n}")
+    if (spent := allocation.dl_power.sum()) > net.bs_power * (1 + BUDGET_SLACK):
+        raise ValueError(f"the base station's power, {spent:.10g} W, exceeds its budget of {net.bs_power:.10g} W")
+    spent = np.bincount(np.maximum(j, 0), allocation.ul_power, net.users)
+    if (over := spent > net.ue_power * (1 + BUDGET_SLACK)).any():
+        user = over.argmax()
+        raise ValueError(
+            f"user {user}'s power, {spent[user]:.10g} W, exceeds its budget of {net.ue_power[user]:.10g} W"
+        )

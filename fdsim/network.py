@@ -1,0 +1,186 @@
+"""One time slot of one cell: everything the base station knows (Section II of the paper)."""
+
+from dataclasses import FrozenInstanceError
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._kernels import Bools, Cell, Floats
+
+REQUIRED = ("gain", "cross_gain", "full_duplex", "beta", "bs_power", "ue_power", "bs_noise", "ue_noise")
+FIELDS = (*REQUIRED, "dl_weight", "ul_weight", "ul_gain", "ue_beta", "positions_m")
+PER_USER = ("full_duplex", "ue_power", "ue_noise", "dl_weight", "ul_weight")
+MAX_SNR = 1e30  # keeps the solvers' products of four ratios far from overflow
+
+
+class Network:
+    """K users and N sub-channels, in linear units. Immutable; `replace` gives a changed copy.
+
+    Lists serve for arrays, and one number serves for a per-user field.
+
+    gain         (K, N) power gain from the base station to each user
+    cross_gain   (K, K, N) between users, as [receiver, sender, sub-channel]; the diagonal is ignored
+    full_duplex  (K,) whether the user can send and receive on one sub-channel
+    beta         the share of its own power that a full-duplex node still hears
+    bs_power     the base station's budget in W; ue_power (K,) likewise
+    bs_noise     noise on one sub-channel in W; ue_noise (K,) likewise
+    dl_weight    (K,) the paper's w; ul_weight (K,) is its v
+    ul_gain      (K, N) from each user to the base station; follows `gain` unless given
+    ue_beta      the users' beta; follows `beta` unless given
+    positions_m  (K, 2) with the base station at the origin; only maps use it
+    """
+
+    gain: Floats
+    cross_gain: Floats
+    full_duplex: Bools
+    beta: float
+    bs_power: float
+    ue_power: Floats
+    bs_noise: float
+    ue_noise: Floats
+    dl_weight: Floats
+    ul_weight: Floats
+    ul_gain: Floats
+    ue_beta: float
+    positions_m: Floats | None
+    _given: dict[str, Any]
+
+    def __init__(
+        self,
+        *,
+        gain: ArrayLike,
+        cross_gain: ArrayLike,
+        full_duplex: ArrayLike,
+        beta: float,
+        bs_power: float,
+        ue_power: ArrayLike,
+        bs_noise: float,
+        ue_noise: ArrayLike,
+        dl_weight: ArrayLike = 1.0,
+        ul_weight: ArrayLike = 1.0,
+        ul_gain: ArrayLike | None = None,
+        ue_beta: float | None = None,
+        positions_m: ArrayLike | None = None,
+    ) -> None:
+        arguments = locals()
+        self.__setstate__({name: arguments[name] for name in FIELDS})
+
+    def replace(self, **changes: Any) -> "Network":
+        """A copy with some fields changed. It shares the others' memory."""
+        _checks.known_names(changes, FIELDS, "Network field")
+        if "gain" in changes and _checks.real_array("gain", changes["gain"]).shape != self.gain.shape:
+            alike = {name: self._given[name][0] for name in PER_USER if len(set(self._given[name])) == 1}
+            return Network(**{**self._given, **alike, **changes})
+        checked = {name: _checked(name, value, *self.gain.shape) for name, value in changes.items()}
+        changed = object.__new__(Network)
+        changed._adopt({**self._given, **checked})
+        return changed
+
+    @property
+    def users(self) -> int:
+        return self.gain.shape[0]
+
+    @property
+    def subchannels(self) -> int:
+        return self.gain.shape[1]
+
+    def _adopt(self, given: dict[str, Any]) -> None:
+        vars(self).update(given, _given=given)
+        if given["ul_gain"] is None:
+            vars(self)["ul_gain"] = self.gain
+        if given["ue_beta"] is None:
+            vars(self)["ue_beta"] = self.beta
+        at_user = max(float(self.gain.max()) * self.bs_power, self._loudest(self.cross_gain, self.ue_beta))
+        at_bs = max(self.beta * self.bs_power, self._loudest(self.ul_gain, 0.0))
+        peak = max(at_user / float(self.ue_noise.min()), at_bs / self.bs_noise)
+        if peak > MAX_SNR:
+            raise ValueError(f"gain x power / noise reaches {peak:.3g}, above {MAX_SNR:g}: check the units")
+
+    def _loudest(self, gains: Floats, beta: float) -> float:
+        return max(float(gains.max()), beta) * float(self.ue_power.max())
+
+    @cached_property
+    def _weight_scale(self) -> float:
+        return float(max(self.dl_weight.max(), self.ul_weight.max())) or 1.0
+
+    @cached_property
+    def _cell(self) -> Cell:
+        return Cell(
+            w=_checks.frozen(self.dl_weight / self._weight_scale, float),
+            v=_checks.frozen(self.ul_weight / self._weight_scale, float),
+            a=_checks.frozen(self.gain.T * self.bs_power / self.ue_noise, float),
+            b=_checks.frozen(self.ul_gain.T * self.ue_power / self.bs_noise, float),
+            e=self.beta * self.bs_power / self.bs_noise,
+            cross_gain=self.cross_gain.transpose(2, 0, 1),
+            ue_beta=self.ue_beta,
+            ue_power=self.ue_power,
+            ue_noise=self.ue_noise,
+            full_duplex=self.full_duplex,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._given
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        gain = _checks.real_array("gain", fields["gain"])
+        if gain.ndim != 2 or gain.size == 0:
+            raise ValueError(f"gain must have shape (users, sub-channels), both above 0; got {gain.shape}")
+        _checks.within_size_limit(*gain.shape)
+        self._adopt({name: _checked(name, fields[name], *gain.shape) for name in FIELDS})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise FrozenInstanceError(f"a Network is immutable; use net.replace({name}=...)")
+
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError("a Network is immutable")
+
+    def __repr__(self) -> str:
+        beta = f"{10 * np.log10(self.beta):.4g} dB" if self.beta else "0"
+        return (
+            f"<Network: {self.users} users ({self.full_duplex.sum()} full duplex), "
+            f"{self.subchannels} sub-channels, beta {beta}, base station {self.bs_power:.3g} W>"
+        )
+
+
+def require_network(net: object) -> None:
+    if not isinstance(net, Network):
+        raise TypeError(f"net must be a Network, such as scenario.draw(seed); got {type(net).__name__}")
+
+
+def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
+    """One field as a Network stores it, or an error that says what is wrong with it."""
+    if value is None and name in ("ul_gain", "ue_beta", "positions_m"):
+        return None
+    array = _checks.real_array(name, value)
+    shape = {
+        "gain": (users, subchannels),
+        "ul_gain": (users, subchannels),
+        "cross_gain": (users, users, subchannels),
+        "positions_m": (users, 2),
+    }.get(name, (users,) if name in PER_USER else ())
+    if array.shape != shape and not (name in PER_USER and array.ndim == 0):
+        wanted = f"have shape {shape} to match gain {users, subchannels}" if shape else "be one number"
+        raise ValueError(f"{name} must {wanted}; got shape {array.shape}")
+
+    if name == "positions_m":
+        _checks.non_negative("abs(positions_m)", np.abs(array))
+        return _checks.frozen(array, float)
+    if name == "full_duplex":
+        if array.dtype != bool and not np.isin(array, (0, 1)).all():
+            raise ValueError(f"full_duplex must be True or False for each user; got {value!r:.60}")
+        return _checks.frozen(np.full(shape, array), bool)
+    if name == "cross_gain" and array.diagonal().any():
+        array = np.where(np.eye(users, dtype=bool)[:, :, None], 0.0, array)
+
+    hint = "" if name.endswith("weight") else ": is this in dB? A Network takes linear units, 10 ** (dB / 10)"
+    _checks.non_negative(name, array, hint)
+    if name.endswith("noise") and array.min() == 0:
+        raise ValueError(f"{name} must be above 0 W; got 0")
+    if name == "cross_gain":  # stored sub-channel by sub-channel, as the pairing reads it
+        return _checks.frozen(array.transpose(2, 0, 1), float).transpose(1, 2, 0)
+    if name in PER_USER:
+        array = np.full(shape, array)
+    return _checks.frozen(array, float) if shape else float(array)
