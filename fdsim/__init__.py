@@ -5,5 +5,24 @@ from .allocation import Allocation, evaluate
 from .assign import assign_subchannels
 from .channels import INDOOR, OUTDOOR, Scenario
 from .network import Network
+from .optimal.search import exhaustive
 from .power import dc_power, water_fill
 from .schemes import SCHEMES, allocate
+from .sweeps import sweep
+
+__all__ = [
+    "INDOOR",
+    "OUTDOOR",
+    "SCHEMES",
+    "Allocation",
+    "Network",
+    "Scenario",
+    "__version__",
+    "allocate",
+    "assign_subchannels",
+    "dc_power",
+    "evaluate",
+    "exhaustive",
+    "sweep",
+    "water_fill",
+]

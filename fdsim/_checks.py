@@ -18,7 +18,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
         raise TypeError(message)
     if not math.isfinite(value) or value != math.floor(value) or value < least:
         raise ValueError(message)
-    return math.floor(value)
+    return int(value)  # type: ignore[call-overload]
 
 
 def number_within(name: str, value: Any, low: float, high: float, hint: str = "") -> float:

@@ -128,7 +128,7 @@ def check_feasible(net: Network, allocation: Allocation) -> None:
         raise ValueError(f"the base station's power, {spent:.10g} W, exceeds its budget of {net.bs_power:.10g} W")
     spent = np.bincount(np.maximum(j, 0), allocation.ul_power, net.users)
     if (over := spent > net.ue_power * (1 + BUDGET_SLACK)).any():
-        user = over.argmax()
+        who = over.argmax()
         raise ValueError(
-            f"user {user}'s power, {spent[user]:.10g} W, exceeds its budget of {net.ue_power[user]:.10g} W"
+            f"user {who}'s power, {spent[who]:.10g} W, exceeds its budget of {net.ue_power[who]:.10g} W"
         )

@@ -191,7 +191,9 @@ def _own_loss_db(function: Callable[[Any], Any], distance_m: Floats) -> Floats:
         loss_db = np.array([function(distance) for distance in distance_m], float)
     if not (loss_db >= 0).all():
         at = np.argmin(loss_db >= 0)
-        raise ValueError(f"path_loss must give a loss in dB, 0 or more; got {loss_db[at]:g} at {distance_m[at]:g} m")
+        raise ValueError(
+            f"path_loss must give a loss in dB, 0 or more; got {loss_db[at]:g} at {distance_m[at]:g} m"
+        )
     return loss_db
 
 

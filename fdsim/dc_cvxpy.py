@@ -74,7 +74,9 @@ class ConvexStep:
 
         # The solver meets the constraints only to its tolerance.
         x, y = (np.maximum(self.scaled.value, 0) * unit * self.in_use).T
-        return np.column_stack([x / max(x.sum(), 1), y / np.maximum(np.bincount(self.ul_user, y), 1)[self.ul_user]])
+        return np.column_stack(
+            [x / max(x.sum(), 1), y / np.maximum(np.bincount(self.ul_user, y), 1)[self.ul_user]]
+        )
 
 
 def iterate(

@@ -47,7 +47,7 @@ def run_dc(net: Network, start: Allocation, solver: str) -> Allocation:
     budget = budgets(net, start.ul_user)
     links, power = link_table(net._cell, start.dl_user, start.ul_user), as_fractions(net, start)
     if solver == "native":
-        power, history, converged, _ = native_dc(links, start.ul_user, power, net.users)
+        power, history, converged, _ = native_dc(links, start.ul_user, power, net.users, DC_MAX_STEPS)
     else:
         from . import dc_cvxpy  # CVXPY takes a second to import
 
@@ -67,7 +67,7 @@ def budgets(net: Network, ul_user: Ints) -> Floats:
 
 def as_fractions(net: Network, allocation: Allocation) -> Floats:
     """(N, 2): the downlink and uplink powers as fractions of their budgets."""
-    power, budget = np.column_stack([allocation.dl_power, allocation.ul_power]), budgets(net, allocation.ul_user)
+    power, budget = (np.column_stack([allocation.dl_power, allocation.ul_power]), budgets(net, allocation.ul_user))
     return np.divide(power, budget, out=power, where=budget > 0)
 
 
@@ -83,11 +83,13 @@ def link_table(cell: Cell, k: Ints, j: Ints) -> Floats:
 
 
 def native_dc(
-    links: Floats, ul_user: Ints, power: Floats, users: int, max_steps: int = DC_MAX_STEPS
+    links: Floats, ul_user: Ints, power: Floats, users: int, max_steps: int
 ) -> tuple[Floats, Floats, bool, Floats]:
     """The compiled iteration, which wants each uplink user's sub-channels side by side."""
     order = np.argsort(ul_user, kind="stable")
     first = np.searchsorted(np.maximum(ul_user[order], 0), np.arange(users + 1))
     result = np.empty_like(power)
-    result[order], history, converged, prices = dc.iterate(links[order], first, power[order], DC_TOLERANCE, max_steps)
+    result[order], history, converged, prices = dc.iterate(
+        links[order], first, power[order], DC_TOLERANCE, max_steps
+    )
     return result, history, converged, prices

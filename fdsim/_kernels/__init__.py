@@ -12,7 +12,8 @@ A kernel calls only kernels of its own file: numba's cache does not notice a cha
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from functools import cache
+from typing import NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
@@ -41,9 +42,16 @@ class Cell(NamedTuple):
     full_duplex: Bools  # (K,)
 
 
-def compiled(function: Function) -> Function:
-    """Compile on first call, and keep the result on disk if there is anywhere to write it."""
+@cache
+def can_cache() -> bool:
+    """Whether numba has a folder to keep compiled code in. Without one, each process compiles anew."""
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        numba.njit(lambda: None, cache=True)
     except RuntimeError:
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return False
+    return True
+
+
+def compiled(function: Function) -> Function:
+    """Compile on the first call. Division by zero gives inf or NaN, as in NumPy."""
+    return cast(Function, numba.njit(function, cache=can_cache(), nogil=True, error_model="numpy"))

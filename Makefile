@@ -1,0 +1,45 @@
+# Inside an activated conda environment that has the dependencies (environment.yml), use it.
+# Anywhere else, build .venv from the pinned requirements.txt.
+PYTHON ?= python3
+NEEDED := numba cvxpy highspy papermill nbval jupyterlab ruff mypy
+IN_CONDA := $(shell [ -n "$$CONDA_PREFIX" ] && "$$CONDA_PREFIX/bin/python" -c \
+	'import importlib.util as u, sys; print("yes" * all(map(u.find_spec, sys.argv[1:])))' $(NEEDED) 2>/dev/null)
+
+ifeq ($(IN_CONDA),yes)
+BIN := $(CONDA_PREFIX)/bin
+READY :=
+else
+BIN := $(CURDIR)/.venv/bin
+READY := .venv/installed
+endif
+RUN := "$(BIN)/python"
+export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
+
+.PHONY: figures test lint lab notebooks bench
+
+figures: $(READY)  # every figure at its full drop count; ARGS="fig4 -p seed 2" goes to `fdsim figures`
+	$(RUN) -m fdsim figures $(ARGS)
+
+test: lint
+	$(RUN) -m pytest tests notebooks --nbval --nbval-current-env
+
+lint: $(READY)
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
+
+lab: $(READY)
+	PATH="$(BIN):$$PATH" $(RUN) -m jupyterlab $(ARGS)
+
+notebooks: $(READY)  # store fresh outputs in the notebooks, or in those named by ARGS
+	$(RUN) notebooks/refresh.py $(ARGS)
+
+bench: $(READY)  # every benchmark, or those named by ARGS
+	$(RUN) -m benchmarks $(ARGS)
+
+.venv/installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fdsim needs Python 3.11+: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --requirement requirements.txt
+	.venv/bin/python -m pip install --quiet --no-deps --editable .
+	touch $@

@@ -1,0 +1,30 @@
+"""The settings, timing and tables that the benchmarks share."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from fdsim import INDOOR, OUTDOOR
+
+FIVE_SETTINGS = {
+    "outdoor, half FD, -130 dB": OUTDOOR.replace(fd_share=0.5, beta_db=-130),
+    "outdoor, all HD, beta = 0": OUTDOOR.replace(fd_share=0),
+    "indoor, all HD, beta = 0": INDOOR.replace(fd_share=0),
+    "indoor, half FD, -100 dB": INDOOR.replace(fd_share=0.5, beta_db=-100),
+    "indoor, all FD, beta = 0": INDOOR,
+}
+
+
+def timed(function: Callable[[Any], Any], inputs: Sequence[Any]) -> tuple[list[Any], float]:
+    """The function's results, and its mean time in ms."""
+    started = time.perf_counter()
+    results = [function(item) for item in inputs]
+    return results, (time.perf_counter() - started) / len(inputs) * 1e3
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """A Markdown table, with floats to three significant digits."""
+    for row in (header, ["---"] * len(header), *rows):
+        cells = [f"{float(f'{cell:.3g}'):g}" if isinstance(cell, float) else str(cell) for cell in row]
+        print("|", " | ".join(cells), "|")
+    print()

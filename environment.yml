@@ -1,0 +1,37 @@
+# conda env create -f environment.yml && conda activate fdsim
+# Lower bounds only: conda-forge's versions differ from the pins in requirements.txt.
+name: fdsim
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - clarabel>=0.9
+  - cvxpy>=1.6
+  - h5py>=3.11
+  - highspy>=1.10
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - joblib>=1.4
+  - jupyterlab>=4.2
+  - matplotlib-base>=3.9
+  - nbformat>=5.10
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - scipy>=1.13
+  - seaborn-base>=0.13
+  - tqdm>=4.66
+  # Clusters, tests and benchmarks
+  - distributed>=2024.8
+  - hypothesis
+  - make
+  - mypy
+  - nbval>=0.11
+  - pytest>=8
+  - ruff
+  - threadpoolctl
+  - pip
+  - pip:
+      - --editable .

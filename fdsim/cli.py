@@ -1,0 +1,122 @@
+"""The `fdsim` command."""
+
+import argparse
+import logging
+import signal
+import sys
+import textwrap
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from . import _checks, report, runner
+from ._version import __version__
+from .channels import OUTDOOR
+
+_VALUE_MARK = "\0"  # hides a leading minus sign from argparse
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    for i, word in enumerate(words[:-2]):
+        if word in ("-p", "--parameter") and not words[i + 2].startswith("--"):
+            words[i + 2] = _VALUE_MARK + words[i + 2]
+    options = _parser().parse_args(words)
+    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    try:
+        changes = {name: runner.parse_value(text.lstrip(_VALUE_MARK)) for name, text in options.parameter}
+        draw_figures(options.names, changes, options.quick, options.out)
+    except (ValueError, TypeError, OSError, runner.NotebookError) as error:
+        print(f"fdsim: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        logging.disable()  # asyncio would report the abandoned cell, with a traceback
+        print("fdsim: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, on_terminate)
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="fdsim", description="Reproduce a full-duplex OFDMA paper.")
+    parser.add_argument("--version", action="version", version=f"fdsim {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    figures = commands.add_parser("figures", help="run the figure notebooks", allow_abbrev=False)
+    figures.add_argument(
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help="fig4, fig4_schemes_outdoor, or an edited copy's path (default: all)",
+    )
+    figures.add_argument(
+        *("-p", "--parameter"),
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a parameter in each notebook that has it: -p seed 2, -p beta_db '[-inf, -120]'",
+    )
+    figures.add_argument("--quick", action="store_true", help="few drops; never overwrites a full run")
+    figures.add_argument(
+        "--out", type=Path, default=Path(), metavar="DIR", help="write to DIR/figures and DIR/data (default: .)"
+    )
+    return parser
+
+
+def draw_figures(names: Sequence[str], changes: dict[str, Any], quick: bool, out_dir: Path) -> None:
+    """Check everything first. A figure's files are replaced only once its notebook has run to the end."""
+    defaults = {notebook: runner.parameters_of(notebook) for notebook in _chosen_notebooks(names)}
+    valid = {name: None for parameters in defaults.values() for name in parameters if name != "out_dir"}
+    _checks.known_names(changes, valid, "parameter")
+    plans = {notebook: _parameters(notebook, defaults[notebook], changes, quick) for notebook in defaults}
+
+    with runner.current_python_kernel():
+        for notebook, parameters in plans.items():
+            with report.staging_folder(out_dir) as staging:
+                started = time.monotonic()
+                is_quick = parameters["drops"] < parameters.get("full_drops", defaults[notebook]["full_drops"])
+                print(f"{notebook.stem}: {parameters['drops']} drops{', a quick run' * is_quick}", flush=True)
+                executed = runner.execute(notebook, {**parameters, "out_dir": str(staging)}, staging)
+                print(textwrap.indent(runner.printed_summary(executed), "    "), end="")
+                for record in sorted(staging.glob("data/*.json")):
+                    folder = report.publish(staging, out_dir, record.stem)
+                    seconds = time.monotonic() - started
+                    print(f"    Wrote {folder / 'figures' / record.stem}.pdf, .png and data in {seconds:.0f} s")
+
+
+def _chosen_notebooks(names: Sequence[str]) -> list[Path]:
+    figures = runner.figure_notebooks()
+    short_names = {stem.split("_")[0]: stem for stem in figures}
+    chosen = []
+    for name in names or figures:
+        if name.endswith(".ipynb") and Path(name).is_file():
+            chosen.append(Path(name))
+        else:
+            stem = short_names.get(name, name.removesuffix(".ipynb"))
+            _checks.known_names([stem], figures, "figure")
+            chosen.append(figures[stem])
+    return chosen
+
+
+def _parameters(notebook: Path, defaults: dict[str, Any], changes: dict[str, Any], quick: bool) -> dict[str, Any]:
+    """What to hand to one notebook, with every value that is a Scenario's field checked as one."""
+    if not {"drops", "full_drops", "out_dir"} <= set(defaults):
+        raise ValueError(f"{notebook} is no figure notebook: it needs parameters drops, full_drops and out_dir")
+    changes = {name: value for name, value in changes.items() if name in defaults}
+    parameters = {"drops": defaults["drops"] if quick else changes.get("full_drops", defaults["full_drops"])}
+    for name, value in changes.items():
+        takes_list = isinstance(defaults[name], list)
+        if isinstance(value, list) and not (takes_list and value):
+            raise ValueError(
+                f"{name} takes {'some values' if takes_list else 'one value'} in {notebook.stem}; got {value}"
+            )
+        values = value if isinstance(value, list) else [value]
+        if name in ("drops", "full_drops", "seed"):
+            value = _checks.whole_number(name, value, 0 if name == "seed" else 1)
+        elif name in vars(OUTDOOR):
+            values = [getattr(OUTDOOR.replace(**{name: item}), name) for item in values]
+            value = values[0]
+        parameters[name] = values if takes_list else value
+    return parameters

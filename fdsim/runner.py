@@ -1,0 +1,117 @@
+"""Find the notebooks, and execute them with papermill in this interpreter."""
+
+import ast
+import json
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from . import _kernels
+
+PACKAGE = Path(__file__).resolve().parent
+# A wheel carries notebooks/ and data/ inside the package, and a checkout beside it.
+BUNDLE = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent
+KERNEL_NAME = "fdsim-current-python"
+
+
+class NotebookError(RuntimeError):
+    """A notebook did not run to its end."""
+
+
+def parameters_of(notebook: Path) -> dict[str, Any]:
+    """The names and defaults in the cell tagged `parameters`."""
+    try:
+        cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+        tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", ())]
+        statements = ast.parse("\n".join("".join(cell["source"]) for cell in tagged)).body
+    except (ValueError, KeyError, TypeError, SyntaxError) as error:
+        raise ValueError(f"{notebook} is not a readable notebook: {error}") from None
+    return {
+        ast.unparse(statement.targets[0]): parse_value(ast.unparse(statement.value))
+        for statement in statements
+        if isinstance(statement, ast.Assign)
+    }
+
+
+def parse_value(text: str) -> Any:
+    """What the text looks like: a number (also -inf or 1e-6), a boolean, None, a list, or else a string."""
+    words = {"true": True, "false": False, "none": None, "null": None}
+    text = text.strip()
+    if text.lower() in words:
+        return words[text.lower()]
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            pass
+    try:
+        node = ast.parse(text, mode="eval").body
+    except SyntaxError:
+        return text
+    if isinstance(node, ast.List | ast.Tuple):
+        return [parse_value(ast.unparse(item)) for item in node.elts]
+    return node.value if isinstance(node, ast.Constant) else text
+
+
+def figure_notebooks() -> dict[str, Path]:
+    """The notebooks that draw a figure, which are those with a `full_drops` parameter."""
+    paths = sorted((BUNDLE / "notebooks").glob("*.ipynb"))
+    return {path.stem: path for path in paths if "full_drops" in parameters_of(path)}
+
+
+@contextmanager
+def current_python_kernel() -> Iterator[None]:
+    """Set up a kernel that is this Python and this fdsim, and needs neither a display nor a home folder."""
+    earlier = os.environ.copy()
+    with tempfile.TemporaryDirectory(prefix="fdsim-") as scratch:
+        spec = Path(scratch, "kernels", KERNEL_NAME, "kernel.json")
+        spec.parent.mkdir(parents=True)
+        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+        spec.write_text(json.dumps({"argv": command, "language": "python", "display_name": "Python 3"}))
+        os.environ.update(dict.fromkeys(("JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"), scratch))
+        os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
+        if PACKAGE.parent == BUNDLE:
+            os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(BUNDLE), earlier.get("PYTHONPATH")]))
+        if not os.access(os.path.expanduser("~"), os.W_OK):
+            os.environ.setdefault("MPLCONFIGDIR", scratch)
+        if not _kernels.can_cache():
+            os.environ["NUMBA_CACHE_DIR"] = scratch
+        try:
+            yield
+        finally:
+            os.environ.clear()
+            os.environ.update(earlier)
+
+
+def execute(notebook: Path, parameters: dict[str, Any], folder: Path) -> Any:
+    """Run a notebook in `folder`, inside `current_python_kernel()`. Returns the executed copy."""
+    import papermill
+    from nbclient.exceptions import DeadKernelError
+
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    try:
+        return papermill.execute_notebook(
+            str(notebook.resolve()).replace("{", "{{").replace("}", "}}"),  # papermill formats its paths
+            None,
+            parameters,
+            kernel_name=KERNEL_NAME,
+            language="python",
+            cwd=str(folder),
+            progress_bar=False,
+            stderr_file=sys.stderr,  # the sweeps' progress bars
+        )
+    except papermill.PapermillExecutionError as error:
+        raise NotebookError(f"{notebook.stem} failed. {error.ename}: {error.evalue}") from None
+    except DeadKernelError:
+        raise NotebookError(f"{notebook.stem} was stopped before its end") from None
+
+
+def printed_summary(executed: Any) -> str:
+    """What the cells tagged `summary` printed."""
+    cells = [cell for cell in executed.cells if "summary" in cell.metadata.get("tags", ())]
+    return "".join(out.text for cell in cells for out in cell.outputs if out.get("name") == "stdout")

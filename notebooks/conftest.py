@@ -1,0 +1,9 @@
+"""nbval compares nothing in a cell that was never executed, so such a cell is a failure here."""
+
+import pytest
+
+
+def pytest_runtest_setup(item):
+    cell = getattr(item, "cell", None)
+    if cell is not None and cell.source.strip() and cell.execution_count is None:
+        pytest.fail("this cell was never executed: run `make notebooks`", pytrace=False)

@@ -1,0 +1,57 @@
+"""Networks and helpers that several test files use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+import fdsim
+
+ROOT = Path(__file__).parent.parent
+
+# Twelve small networks. `optimum` is the global optimum of P1, proved by SCIP to a relative gap of 1e-5,
+# and `paper` is the paper's method in a separate implementation. Both are rounded to five decimals.
+REFERENCE = json.loads((ROOT / "tests/small_networks.json").read_text())
+
+
+def score(net, allocation):
+    return fdsim.evaluate(net, allocation).weighted_sum
+
+
+def plain_network(**changes):
+    """Two users, the second full duplex, on two sub-channels, with unit noise."""
+    fields = {
+        "gain": [[3.0, 1.0], [7.0, 15.0]],
+        "cross_gain": [[[0, 0], [2.0, 0.5]], [[4.0, 0.25], [0, 0]]],
+        "full_duplex": [False, True],
+        "beta": 0.5,
+        "bs_power": 2.0,
+        "ue_power": 1.0,
+        "bs_noise": 1.0,
+        "ue_noise": 1.0,
+    }
+    return fdsim.Network(**fields | changes)
+
+
+def random_network(seed, users, subchannels):
+    """Nothing is reciprocal or equal, interference matters, and some weights are zero."""
+    rng = np.random.default_rng(seed)
+
+    def spread(low, high, *shape):
+        return 10 ** rng.uniform(low, high, shape)
+
+    dl_weight, ul_weight = rng.uniform(0.1, 1, (2, users)) * (rng.random((2, users)) > 0.15)
+    return fdsim.Network(
+        gain=spread(0, 3, users, subchannels),
+        ul_gain=spread(0, 3, users, subchannels),
+        cross_gain=spread(-1, 2, users, users, subchannels),
+        full_duplex=rng.random(users) < 0.5,
+        beta=spread(-1, 1.5),
+        ue_beta=spread(-1, 1.5),
+        bs_power=2.0,
+        ue_power=spread(-0.3, 0.3, users),
+        bs_noise=0.8,
+        ue_noise=spread(-0.3, 0.3, users),
+        dl_weight=dl_weight,
+        ul_weight=ul_weight,
+    )

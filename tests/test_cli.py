@@ -1,0 +1,136 @@
+import json
+import math
+import signal
+import subprocess
+import sys
+import time
+
+import nbformat
+import pandas as pd
+import pytest
+
+from fdsim import cli, runner
+
+from cases import ROOT
+
+FIGURE = "fig7_beta_outdoor"
+TINY = ["-p", "full_drops", "3", "-p", "users", "4", "-p", "beta_db", "[-inf, -120]"]
+RESEEDED = [*TINY, "-p", "seed", "9"]
+
+
+def contents(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def edited_copy(folder, last_cell="", kernel="python3"):
+    notebook = nbformat.read(ROOT / f"notebooks/{FIGURE}.ipynb", 4)
+    notebook.metadata.kernelspec.name = kernel
+    notebook.cells.append(nbformat.v4.new_code_cell(last_cell))
+    nbformat.write(notebook, folder / "my {copy}.ipynb")
+    return str(folder / "my {copy}.ipynb")
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    out = tmp_path_factory.mktemp("first")
+    assert cli.main(["figures", "fig7", *TINY, "--out", str(out)]) == 0
+    return contents(out)
+
+
+@pytest.fixture
+def out(first_run, tmp_path):
+    """A folder that holds a full run."""
+    for name, data in first_run.items():
+        (tmp_path / "out" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "out" / name).write_bytes(data)
+    return tmp_path / "out"
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("-110", -110),
+        ("-inf", -math.inf),
+        ("1e-6", 1e-6),
+        ("false", False),
+        ("True", True),
+        ("[2, 5]", [2, 5]),
+        ("-inf,-1e2", [-math.inf, -100.0]),
+        ("[[1, true], ['a']]", [[1, True], ["a"]]),
+        ("two words", "two words"),
+    ],
+)
+def test_values_arrive_as_what_they_look_like(text, value):
+    assert repr(runner.parse_value(text)) == repr(value)
+
+
+def test_a_run_writes_the_figure_its_numbers_and_its_settings(out):
+    assert set(contents(out)) == {
+        f"figures/{FIGURE}.pdf",
+        f"figures/{FIGURE}.png",
+        f"data/{FIGURE}.csv",
+        f"data/{FIGURE}.json",
+    }
+    table = pd.read_csv(out / f"data/{FIGURE}.csv")
+    assert list(table)[:4] == ["beta_db", "FD_FD_mean", "FD_FD_low", "FD_FD_high"]
+    assert (table.beta_db.tolist(), table.drops.tolist()) == ([-math.inf, -120], [3, 3])
+    record = json.loads((out / f"data/{FIGURE}.json").read_text())
+    assert (record["settings"]["scenario"]["users"], record["quick"]) == (4, False) and "numba" in record[
+        "versions"
+    ]
+    assert b"/Type3" not in (out / f"figures/{FIGURE}.pdf").read_bytes()
+
+
+def test_a_second_run_is_byte_identical_even_under_a_strangers_kernel_name(first_run, tmp_path):
+    notebook = edited_copy(tmp_path, kernel="someones-own-env")
+    assert cli.main(["figures", notebook, *TINY, "--out", str(tmp_path / "a b")]) == 0
+    assert contents(tmp_path / "a b") == first_run
+
+
+def test_a_quick_run_says_so_and_spares_the_full_one(out, first_run, capsys):
+    assert cli.main(["figures", FIGURE, "--quick", "-p", "beta_db", "-inf", "--out", str(out)]) == 0
+    assert first_run.items() < contents(out).items()
+    assert json.loads((out / f"preview/data/{FIGURE}.json").read_text())["quick"]
+    printed = capsys.readouterr().out
+    assert "preview" in printed and "quick" in printed
+
+
+def test_a_run_that_fails_after_saving_changes_nothing(out, first_run, capsys):
+    notebook = edited_copy(out.parent, "1 / 0")
+    assert cli.main(["figures", notebook, *RESEEDED, "--out", str(out)]) == 1
+    assert contents(out) == first_run and "ZeroDivisionError" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_changes_nothing(out, first_run, stop):
+    flag = out.parent / "saved"
+    notebook = edited_copy(out.parent, f"import time\nopen({str(flag)!r}, 'w').close()\ntime.sleep(120)")
+    command = [sys.executable, "-m", "fdsim", "figures", notebook, *RESEEDED]
+    with subprocess.Popen([*command, "--out", out], stderr=subprocess.PIPE, text=True) as process:
+        while not flag.exists() and process.poll() is None:
+            time.sleep(0.1)
+        process.send_signal(stop)
+        errors = process.communicate(timeout=100)[1]
+    assert flag.exists() and process.returncode != 0 and "Traceback" not in errors
+    assert contents(out) == first_run
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["fig9"], ["unknown figure 'fig9'", "fig2_convergence", "fig8_fd_share"]),
+        (["fig4", "-p", "dorps", "3"], ["Did you mean 'drops'", "seed, users"]),
+        (["-p", "drops", "0"], ["drops must be a whole number"]),
+        (["-p", "drops", "2.5"], ["drops must be a whole number"]),
+        (["-p", "beta_db", "110"], ["cancellation is -110"]),
+        (["fig8", "-p", "fd_share", "[0, 10]"], ["10 % is 0.1"]),
+        (["fig6", "-p", "users", "[2, 5]"], ["users takes one value"]),
+        (["--out", __file__], ["cannot write to the output folder"]),
+    ],
+)
+def test_a_mistake_is_refused_before_any_notebook_runs(arguments, words, capsys, monkeypatch, tmp_path):
+    monkeypatch.delattr(runner, "execute")
+    monkeypatch.chdir(tmp_path)
+    assert cli.main(["figures", *arguments]) == 1
+    message = capsys.readouterr().err
+    assert all(word in message for word in words) and message.count("\n") == 1
