@@ -64,12 +64,7 @@ class ConvexStep:
         for terms, gains in ((self.dl_terms, np.column_stack([a, c])), (self.ul_terms, np.column_stack([e, b]))):
             now = 1 + (gains * power).sum(axis=1, keepdims=True)
             terms.value = np.column_stack([np.ones(len(power)), gains * unit]) / now
-        try:
-            with warnings.catch_warnings(action="ignore"):  # a step is judged by its objective, not its status
-                self.problem.solve(solver=cp.CLARABEL, warm_start=False)
-        except cp.SolverError:
-            return None
-        if self.scaled.value is None:
+        if not (self._found_point() or self._found_point(max_step_fraction=0.8)):  # Clarabel can stall
             return None
 
         # The solver meets the constraints only to its tolerance.
@@ -77,6 +72,14 @@ class ConvexStep:
         return np.column_stack(
             [x / max(x.sum(), 1), y / np.maximum(np.bincount(self.ul_user, y), 1)[self.ul_user]]
         )
+
+    def _found_point(self, **settings: float) -> bool:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # a step is judged by its objective, not its status
+                self.problem.solve(solver=cp.CLARABEL, warm_start=False, **settings)
+        except cp.SolverError:
+            return False
+        return self.scaled.value is not None
 
 
 def iterate(
