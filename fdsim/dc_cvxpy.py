@@ -7,6 +7,7 @@ Powers are fractions of their budgets, and the symbols are those of `_kernels/__
 """
 
 import warnings
+from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
@@ -64,7 +65,9 @@ class ConvexStep:
         for terms, gains in ((self.dl_terms, np.column_stack([a, c])), (self.ul_terms, np.column_stack([e, b]))):
             now = 1 + (gains * power).sum(axis=1, keepdims=True)
             terms.value = np.column_stack([np.ones(len(power)), gains * unit]) / now
-        if not (self._found_point() or self._found_point(max_step_fraction=0.8)):  # Clarabel can stall
+        if not self._solved():  # Clarabel can stall, and shorter steps get it through
+            self._solved(max_step_fraction=0.8)
+        if self.scaled.value is None:
             return None
 
         # The solver meets the constraints only to its tolerance.
@@ -73,12 +76,11 @@ class ConvexStep:
             [x / max(x.sum(), 1), y / np.maximum(np.bincount(self.ul_user, y), 1)[self.ul_user]]
         )
 
-    def _found_point(self, **settings: float) -> bool:
-        try:
-            with warnings.catch_warnings(action="ignore"):  # a step is judged by its objective, not its status
-                self.problem.solve(solver=cp.CLARABEL, warm_start=False, **settings)
-        except cp.SolverError:
-            return False
+    def _solved(self, **settings: float) -> bool:
+        self.scaled.value = None
+        # A step is judged by its objective, not by the solver's status.
+        with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
+            self.problem.solve(solver=cp.CLARABEL, warm_start=False, **settings)
         return self.scaled.value is not None
 
 

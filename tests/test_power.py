@@ -103,9 +103,10 @@ def test_a_failed_cvxpy_step_keeps_the_last_good_point(failure, monkeypatch):
     net, solve, calls = INDOOR.replace(fd_share=0).draw(0), cvxpy.Problem.solve, []
 
     def fail_third(problem, **options):
-        calls.append(solve(problem, **options))
-        if len(calls) == 3 and failure == "raises":
+        calls.append(options)
+        if len(calls) >= 3 and failure == "raises":
             raise cvxpy.SolverError
+        solve(problem, **options)
         if len(calls) == 3:
             problem.variables()[0].value = problem.variables()[0].value / 100
 
@@ -114,3 +115,16 @@ def test_a_failed_cvxpy_step_keeps_the_last_good_point(failure, monkeypatch):
         result = fdsim.allocate(net, solver="cvxpy")
     assert not result.converged
     assert score(net, result) == pytest.approx(fdsim.allocate(net).history[2], rel=1e-7)
+
+
+def test_a_stalled_cvxpy_step_is_tried_again(monkeypatch):
+    net, solve = random_network(1, 3, 4), cvxpy.Problem.solve
+
+    def stall_on_full_steps(problem, **options):
+        if "max_step_fraction" not in options:
+            raise cvxpy.SolverError
+        solve(problem, **options)
+
+    monkeypatch.setattr(cvxpy.Problem, "solve", stall_on_full_steps)
+    result = fdsim.allocate(net, solver="cvxpy")
+    assert result.converged and score(net, result) == pytest.approx(score(net, fdsim.allocate(net)), rel=1e-5)
