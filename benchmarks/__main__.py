@@ -5,7 +5,7 @@ import platform
 import joblib
 from threadpoolctl import threadpool_limits
 
-NAMES = ("speed",)
+NAMES = ("speed", "optimality")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")

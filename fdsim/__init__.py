@@ -5,6 +5,7 @@ from .allocation import Allocation, evaluate
 from .assign import assign_subchannels
 from .channels import INDOOR, OUTDOOR, Scenario
 from .network import Network
+from .optimal.priced import dual_bound, optimize
 from .optimal.search import exhaustive
 from .power import dc_power, water_fill
 from .schemes import SCHEMES, allocate
@@ -21,8 +22,10 @@ __all__ = [
     "allocate",
     "assign_subchannels",
     "dc_power",
+    "dual_bound",
     "evaluate",
     "exhaustive",
+    "optimize",
     "sweep",
     "water_fill",
 ]

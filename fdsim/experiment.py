@@ -12,6 +12,7 @@ from ._kernels import Floats
 from .allocation import Allocation, evaluate
 from .channels import Scenario
 from .network import Network
+from .optimal.priced import Bound
 
 Scheme = Callable[[Network], Allocation | float]
 
@@ -66,6 +67,8 @@ class Experiment:
 
 
 def _score(net: Network, outcome: Any) -> tuple[float, float, float]:
+    if isinstance(outcome, Bound):
+        return outcome, math.nan, math.nan
     rates = evaluate(net, outcome)
     return rates.weighted_sum, rates.downlink.sum(), rates.uplink.sum()
 

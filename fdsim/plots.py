@@ -101,7 +101,7 @@ def plot_curves(table: pd.DataFrame, x: str, by: str = "scheme", ax: Axes | None
         else:
             ax.fill_between(curve[x], curve["low"], curve["high"], color=look["color"], alpha=0.2, linewidth=0)
     if pd.api.types.is_integer_dtype(positions):
-        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.set(xlabel=AXIS_LABELS.get(x, x), ylabel=RATE_LABEL)
     ax.legend()
     return ax
