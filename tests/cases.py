@@ -1,11 +1,14 @@
 """Networks and helpers that several test files use."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 
 import fdsim
+from fdsim.network import FIELDS
 
 ROOT = Path(__file__).parent.parent
 
@@ -55,3 +58,19 @@ def random_network(seed, users, subchannels):
         dl_weight=dl_weight,
         ul_weight=ul_weight,
     )
+
+
+def assert_same_network(one, other, rtol=0.0):
+    for name in FIELDS:
+        ours, theirs = getattr(one, name), getattr(other, name)
+        if ours is None or theirs is None:
+            assert ours is theirs, name
+        else:
+            np.testing.assert_allclose(ours, theirs, rtol, err_msg=name, strict=True)
+
+
+def run_python(code, **options):
+    """What a new process prints."""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout

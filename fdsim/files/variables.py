@@ -1,0 +1,77 @@
+"""From a file's variables to a Network's fields: names, sizes, units and MATLAB's shapes."""
+
+import difflib
+import math
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks
+from ..network import FIELDS, PER_USER
+
+GAINS = ("gain", "ul_gain", "cross_gain")
+Variables = dict[str, NDArray[Any]]
+
+
+def names_to_read(shapes: Mapping[str, tuple[int, ...]], wanted: Collection[str]) -> list[str]:
+    """The variables that hold `wanted` fields, once their declared shapes are known to be within the limit."""
+    names: list[str] = []
+    unused = [name for name in shapes if name.removesuffix("_db") not in GAINS and name not in FIELDS]
+    for field in wanted:
+        found = [name for name in (field, f"{field}_db" if field in GAINS else None) if name in shapes]
+        if len(found) > 1:
+            raise ValueError(f"both {field} and {field}_db are in the file; keep one")
+        for name in unused if not found else ():
+            if difflib.get_close_matches(name.lower(), FIELDS, 1, 0.7) == [field]:
+                warnings.warn(f"the variable {name!r} is ignored; a Network's field is {field!r}", stacklevel=4)
+        names += filter(None, found)
+    if not names and "gain" in wanted:
+        raise ValueError(
+            f"no variable is named as a Network's field, such as gain; found {', '.join(shapes) or 'none'}. "
+            "Save a MATLAB struct with save(file, '-struct', 'net')"
+        )
+    for name in names:
+        shape = shapes[name]
+        if math.prod(shape) > _checks.MAX_CROSS_GAINS:
+            raise ValueError(f"{name} of shape {shape} is too large: the limit is {_checks.MAX_CROSS_GAINS:.3g}")
+        if name.removesuffix("_db") in ("gain", "ul_gain") and len(shape) == 2:
+            _checks.within_size_limit(*shape)
+    return names
+
+
+def as_fields(variables: Variables) -> dict[str, Any]:
+    """Linear power gains, and every array in the shape that a Network expects."""
+    fields = {
+        name.removesuffix("_db"): _linear(name, array) if name.removesuffix("_db") in GAINS else array
+        for name, array in variables.items()
+        if array.size  # MATLAB's [] means "not given"
+    }
+    for name, array in fields.items():
+        if name not in GAINS and array.size == 1:
+            fields[name] = array.reshape(())
+        elif name in PER_USER and _is_vector(array):
+            fields[name] = array.ravel()
+
+    if "cross_gain" in fields:
+        fields["cross_gain"] = np.atleast_3d(fields["cross_gain"])  # MATLAB drops a last axis of length 1
+        users, *_, subchannels = fields["cross_gain"].shape
+        for name in fields.keys() & {"gain", "ul_gain"}:
+            if 1 in (users, subchannels) and _is_vector(fields[name]) and fields[name].size == users * subchannels:
+                fields[name] = fields[name].reshape(users, subchannels)
+    return fields
+
+
+def _is_vector(array: NDArray[Any]) -> bool:
+    return array.size == max(array.shape, default=1)
+
+
+def _linear(name: str, array: NDArray[Any]) -> NDArray[Any]:
+    with np.errstate(over="ignore"):  # the Network refuses what becomes infinite
+        if name.endswith("_db"):
+            if array.dtype.kind not in "iuf":
+                raise ValueError(f"{name} must hold real numbers in dB; got {array.dtype}")
+            return np.asarray(10 ** (array.astype(float) / 10))
+        return np.asarray(np.abs(array.astype(complex)) ** 2) if array.dtype.kind == "c" else array

@@ -1,0 +1,201 @@
+"""Networks in .npz and .mat files."""
+
+import io
+import pickle
+import shutil
+import tracemalloc
+import zipfile
+
+import h5py
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+import fdsim
+from fdsim.network import FIELDS
+
+from cases import ROOT, assert_same_network, random_network
+
+SIZES = [(3, 4), (3, 3), (3, 1), (1, 4), (1, 1)]
+
+
+def write_v73(path, variables):
+    """MATLAB's layout: a 512-byte header, reversed axes, a class on each dataset, complex numbers as pairs."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            data, matlab_class = np.atleast_2d(value).T, "double"
+            if data.dtype == bool:
+                data, matlab_class = data.astype(np.uint8), "logical"
+            elif data.dtype.kind == "c":
+                data = np.rec.fromarrays([data.real, data.imag], names="real,imag")
+            elif data.dtype.kind == "U":
+                data, matlab_class = np.frombuffer(value.encode("utf-16-le"), np.uint16)[:, None], "char"
+            file[name] = data if data.size else np.zeros(2, np.uint64)
+            file[name].attrs["MATLAB_class"] = np.bytes_(matlab_class)
+            if not data.size:
+                file[name].attrs["MATLAB_empty"] = np.uint8(1)
+    with open(path, "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(116) + bytes(8) + b"\x00\x02IM")
+
+
+WRITERS = {
+    "a.npz": lambda path, variables: np.savez(path, **variables),
+    "v5.mat": savemat,
+    "v7.mat": lambda path, variables: savemat(path, variables, do_compression=True),
+    "v73.mat": write_v73,
+}
+
+
+@pytest.fixture(params=WRITERS)
+def write(request, tmp_path):
+    def write(variables):
+        WRITERS[request.param](tmp_path / request.param, variables)
+        return tmp_path / request.param
+
+    return write
+
+
+def variables_of(net, without=()):
+    return {name: getattr(net, name) for name in FIELDS if name not in ("positions_m", *without)}
+
+
+@pytest.mark.parametrize("name", ["net.npz", "my net.MAT"])
+@pytest.mark.parametrize("size", SIZES)
+def test_a_saved_network_comes_back_exactly(name, size, tmp_path):
+    for net in (random_network(1, *size), fdsim.OUTDOOR.replace(users=size[0], subchannels=size[1]).draw(1)):
+        fdsim.save_network(net, tmp_path / name)
+        assert_same_network(fdsim.load_network(tmp_path / name), net)
+    assert fdsim.load_network(tmp_path / name, beta=0.25).ue_beta == 0.25  # it still follows beta
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+@pytest.mark.parametrize("name", ["network.npz", "network.mat", "network_from_octave.mat"])
+def test_files_saved_earlier_still_open(name):
+    assert_same_network(fdsim.load_network(ROOT / "tests/stored" / name), random_network(1, 3, 3), 1e-12)
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("vector", [(1, -1), (-1, 1)], ids=["rows", "columns"])
+def test_matlabs_habits(write, size, vector):
+    net = random_network(2, *size)
+    variables = variables_of(net) | {"full_duplex": net.full_duplex.astype(np.uint8), "note": "run 7"}
+    variables |= {name: np.reshape(value, vector) for name, value in variables.items() if np.ndim(value) < 2}
+    variables |= {"note": "run 7", "positions_m": np.zeros((0, 0))}
+    if net.subchannels == 1:
+        variables |= {"cross_gain": net.cross_gain[:, :, 0], "gain": net.gain.reshape(vector)}
+    assert_same_network(fdsim.load_network(write(variables)), net)
+
+
+def test_coefficients_and_decibels(write):
+    net = random_network(3, 3, 3)
+    with np.errstate(divide="ignore"):
+        changes = {"gain": np.sqrt(net.gain) * np.exp(2j), "cross_gain_db": 10 * np.log10(net.cross_gain)}
+    assert_same_network(fdsim.load_network(write(variables_of(net, ["cross_gain"]) | changes)), net, 1e-12)
+
+
+def test_keywords_supply_and_override(write):
+    net = random_network(4, 3, 2)
+    path = write(variables_of(net, ["bs_power", "gain"]) | {"gain_db": np.full((3, 2), -30, np.int8), "beta": -1})
+    assert_same_network(fdsim.load_network(path, bs_power=2.0, beta=net.beta, gain=net.gain), net)
+    assert fdsim.load_network(path, bs_power=2.0, beta=0).gain == pytest.approx(1e-3)
+    with pytest.raises(ValueError, match="no bs_power in the file"):
+        fdsim.load_network(path)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"gain_db": np.zeros((3, 2))}, "both gain and gain_db"),
+        ({"gain": np.full((3, 2), -90)}, "is this in dB"),
+        ({"gain": np.ones((2, 3))}, "cross_gain must have shape"),
+        ({"beta": "small"}, "beta must .* numbers"),
+    ],
+)
+def test_a_wrong_variable_is_named(write, changes, message):
+    with pytest.raises(ValueError, match=message):
+        fdsim.load_network(write(variables_of(random_network(4, 3, 2)) | changes))
+
+
+def test_a_misspelt_variable_is_not_dropped_in_silence(write):
+    path = write(variables_of(random_network(4, 3, 2), ["dl_weight"]) | {"dl_weights": [1, 2, 3]})
+    with pytest.warns(UserWarning, match="'dl_weights' is ignored"):
+        fdsim.load_network(path)
+
+
+@pytest.mark.parametrize("share", [0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99])
+def test_a_truncated_file_is_refused(write, share):
+    path = write(variables_of(random_network(5, 3, 4)))
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(ValueError, match=f"{path.name}: truncated"):
+        fdsim.load_network(path)
+
+
+@pytest.mark.parametrize(
+    ("source", "name", "message"),
+    [
+        ("tests/stored/network.npz", "a.mat", "not a .mat file"),
+        ("tests/stored/network.mat", "a.npz", "not a .npz file"),
+        ("tests/stored/network.npz", "a.csv", "no header"),
+        ("data/example_channels.csv", "a.mat", "not a .mat file"),
+        ("data/example_channels.csv", "a.xlsx", "must end in"),
+    ],
+)
+def test_the_wrong_kind_of_file_is_refused(source, name, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        fdsim.load_network(shutil.copy(ROOT / source, tmp_path / name))
+
+
+def test_a_matlab_struct_gets_advice(tmp_path):
+    savemat(tmp_path / "a.mat", {"net": variables_of(random_network(1, 2, 2))})
+    with pytest.raises(ValueError, match="-struct"):
+        fdsim.load_network(tmp_path / "a.mat")
+
+
+def test_nothing_is_unpickled(tmp_path, monkeypatch):
+    np.savez(tmp_path / "a.npz", gain=np.array([[1, None]]))
+    monkeypatch.delattr(pickle, "load")
+    with pytest.raises(ValueError, match="pickled objects are never loaded"):
+        fdsim.load_network(tmp_path / "a.npz")
+
+
+def declare_npz(path, name, shape):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": shape})
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr(f"{name}.npy", header.getvalue())
+
+
+def declare_v5(path, name, shape):
+    stand_in = (7, 5, 3)[: len(shape)]
+    savemat(path, {name: np.zeros(stand_in)})
+    path.write_bytes(path.read_bytes().replace(np.int32(stand_in).tobytes(), np.int32(shape).tobytes()))
+
+
+def declare_v73(path, name, shape):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file.create_dataset(name, shape[::-1], float, chunks=True)
+
+
+@pytest.mark.parametrize(("name", "shape"), [("cross_gain", (1000, 1000, 251)), ("gain", (20_000, 1000))])
+@pytest.mark.parametrize(("suffix", "declare"), [("npz", declare_npz), ("mat", declare_v5), ("mat", declare_v73)])
+def test_a_small_file_that_declares_a_huge_network_is_refused(name, shape, suffix, declare, tmp_path):
+    declare(tmp_path / f"a.{suffix}", name, shape)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=r"too large.*2\.5e\+08"):
+            fdsim.load_network(tmp_path / f"a.{suffix}")
+        assert tracemalloc.get_traced_memory()[1] < 2e7
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
+    def fill_disk(file, **_):
+        file.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "a.npz").write_text("earlier")
+    monkeypatch.setattr(np, "savez", fill_disk)
+    with pytest.raises(OSError, match=r"cannot write .*a\.npz: No space"):
+        fdsim.save_network(random_network(1, 2, 2), tmp_path / "a.npz")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]

@@ -1,0 +1,121 @@
+"""Networks in CSV files."""
+
+import re
+
+import numpy as np
+import pytest
+
+import fdsim
+
+from cases import ROOT, assert_same_network
+
+RADIO = {
+    "full_duplex": True,
+    "beta": 1e-11,
+    "bs_power": 0.25,
+    "ue_power": 0.2,
+    "bs_noise": 1e-15,
+    "ue_noise": 1e-15,
+}
+CLEAN = (ROOT / "data/example_channels.csv").read_text()
+TINY = "tx,rx,subchannel,gain\nbs,a,0,1\nbs,b,0,2\na,b,0,3\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content, **fields):
+        (tmp_path / "links.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return fdsim.load_network(tmp_path / "links.csv", **RADIO | fields)
+
+    return load
+
+
+def each_row(change):
+    return "\n".join(",".join(change(line.split(","))) for line in CLEAN.splitlines())
+
+
+def test_users_are_in_natural_order_and_one_way_links_are_reciprocal(load):
+    net = load(CLEAN)
+    gain_db = {tuple(row[:3]): float(row[3]) for row in (line.split(",") for line in CLEAN.splitlines()[1:])}
+    assert net.gain[:, 0] == pytest.approx(
+        [10 ** (gain_db["bs", f"ue{i}", "1"] / 10) for i in (1, 2, 3, 10)], abs=0
+    )
+    assert (
+        net.cross_gain[1, 3, 7]
+        == net.cross_gain[3, 1, 7]
+        == pytest.approx(10 ** (gain_db["ue2", "ue10", "8"] / 10), abs=0)
+    )
+    assert net.ul_gain is net.gain
+
+
+def test_a_link_given_both_ways_keeps_both(load):
+    net = load(TINY + "b,a,0,4\nb,bs,0,5\nbs,a,0,1.0\na,a,0,nan\n")
+    assert net.cross_gain[:, :, 0].tolist() == [[0, 4], [3, 0]]
+    assert (net.gain.tolist(), net.ul_gain.tolist()) == ([[1], [2]], [[1], [5]])
+
+
+def test_cross_links_may_come_by_keyword(load):
+    assert load(TINY.replace("a,b,0,3\n", ""), cross_gain=np.ones((2, 2, 1))).cross_gain[0, 1, 0] == 1
+
+
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+FORMS = {
+    "semicolons and decimal commas": EUROPEAN,
+    "quoted decimal commas": each_row(lambda row: [f'"{cell}"'.replace(".", ",") for cell in row]),
+    "tabs": CLEAN.replace(",", "\t"),
+    "aligned with spaces": CLEAN.replace(",", "   "),
+    "a BOM": CLEAN.encode("utf-8-sig"),
+    "UTF-16": EUROPEAN.replace(";", "\t").encode("utf-16"),
+    "UTF-16 without a BOM": CLEAN.encode("utf-16-be"),
+    "Windows-1252": ("Messung Büro \N{EN DASH} Süd\n" + EUROPEAN.replace("ue", "Gerät ")).encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "upper case": CLEAN.upper(),
+    "mixed case": CLEAN.replace("bs,ue2", "BS,UE2"),
+    "a written-out header": CLEAN.replace("tx,rx,subchannel,gain_db", "Tx,Rx,Sub-channel,Gain (dB)"),
+    "column order": each_row(lambda row: row[::-1]),
+    "row order": "\n".join([CLEAN.splitlines()[0], *CLEAN.splitlines()[:0:-1]]),
+    "padding": each_row(lambda row: [f" {cell}\N{NO-BREAK SPACE} " for cell in row]),
+    "blank rows": "\n" + CLEAN.replace("\nue1,", "\n\n,,,\nue1,"),
+    "a title": 'sep=,\nOffice survey; tx, rx and 5" mast\n\n' + CLEAN,
+    "comments": CLEAN.replace("\nue1,", "\n# between users, in dB\nue1,"),
+    "extra columns": each_row(lambda row: ["id", *row, '"a note, with\na break"', ""]).replace(
+        '"a note, with\na break"', "note", 1
+    ),
+    "counted from 0": re.sub(r",(\d),", lambda match: f",{int(match[1]) - 1}.0,", CLEAN),
+    "a typeset minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
+    "pasted twice": CLEAN + CLEAN,
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_files_as_people_save_them(load, form):
+    assert_same_network(load(FORMS[form]), load(CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (re.sub("ue2,ue10,3,.*\n", "", CLEAN), "between ue10 and ue2 is missing on sub-channel 3"),
+        (re.sub(".*,4,.*\n", "", CLEAN), "between bs and ue1 is missing on sub-channel 4"),
+        (TINY + "bs,b,0,7\n", "lines 3 and 5 give conflicting gains from bs to b on sub-channel 0"),
+        (CLEAN.replace("gain_db", "gain"), "line 2.*is this in dB"),
+        (CLEAN.replace(".", ","), "line 2 has more cells than the header"),
+        (CLEAN.replace("bs", "enb"), "must be called 'bs'"),
+        (CLEAN.replace("subchannel", "carrier"), "no header with the columns"),
+        (TINY.replace("gain", "gain,gain_db"), "both gain and gain_db"),
+        (TINY.replace(",3", ",nan"), "line 4: a gain must be finite"),
+        (TINY.replace(",3", ",n/a"), "line 4: 'n/a' is not a plain number"),
+        (TINY.replace(",3", ',"1,234"'), "thousands or decimals"),
+        (TINY.replace(",", ";").replace(";2", ";2.5").replace(";3", ";3,5"), "one decimal mark"),
+        (TINY[:-3], "line 4 has no gain"),
+        (TINY + "a,b,0.5,1\n", "line 5: subchannel must be a whole number"),
+        (TINY + "a,b,999999999,1\n", "too large"),
+        ("", "no header"),
+        ("tx,rx,subchannel,gain\n", "no link"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_a_fault_is_named(load, content, message):
+    with pytest.raises(ValueError, match=message):
+        load(content)
