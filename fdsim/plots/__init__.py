@@ -1,0 +1,17 @@
+"""Figures. Every `plot_` function draws on `ax`, or on a new figure, and returns the axes."""
+
+from .cell import plot_allocation, plot_cell, plot_rates
+from .curves import RATE_LABEL, plot_curves
+from .style import column_figure, looks, one_legend, use_style
+
+__all__ = [
+    "RATE_LABEL",
+    "column_figure",
+    "looks",
+    "one_legend",
+    "plot_allocation",
+    "plot_cell",
+    "plot_curves",
+    "plot_rates",
+    "use_style",
+]
