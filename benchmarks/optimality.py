@@ -1,6 +1,7 @@
 """Proven gaps at K = 20, N = 64 with half the users full duplex, in % of the bound, and their cost."""
 
 import itertools
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -22,7 +23,7 @@ def draw(scenario: fdsim.Scenario, weights: str, drop: int) -> fdsim.Network:
     return scenario.replace(dl_weight=dl_weight, ul_weight=ul_weight).draw(1, drop)
 
 
-def gaps_percent(scheme: fdsim.experiment.Scheme, nets: list[fdsim.Network]) -> list[float]:
+def gaps_percent(scheme: Callable[[fdsim.Network], fdsim.Allocation], nets: list[fdsim.Network]) -> list[float]:
     gaps = [100 * (1 - fdsim.evaluate(net, scheme(net)).weighted_sum / fdsim.dual_bound(net)) for net in nets]
     return [np.mean(gaps), np.max(gaps)]
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_CROSS_GAINS = 250_000_000  # K^2 N: 2 GB of float64
+MAX_TABLE_ROWS = 250_000_000  # drops x grid points x schemes: 8 GB
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -43,6 +44,13 @@ def within_size_limit(users: int, subchannels: int) -> None:
         raise ValueError(
             f"{users} users on {subchannels} sub-channels are too large a network: "
             f"K^2 N is {users * users * subchannels:.3g} and the limit is {MAX_CROSS_GAINS:.3g}"
+        )
+
+
+def within_table_limit(rows: int) -> None:
+    if rows > MAX_TABLE_ROWS:
+        raise ValueError(
+            f"too large a sweep: drops x grid points x schemes is {rows:.3g} and the limit is {MAX_TABLE_ROWS:.3g}"
         )
 
 

@@ -17,7 +17,7 @@ import pandas as pd
 
 from ._version import __version__
 from .channels import Scenario
-from .results import mean_interval as mean_interval
+from .experiments.results import mean_interval as mean_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -77,3 +79,45 @@ def test_what_a_draw_depends_on():
 
 def test_the_first_users_are_the_full_duplex_ones():
     assert OUTDOOR.replace(fd_share=0.14).draw(0).full_duplex.tolist() == [True] * 3 + [False] * 17
+
+
+def test_the_options_beyond_the_paper_change_only_what_they_name():
+    plain = OUTDOOR.replace(beta_db=-120).draw(1)
+    own_beta = OUTDOOR.replace(beta_db=-120, ue_beta_db=-90).draw(1)
+    assert (own_beta.beta, own_beta.ue_beta, plain.ue_beta) == pytest.approx((1e-12, 1e-9, 1e-12), abs=0)
+    assert np.array_equal(own_beta.cross_gain, plain.cross_gain)
+
+    cost231_db = 10 * np.log10(plain.gain / OUTDOOR.replace(path_loss="cost231").draw(1).gain)
+    assert cost231_db == pytest.approx(46.3 - 69.55 + (33.9 - 26.16) * np.log10(2000))
+
+
+def test_shadowing_is_log_normal_and_stays_for_all_slots_and_subchannels():
+    plain, shadowed = OUTDOOR.replace(users=100), OUTDOOR.replace(users=100, shadowing_db=8)
+    pairs = np.triu_indices(100, 1)
+    first, second = (
+        10 * np.log10(shadowed.draw(1, 0, slot).cross_gain[pairs] / plain.draw(1, 0, slot).cross_gain[pairs])
+        for slot in (0, 1)
+    )
+    assert np.allclose(first, second[:, :1])
+    assert (first.mean(), first.std()) == pytest.approx((0, 8), abs=0.35)  # three standard errors
+
+
+@pytest.mark.parametrize("log10", [np.log10, math.log10], ids=["arrays", "one distance"])
+def test_any_function_of_distance_serves_as_path_loss(log10):
+    own = INDOOR.replace(path_loss=lambda distance_m: 20 * math.log10(2000) + 22 * log10(distance_m) - 19)
+    np.testing.assert_allclose(own.draw(2).cross_gain, INDOOR.draw(2).cross_gain)
+    np.testing.assert_allclose(own.draw(2).gain, INDOOR.draw(2).gain)
+
+
+def test_fairness_weights():
+    net = OUTDOOR.replace(dl_weight="fairness", ul_weight="fairness").draw(1)
+    mean_gain = net.gain.mean(axis=1) / net.bs_noise
+    assert net.dl_weight == pytest.approx(1 / np.log(1 + mean_gain * net.bs_power / 64))
+    assert net.ul_weight == pytest.approx(1 / np.log(1 + mean_gain * net.ue_power / 3))
+
+
+def test_a_seed_gives_the_drop_that_it_always_gave():
+    net = OUTDOOR.draw(seed=1, drop=2, slot=3)
+    assert (net.gain[4, 5], net.cross_gain[6, 7, 8]) == pytest.approx(
+        (7.2790627134e-13, 3.3396960069e-14), rel=1e-9, abs=0
+    )

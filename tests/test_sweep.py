@@ -1,3 +1,6 @@
+import dataclasses
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,8 @@ from scipy import stats
 
 import fdsim
 from fdsim import SCHEMES
+
+from cases import score
 
 SMALL = fdsim.INDOOR.replace(users=4, subchannels=6)
 GRID = {"beta_db": [-np.inf, -100], "users": [2, 4], "fd_share": [0.5, 1]}
@@ -68,3 +73,64 @@ def test_plot_draws_a_curve_for_each_scheme_and_other_swept_value(runs):
 def test_progress_is_shown(capsys):
     fdsim.sweep(SMALL, drops=3, jobs=1)
     assert "/3" in capsys.readouterr().err
+
+
+def test_a_lambda_runs_in_other_processes():
+    here = os.getpid()
+    runs = fdsim.sweep(SMALL, {"mine": lambda net: os.getpid() != here and fdsim.allocate(net)}, drops=4, jobs=2)
+    assert runs.frame.weighted_sum.tolist() == [score(net, fdsim.allocate(net)) for net in draws(4)]
+
+
+def draws(count):
+    return [SMALL.draw(0, drop) for drop in range(count)]
+
+
+def overspend(net):
+    return dataclasses.replace(fdsim.allocate(net), dl_power=fdsim.allocate(net).dl_power * 2)
+
+
+def scribble(net):
+    net.gain[:] = 0
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize(
+    ("misbehave", "cause"),
+    [(overspend, "exceeds its budget"), (scribble, "read-only"), (lambda net: 1 / 0, "ZeroDivisionError")],
+)
+def test_a_failing_scheme_is_named_with_one_line_that_replays_it(misbehave, cause, jobs):
+    target = SMALL.replace(users=2).draw(3, 5).gain
+
+    def mine(net):
+        return misbehave(net) if net.beta == 0 and np.array_equal(net.gain, target) else fdsim.allocate(net)
+
+    with pytest.raises(ValueError, match=f"'mine' failed on drop 5.*{cause}") as caught:
+        fdsim.sweep(SMALL, {**SCHEMES, "mine": mine}, over=GRID, drops=8, seed=3, jobs=jobs)
+    replayed = eval(str(caught.value).split("Replay it on: ")[1], {"scenario": SMALL})
+    assert replayed.beta == 0 and np.array_equal(replayed.gain, target)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_given_networks_serve_as_drops(jobs):
+    given = fdsim.sweep(draws(5), over={"beta": [0, 1e-10]}, jobs=jobs)
+    drawn = fdsim.sweep(SMALL, over={"beta_db": [-np.inf, -100]}, drops=5, jobs=1)
+    pd.testing.assert_frame_equal(given.frame.iloc[:, 1:], drawn.frame.iloc[:, 1:])
+
+
+def test_given_networks_may_differ_in_size():
+    nets = [SMALL.draw(0), SMALL.replace(users=2, subchannels=3).draw(0)]
+    mean = np.mean([score(net, fdsim.allocate(net)) / net.subchannels for net in nets])
+    assert fdsim.sweep(nets, {"paper": fdsim.allocate}, jobs=1).summary()["mean"].item() == pytest.approx(mean)
+
+
+def test_exports_keep_scheme_names_as_text(tmp_path):
+    name = r"50% R&D_#1 {$x^2$} ~\input"
+    runs = fdsim.sweep(SMALL, {name: fdsim.allocate}, over={"beta_db": [-np.inf, -100]}, drops=3, jobs=1)
+    runs.to_csv(tmp_path / "runs.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "runs.csv"), runs.summary())
+    lines = runs.to_latex(tmp_path / "runs.tex").splitlines()
+    assert lines == (tmp_path / "runs.tex").read_text().splitlines()
+    escaped = r"50\% R\&D\_\#1 \{\$x\textasciicircum{}2\$\} \textasciitilde{}\textbackslash{}input"
+    assert lines[2] == rf"beta\_db & {escaped} \\"
+    assert lines[4].startswith(rf"$-\infty$ & ${runs.summary()['mean'][0]:.2f} \pm ")
+    runs.plot().figure.canvas.draw()

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from . import _checks
-from ._kernels import Floats
+from .. import _checks
+from .._kernels import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,7 +93,7 @@ class Results:
 
     def plot(self, x: str | None = None, metric: str = "weighted_sum", ax: "Axes | None" = None) -> "Axes":
         """The summary against the swept field `x`, by default the first that varies."""
-        from .plots import plot_curves
+        from ..plots import plot_curves
 
         table = self.summary(metric)
         varying = [name for name in self._points if self._points[name].nunique(dropna=False) > 1]

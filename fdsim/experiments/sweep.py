@@ -1,50 +1,83 @@
-"""`sweep`: share an experiment's drops among workers and collect the scores."""
+"""`sweep`: cut the drops into batches, hand them to workers, and collect the scores."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 import joblib
 import numpy as np
 from tqdm import tqdm
 
-from . import _checks
-from ._kernels import Floats
-from .channels import OUTDOOR, Scenario
-from .experiment import Experiment, Scheme, checked_schemes, grid_points
+from .. import _checks
+from .._kernels import Bools
+from ..channels import Scenario
+from ..network import Network
+from ..schemes import SCHEMES
+from . import workers
+from .manifest import describe
 from .results import Results
-from .schemes import SCHEMES
+from .scoring import Batch, Scheme, checked_schemes
+from .sources import GivenNetworks, grid_points, source_of
+from .store import Store
 
-MAX_BATCH_DROPS = 50
-MAX_BATCH_RUNS = 500  # drops x points x schemes
+DEFAULT_DROPS = 100
+MAX_BATCH_RUNS = 2000  # drops x points x schemes: a second or two of the paper's schemes
+BATCHES_PER_WORKER = 16  # at least, so that the workers finish together
 
 
 def sweep(
-    scenario: Scenario,
+    scenario: Scenario | Sequence[Network],
     schemes: Mapping[str, Scheme] = SCHEMES,
     over: Mapping[str, Iterable[Any]] | None = None,
-    drops: int = 100,
+    drops: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
+    store: str | Path | None = None,
+    client: Any = None,
 ) -> Results:
-    """Score every scheme on the same drops at every point of the grid `over`."""
-    points, seed = grid_points(over), _checks.whole_number("seed", seed, 0)
-    drops = _checks.whole_number("drops", drops, 1)
+    """Score every scheme on the same drops at every point of a grid. No number depends on where it ran.
+
+    scenario  a Scenario, or a sequence of Networks that serve as the drops
+    over      maps fields of the Scenario, or of the Networks, to values; the grid is every combination
+    drops     by default 100, or all the Networks
+    jobs      processes on this machine; by default one for each core
+    store     a folder that keeps finished batches, so that the same call resumes
+    client    a dask.distributed Client, whose workers take the place of `jobs`
+    """
+    source = source_of(scenario, grid_points(over), _checks.whole_number("seed", seed, 0))
+    schemes = checked_schemes(schemes)
+    given = len(source.by_drop) if isinstance(source, GivenNetworks) else None
+    drops = _checks.whole_number("drops", (given or DEFAULT_DROPS) if drops is None else drops, 1)
+    if given and drops > given:
+        raise ValueError(f"drops is {drops}, but there are only {given} networks")
     jobs = joblib.cpu_count() if jobs in (None, -1) else _checks.whole_number("jobs", jobs, 1)
-    experiment = Experiment(
-        checked_schemes(schemes), points, [scenario.replace(**point) for point in points], seed
-    )
-    scores = np.empty((drops, len(points), len(schemes), 4))
-    size = max(1, min(MAX_BATCH_DROPS, MAX_BATCH_RUNS // (len(points) * len(schemes)), drops // (8 * jobs)))
-    batches = [range(start, min(start + size, drops)) for start in range(0, drops, size)]
-    with tqdm(total=drops, unit="drop", leave=False) as progress:
-        for batch, batch_scores in _run(experiment, batches, jobs):
-            scores[batch.start : batch.stop] = batch_scores
-            progress.update(len(batch))
-    return Results(points, list(schemes), range(drops), scores)
+    if client is not None and not hasattr(client, "nthreads"):
+        raise TypeError(f"client must be a dask.distributed Client; got {type(client).__name__}")
+    runs_per_drop = len(source.points) * len(schemes)
+    _checks.within_table_limit(drops * runs_per_drop)
+
+    scores, done = np.empty((drops, len(source.points), len(schemes), 4)), np.zeros(drops, bool)
+    saved = None if store is None else Store.open_for(Path(store).expanduser(), describe(source, schemes, drops))
+    if saved:
+        saved.read_into(scores, done)
+
+    threads = jobs if client is None else workers.cluster_threads(client)
+    size = max(1, min(MAX_BATCH_RUNS // runs_per_drop, int((~done).sum()) // (BATCHES_PER_WORKER * threads)))
+    batches = (Batch(source.part(part), schemes, part) for part in _missing(done, size))
+    finished = workers.on_cores(batches, jobs) if client is None else workers.on_cluster(batches, client)
+    with tqdm(total=drops, initial=int(done.sum()), unit="drop", leave=False) as progress, closing(finished):
+        for part, part_scores in finished:
+            scores[part.start : part.stop] = part_scores
+            if saved:
+                saved.write(part, part_scores)
+            progress.update(len(part))
+    return Results(source.points, list(schemes), range(drops), scores)
 
 
-def _run(experiment: Experiment, batches: list[range], jobs: int) -> Iterator[tuple[range, Floats]]:
-    for scheme in SCHEMES.values():  # compile here once, not in each worker
-        scheme(OUTDOOR.replace(users=1, subchannels=1).draw(0))
-    tasks = (joblib.delayed(experiment.score)(batch) for batch in batches)
-    yield from zip(batches, joblib.Parallel(jobs, return_as="generator")(tasks), strict=True)
+def _missing(done: Bools, size: int) -> Iterator[range]:
+    """The drops that are not done, in unbroken runs of at most `size`."""
+    edges = np.flatnonzero(np.diff(done, prepend=True, append=True)).tolist()
+    for first, stop in zip(edges[::2], edges[1::2], strict=True):
+        for start in range(first, stop, size):
+            yield range(start, min(start + size, stop))

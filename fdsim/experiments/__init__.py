@@ -1,0 +1,1 @@
+"""`sweep` and what it needs: networks to score, workers, a store, and statistics."""

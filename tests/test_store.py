@@ -1,0 +1,203 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fdsim
+from fdsim.experiments import manifest
+
+from cases import ROOT
+
+SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
+CALL = {"scenario": SMALL, "over": {"beta_db": [-np.inf, -100]}, "drops": 40, "seed": 2, "jobs": 1}
+calls = []
+
+
+def counted(net):
+    calls.append(net)
+    return fdsim.allocate(net)
+
+
+def run(store=None, **changes):
+    calls.clear()
+    return fdsim.sweep(**CALL | {"schemes": {"mine": counted}} | changes, store=store)
+
+
+def assert_same(one, other):
+    pd.testing.assert_frame_equal(one.frame, other.frame, check_exact=True)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return run()
+
+
+@pytest.fixture
+def store(tmp_path):
+    run(tmp_path / "my runs/a")
+    return tmp_path / "my runs/a"
+
+
+def test_a_finished_store_opens_and_is_not_computed_again(store, unbroken):
+    assert_same(fdsim.load_results(store), unbroken)
+    assert_same(run(store, jobs=2), unbroken)
+    assert_same(run(store), unbroken)
+    assert not calls
+    json.loads((store / "manifest.json").read_text(), parse_constant=pytest.fail)  # strict JSON
+
+
+def test_raising_drops_computes_only_the_new_ones_and_lowering_loses_none(store):
+    more = run(store, drops=55)
+    assert len(calls) == 15 * 2
+    assert_same(more, run(drops=55))
+    assert_same(run(store, drops=7), run(drops=7))
+    assert_same(fdsim.load_results(store), more)
+
+
+@pytest.mark.parametrize(
+    ("changes", "difference"),
+    [
+        ({"seed": 3}, "seed was 2 and is 3"),
+        ({"scenario": SMALL.replace(users=4)}, "scenario's users was 3 and is 4"),
+        ({"scenario": SMALL.replace(path_loss=lambda metres: 50)}, "path_loss was itu and is <lambda>"),
+        ({"scenario": [SMALL.draw(0)] * 40, "over": None}, "given networks"),
+        ({"over": {"beta_db": [-100]}}, r"grid's beta_db was \(-inf, -100\) and is \(-100,\)"),
+        ({"schemes": {"other": counted}}, r"schemes were \['mine'\] and are \['other'\]"),
+        ({"schemes": {"mine": fdsim.assign_subchannels}}, "code of scheme 'mine'"),
+    ],
+)
+def test_another_sweep_is_refused_with_what_differs(store, changes, difference):
+    before = contents(store)
+    with pytest.raises(ValueError, match=difference):
+        run(store, **changes)
+    assert contents(store) == before
+
+
+def test_an_edit_to_fdsims_own_method_is_refused(store, monkeypatch):
+    monkeypatch.setattr(manifest, "SCHEMES", fdsim.SCHEMES | {"FD-FD": fdsim.SCHEMES["HHD"]})
+    with pytest.raises(ValueError, match="fdsim's own"):
+        run(store)
+
+
+def test_given_networks_may_grow_but_not_change(tmp_path):
+    nets, call = [SMALL.draw(drop) for drop in range(5)], {"over": {"beta": [0, 1e-9]}, "drops": None}
+    run(tmp_path, scenario=nets[:3], **call)
+    grown = run(tmp_path, scenario=nets, **call)
+    assert len(calls) == 2 * 2
+    assert_same(fdsim.load_results(tmp_path), grown)
+    with pytest.raises(ValueError, match=r"networks\[4\]"):
+        run(tmp_path, scenario=[*nets[:4], nets[0]], **call)
+
+
+def flip_a_bit(path):
+    data = bytearray(path.read_bytes())
+    data[250] ^= 1
+    path.write_bytes(data)
+
+
+def take_from_another_store(path):
+    run(path.parent.parent / "b", seed=9)
+    shutil.copy(path.parent.parent / "b" / path.name, path)
+
+
+DAMAGE = {
+    "deleted": lambda path: path.unlink(),
+    "emptied": lambda path: path.write_bytes(b""),
+    "truncated": lambda path: path.write_bytes(path.read_bytes()[:-40]),
+    "a flipped bit": flip_a_bit,
+    "another batch": lambda path: shutil.copy(min(path.parent.glob("*.npz")), path),
+    "another store's": take_from_another_store,
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_batch_is_computed_again(store, unbroken, damage):
+    DAMAGE[damage](sorted(store.glob("*.npz"))[3])
+    with pytest.warns(UserWarning, match="38 of 40 drops"):
+        assert set(fdsim.load_results(store).frame["drop"]) == set(range(40)) - {6, 7}
+    assert_same(run(store), unbroken)
+    assert len(calls) == 2 * 2
+    assert_same(fdsim.load_results(store), unbroken)
+
+
+def test_a_full_disk_loses_only_the_batch_in_hand(tmp_path, unbroken, monkeypatch):
+    def savez(file, savez=np.savez, **arrays):
+        savez(file, **arrays)
+        if len(calls) > 20:
+            raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space left"):
+        patch.setattr(np, "savez", savez)
+        run(tmp_path)
+    assert not list(tmp_path.glob(".*"))
+    assert_same(run(tmp_path), unbroken)
+    assert len(calls) == 80 - 20
+
+
+SCRIPT = """
+import os, sys, time, fdsim
+
+def slow(net):
+    time.sleep(float(os.environ["PAUSE_S"]))
+    return fdsim.allocate(net)
+
+scenario = fdsim.INDOOR.replace(users=3, subchannels=4)
+grid = {"beta_db": [-float("inf"), -100]}
+fdsim.sweep(scenario, {"mine": slow}, grid, drops=40, seed=2, jobs=int(sys.argv[2]), store=sys.argv[1])
+"""
+
+
+@pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGINT, "2"), (signal.SIGKILL, "1")])
+def test_a_stopped_process_resumes(stop, jobs, tmp_path, unbroken, monkeypatch):
+    command = [sys.executable, "-c", SCRIPT, tmp_path, jobs]
+    monkeypatch.setenv("PAUSE_S", "0.3")
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        while not any(tmp_path.glob("*.npz")) and process.poll() is None:
+            time.sleep(0.05)
+        process.send_signal(stop)
+    with pytest.warns(UserWarning, match="of 40 drops"):
+        fdsim.load_results(tmp_path)
+    monkeypatch.setenv("PAUSE_S", "0")
+    subprocess.run(command, check=True)
+    assert_same(fdsim.load_results(tmp_path), unbroken)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: text[:100], "damaged"),
+        (lambda text: text.replace('"seed": 2', '"seed": 3'), "edited"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade fdsim"),
+    ],
+)
+def test_a_spoilt_or_newer_manifest_is_refused(store, spoil, message):
+    (store / "manifest.json").write_text(spoil((store / "manifest.json").read_text()))
+    for use in (fdsim.load_results, run):
+        with pytest.raises(ValueError, match=message):
+            use(store)
+
+
+def test_batches_without_their_manifest_are_left_alone(store):
+    (store / "manifest.json").unlink()
+    with pytest.raises(ValueError, match=r"no manifest\.json"):
+        run(store)
+
+
+def test_a_store_of_format_1_opens_whole_and_resumes(tmp_path):
+    store = shutil.copytree(ROOT / "tests/stored/store_v1", tmp_path / "store")
+    exactly = dict.fromkeys(("weighted_sum", "downlink", "uplink"), lambda text: float(text or "nan"))
+    expected = pd.read_csv(ROOT / "tests/stored/store_v1.csv", converters=exactly)
+    pd.testing.assert_frame_equal(fdsim.load_results(store).frame, expected, check_exact=True)
+    schemes = {"HHD": fdsim.SCHEMES["HHD"], "FD-FD": fdsim.allocate, "Dual bound": fdsim.dual_bound}
+    longer = run(store, schemes=schemes, drops=4).frame
+    pd.testing.assert_frame_equal(longer[longer["drop"] < 3].reset_index(drop=True), expected, check_exact=True)
