@@ -15,7 +15,7 @@ endif
 RUN := "$(BIN)/python"
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 
-.PHONY: figures test lint lab notebooks bench
+.PHONY: figures test test-browser test-install lint lab notebooks bench
 
 figures: $(READY)  # every figure at its full drop count; ARGS="fig4 -p seed 2" goes to `fdsim figures`
 	$(RUN) -m fdsim figures $(ARGS)
@@ -23,13 +23,19 @@ figures: $(READY)  # every figure at its full drop count; ARGS="fig4 -p seed 2" 
 test: lint
 	$(RUN) -m pytest tests notebooks --nbval --nbval-current-env
 
+test-browser: $(READY)  # the explorer's sliders, in Chromium
+	$(RUN) -m pytest tests/test_browser.py -m browser
+
+test-install: $(READY)  # a wheel and a git URL, each in a clean environment
+	$(RUN) -m pytest tests/test_install.py -m install
+
 lint: $(READY)
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
 	$(RUN) -m mypy
 
 lab: $(READY)
-	PATH="$(BIN):$$PATH" $(RUN) -m jupyterlab $(ARGS)
+	PATH="$(BIN):$$PATH" $(RUN) -m jupyterlab --ServerApp.root_dir=. notebooks/00_start_here.ipynb $(ARGS)
 
 notebooks: $(READY)  # store fresh outputs in the notebooks, or in those named by ARGS
 	$(RUN) notebooks/refresh.py $(ARGS)
