@@ -1,11 +1,12 @@
 import argparse
 import importlib
+import os
 import platform
 
 import joblib
 from threadpoolctl import threadpool_limits
 
-NAMES = ("speed", "optimality")
+NAMES = ("speed", "optimality", "scale", "cores", "figures")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
@@ -13,6 +14,7 @@ if __name__ == "__main__":
     names = parser.parse_args().names or NAMES
     if unknown := set(names) - set(NAMES):
         parser.error(f"unknown benchmark {unknown.pop()!r}; valid: {', '.join(NAMES)}")
+    os.environ["TQDM_DISABLE"] = "1"
     print(f"{platform.machine()}, {joblib.cpu_count()} cores, Python {platform.python_version()}")
     for name in names:
         benchmark = importlib.import_module(f"benchmarks.{name}")

@@ -54,10 +54,12 @@ def test_at_full_size_optimize_is_within_half_a_percent_of_the_bound(place, weig
     assert score(net, fdsim.allocate(net)) <= better <= fdsim.dual_bound(net) <= better * 1.005
 
 
+@pytest.mark.parametrize("louder", [1, 30], ids=["mild interference", "strong interference"])
 @pytest.mark.parametrize("seed", range(40))
-def test_no_powers_beat_the_priced_bound_and_the_best_come_close(seed):
-    net, rng = random_network(seed, 2, 1), np.random.default_rng(seed)
-    cell, prices = net._cell, 10 ** rng.uniform(-2, 0.5, 3)
+def test_no_powers_beat_the_priced_bound_and_the_best_come_close(seed, louder):
+    net, rng = random_network(seed, 3, 1), np.random.default_rng(seed)
+    net = net.replace(beta=net.beta * louder, cross_gain=net.cross_gain * louder)
+    cell, prices = net._cell, 10 ** rng.uniform(-2, 0.5, 4)
     bound, ((_, _, j, x, y, _, rate),) = best_uses(cell, prices, *Region.everything(net), 1e-9)
     assert bound == pytest.approx(rate - prices[-1] * x - prices[int(j)] * y, abs=2e-9)
 
@@ -68,7 +70,7 @@ def test_no_powers_beat_the_priced_bound_and_the_best_come_close(seed):
         return prices[-1] * x + prices[j] * y - cell.w[k] * down - cell.v[j] * up
 
     grid = np.reshape(np.meshgrid(*[np.r_[0, np.geomspace(1e-5, 1, 300)]] * 2), (2, -1))
-    for k, j in itertools.product(range(2), repeat=2):
+    for k, j in itertools.product(range(3), repeat=2):
         if k != j or net.full_duplex[k]:
             start = grid[:, loss(grid, k, j).argmin()]
             assert -minimize(loss, start, (k, j), bounds=[(0, 1)] * 2).fun <= bound

@@ -115,6 +115,7 @@ def best_uses(
 
         # No pair earns more than its two users would without interference, so try the best ones first.
         senders = np.argsort(-ul_alone)
+        dl_sinr_needed, ul_sinr_needed = np.expm1(dl_alone / w), np.expm1(ul_alone / v)  # to earn that much
         for k in np.argsort(-dl_alone):
             for j in senders:
                 if dl_alone[k] + ul_alone[j] <= best + tolerance:
@@ -122,6 +123,13 @@ def best_uses(
                 if j == k and not full_duplex[k]:
                     continue
                 c = (ue_beta if j == k else cross_gain[n, k, j]) * ue_power[j] / ue_noise[k]
+                # The two SINRs multiply to less than a b / (c e), which caps what either user adds to the other.
+                sinr_product = a[n, k] * b[n, j] / (c * e)
+                if (
+                    v[j] * sinr_product < (best + tolerance - dl_alone[k]) * dl_sinr_needed[k]
+                    and w[k] * sinr_product < (best + tolerance - ul_alone[j]) * ul_sinr_needed[j]
+                ):
+                    continue
                 y_cap = 1.0 if z_low * (1 + c) <= 1 else (1 - z_low) / (z_low * c)  # from x <= 1
                 pair = (w[k], v[j], a[n, k], b[n, j], c, e, bs_price, prices[j], y_cap)
                 profit, z, y = search_pair(pair, z_low, z_alone[k], best, tolerance, stack)
