@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_CROSS_GAINS = 250_000_000  # K^2 N: 2 GB of float64
-MAX_TABLE_ROWS = 250_000_000  # drops x grid points x schemes: 8 GB
+MAX_TABLE_ROWS = 250_000_000  # of a sweep's results: 8 GB
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
     message = f"{name} must be a whole number, at least {least}; got {value!r}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(message)
-    if not math.isfinite(value) or value != math.floor(value) or value < least:
+    if not least <= value < math.inf or value != math.floor(value):  # type: ignore[operator]
         raise ValueError(message)
     return int(value)  # type: ignore[call-overload]
 
@@ -43,15 +43,13 @@ def within_size_limit(users: int, subchannels: int) -> None:
     if users * users * subchannels > MAX_CROSS_GAINS:
         raise ValueError(
             f"{users} users on {subchannels} sub-channels are too large a network: "
-            f"K^2 N is {users * users * subchannels:.3g} and the limit is {MAX_CROSS_GAINS:.3g}"
+            f"K^2 N may be at most {MAX_CROSS_GAINS:.3g}"
         )
 
 
-def within_table_limit(rows: int) -> None:
+def within_table_limit(rows: int, what: str = "drops x grid points x schemes") -> None:
     if rows > MAX_TABLE_ROWS:
-        raise ValueError(
-            f"too large a sweep: drops x grid points x schemes is {rows:.3g} and the limit is {MAX_TABLE_ROWS:.3g}"
-        )
+        raise ValueError(f"too large a run: {what} is {rows} and may be at most {MAX_TABLE_ROWS:.3g}")
 
 
 def real_array(name: str, value: Any) -> NDArray[Any]:

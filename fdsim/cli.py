@@ -2,6 +2,8 @@
 
 import argparse
 import logging
+import os
+import shlex
 import signal
 import sys
 import textwrap
@@ -11,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from . import _checks, report, runner
+from ._atomic import written_whole
 from ._version import __version__
 from .channels import OUTDOOR
 
@@ -25,8 +28,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(words)
     on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
     try:
-        changes = {name: runner.parse_value(text.lstrip(_VALUE_MARK)) for name, text in options.parameter}
-        draw_figures(options.names, changes, options.quick, options.out)
+        if options.command == "notebooks":
+            copy_notebooks(options.folder.expanduser())
+        else:
+            changes = {name: runner.parse_value(text.lstrip(_VALUE_MARK)) for name, text in options.parameter}
+            draw_figures(options.names, changes, options.quick, options.out.expanduser())
     except (ValueError, TypeError, OSError, runner.NotebookError) as error:
         print(f"fdsim: {error}", file=sys.stderr)
         return 1
@@ -62,7 +68,29 @@ def _parser() -> argparse.ArgumentParser:
     figures.add_argument(
         "--out", type=Path, default=Path(), metavar="DIR", help="write to DIR/figures and DIR/data (default: .)"
     )
+    notebooks = commands.add_parser("notebooks", help="copy the notebooks out for editing; overwrites nothing")
+    notebooks.add_argument(
+        "folder", type=Path, metavar="DIR", help="receives the notebooks, and data/ for examples"
+    )
     return parser
+
+
+def copy_notebooks(folder: Path) -> None:
+    copies = {folder / path.name: path for path in sorted(runner.BUNDLE.glob("notebooks/*.ipynb"))}
+    copies |= {folder / "data" / path.name: path for path in runner.BUNDLE.glob("data/example_*")}
+    kept = [target for target in copies if os.path.lexists(target)]
+    try:
+        (folder / "data").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"cannot write to the folder {folder}: {error.strerror}") from None
+    for target, source in copies.items():
+        if target in kept:
+            print(f"Kept your {target}")
+        else:
+            with written_whole(target) as file:
+                file.write(source.read_bytes())
+    start = shlex.quote(str(folder / "00_start_here.ipynb"))
+    print(f"Copied {len(copies) - len(kept)} files. Start with: jupyter lab {start}")
 
 
 def draw_figures(names: Sequence[str], changes: dict[str, Any], quick: bool, out_dir: Path) -> None:

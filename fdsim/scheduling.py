@@ -49,6 +49,7 @@ def schedule(
     if not callable(scheme):
         raise TypeError(f"scheme must be a function of a Network, such as SCHEMES['FD-FD']; got {scheme!r:.60}")
     slots, window = _checks.whole_number("slots", slots, 1), _checks.whole_number("window", window, 1)
+    _checks.within_table_limit(slots * scenario.users, "slots x users")
 
     rates = np.empty((slots, 2, scenario.users))
     average = np.full((2, scenario.users), LEAST_AVERAGE)

@@ -134,3 +134,14 @@ def test_a_mistake_is_refused_before_any_notebook_runs(arguments, words, capsys,
     assert cli.main(["figures", *arguments]) == 1
     message = capsys.readouterr().err
     assert all(word in message for word in words) and message.count("\n") == 1
+
+
+def test_notebooks_are_copied_with_their_data_and_nothing_is_overwritten(tmp_path, capsys):
+    (tmp_path / "explorer.ipynb").write_text("my edits")
+    assert cli.main(["notebooks", str(tmp_path)]) == 0
+    expected = {path.name: path.read_bytes() for path in ROOT.glob("notebooks/*.ipynb")}
+    expected["data/example_channels.csv"] = (ROOT / "data/example_channels.csv").read_bytes()
+    assert contents(tmp_path) == expected | {"explorer.ipynb": b"my edits"}
+    assert "Kept your" in capsys.readouterr().out
+    assert cli.main(["notebooks", str(tmp_path / "explorer.ipynb")]) == 1
+    assert "cannot write" in capsys.readouterr().err

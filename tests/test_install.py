@@ -1,0 +1,61 @@
+"""Installs into clean environments outside the checkout: `make test-install`."""
+
+import os
+import subprocess
+import sys
+import venv
+
+import pytest
+
+from fdsim import runner
+
+from cases import ROOT
+
+pytestmark = pytest.mark.install
+OUTSIDE = ("PYTHON", "DISPLAY", "WAYLAND", "XDG_", "NUMBA_", "MPL", "JUPYTER", "IPYTHON")
+
+
+def run(*command, cwd, **variables):
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(OUTSIDE)}
+    subprocess.run(command, cwd=cwd, env=environment | variables, check=True)
+
+
+def install(requirement, folder):
+    """The new environment's folder of commands."""
+    venv.create(folder / "my env", with_pip=True)
+    pip = [folder / "my env/bin/python", "-m", "pip", "install", "--quiet"]
+    run(*pip, "--constraint", ROOT / "requirements.txt", requirement, cwd=folder)
+    return folder / "my env/bin"
+
+
+def assert_every_figure_is_in(folder):
+    for pattern in ("figures/*.pdf", "figures/*.png", "data/*.csv"):
+        assert {path.stem for path in folder.glob(pattern)} == set(runner.figure_notebooks())
+
+
+def test_a_wheel_works_read_only_with_no_home_and_no_display(tmp_path):
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+    commands = install(next(tmp_path.glob("*.whl")), tmp_path)
+    home = commands.parent
+    # Root ignores permissions unless it gives up that power.
+    as_user = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-all"] if os.geteuid() == 0 else []
+    run("chmod", "-R", "a-w", home, cwd=tmp_path)
+    try:
+        run(*as_user, "sh", "-c", '! touch "$HOME/probe"', cwd=tmp_path, HOME=str(home))
+        for arguments in (["figures", "--quick", "--out", "my out"], ["notebooks", "my notebooks"]):
+            run(*as_user, commands / "fdsim", *arguments, cwd=tmp_path, HOME=str(home))
+    finally:
+        run("chmod", "-R", "u+w", home, cwd=tmp_path)
+    assert_every_figure_is_in(tmp_path / "my out")
+
+    copies = tmp_path / "my notebooks"
+    assert {path.name for path in copies.glob("*.ipynb")} == {path.name for path in ROOT.glob("notebooks/*.ipynb")}
+    run(commands / "jupyter", "execute", "own_channels.ipynb", cwd=copies, PATH=f"{commands}:{os.defpath}")
+
+
+def test_a_git_url_works(tmp_path):
+    commands = install(f"git+{ROOT.as_uri()}", tmp_path)
+    run(commands / "fdsim", "figures", "--quick", "--out", "out", cwd=tmp_path)
+    run(commands / "fdsim", "notebooks", "copies", cwd=tmp_path)
+    assert_every_figure_is_in(tmp_path / "out")
+    assert (tmp_path / "copies/data/example_channels.csv").exists()

@@ -1,0 +1,87 @@
+"""Each mistake gets one message that names its cause, before any long work."""
+
+import numpy as np
+import pytest
+
+import fdsim
+from fdsim import OUTDOOR
+
+from cases import plain_network
+
+
+def never(net):
+    pytest.fail("the work began")
+
+
+def sweep(scenario=OUTDOOR, **options):
+    return fdsim.sweep(scenario, **{"schemes": {"never": never}, "jobs": 1} | options)
+
+
+def everywhere(*shape):
+    return np.broadcast_to(1.0, shape)  # takes no memory
+
+
+MISTAKES = [
+    (lambda: plain_network(gain=[[1, np.nan], [1, 1]]), r"gain\[0, 1\] is nan"),
+    (lambda: plain_network(ul_gain=[[1, 1], [np.inf, 1]]), r"ul_gain\[1, 0\] is inf"),
+    (lambda: plain_network(cross_gain=-everywhere(2, 2, 2)), r"cross_gain\[0, 1, 0\] is -1: is this in dB"),
+    (lambda: plain_network(gain=[[1j, 1], [1, 1]]), r"pass abs\(h\) \*\* 2"),
+    (lambda: plain_network(gain=[[1, 2], [3]]), "gain has rows of different lengths"),
+    (lambda: plain_network(gain=[1, 2]), r"gain must have shape \(users, sub-channels\)"),
+    (lambda: plain_network(cross_gain=everywhere(2, 2, 3)), r"shape \(2, 2, 2\).*got shape \(2, 2, 3\)"),
+    (lambda: plain_network(ue_power=[1, 2, 3]), r"ue_power must have shape \(2,\)"),
+    (lambda: plain_network(beta=-110), "beta is -110: is this in dB"),
+    (lambda: plain_network(bs_noise=0), "bs_noise must be above 0"),
+    (lambda: plain_network(full_duplex=0.5), "full_duplex must be True or False"),
+    (lambda: plain_network(bs_noise=1e-40), "check the units"),
+    (lambda: plain_network(gain=everywhere(1000, 251)), r"too large.*2\.5e\+08"),
+    (lambda: plain_network().replace(beta_db=-110), "Did you mean 'beta'"),
+    (lambda: OUTDOOR.replace(beta=-110), "Did you mean 'beta_db'"),
+    (lambda: OUTDOOR.replace(usres=5), "Did you mean 'users'"),
+    (lambda: OUTDOOR.replace(beta_db=110), "110 dB of cancellation is -110"),
+    (lambda: OUTDOOR.replace(beta_db=np.nan), "beta_db must be from"),
+    (lambda: OUTDOOR.replace(fd_share=10), "10 % is 0.1"),
+    (lambda: OUTDOOR.replace(users=0), "users must be a whole number, at least 1; got 0"),
+    (lambda: OUTDOOR.replace(users=2.5), "users must be a whole number"),
+    (lambda: OUTDOOR.replace(users=10**400), "too large"),
+    (lambda: OUTDOOR.replace(users=1000, subchannels=251), "too large"),
+    (lambda: OUTDOOR.replace(path_loss="cost-231"), "Did you mean 'cost231'"),
+    (lambda: OUTDOOR.replace(path_loss=lambda metres: -80).draw(0), "a loss in dB, 0 or more"),
+    (lambda: OUTDOOR.replace(dl_weight=[1, 2]), "one for each of 20 users"),
+    (lambda: OUTDOOR.draw(-1), "seed must be a whole number"),
+    (lambda: fdsim.allocate(OUTDOOR), r"scenario\.draw"),
+    (lambda: fdsim.dual_bound([]), "must be a Network"),
+    (lambda: fdsim.allocate(plain_network(), solver="cvx"), "Did you mean 'cvxpy'"),
+    (lambda: fdsim.water_fill([1, -3], 1), "is this in dB"),
+    (lambda: fdsim.water_fill([1], -1), "budget must be"),
+    (lambda: sweep(drops=0), "drops must be a whole number"),
+    (lambda: sweep(drops=2.5), "drops must be a whole number"),
+    (lambda: sweep(drops=10**12), "too large a run"),
+    (lambda: sweep(jobs=0), "jobs must be a whole number"),
+    (lambda: sweep(over={"betadb": [-110]}), "Did you mean 'beta_db'"),
+    (lambda: sweep(over={"beta_db": [-110, 110]}), "cancellation is -110"),
+    (lambda: sweep(over={"beta_db": -110}), "must be a list"),
+    (lambda: sweep(over={"beta_db": []}), "one or more"),
+    (lambda: sweep(schemes=never), "must map names to functions"),
+    (lambda: sweep(store=f"{__file__}/runs"), "cannot write to the store"),
+    (lambda: sweep(client="scheduler"), "must be a dask.distributed Client"),
+    (lambda: sweep("outdoor"), "a Scenario or a sequence of Networks"),
+    (lambda: sweep([plain_network()], drops=2), "only 1 networks"),
+    (lambda: sweep([plain_network()], over={"beta": [0, -110]}), "is this in dB"),
+    (lambda: fdsim.schedule(OUTDOOR, never, slots=0), "slots must be a whole number"),
+    (lambda: fdsim.schedule(OUTDOOR, never, slots=10**12), "too large"),
+    (lambda: fdsim.schedule(OUTDOOR, "FD-FD"), "must be a function"),
+    (lambda: fdsim.load_network("a.npz", bs_pwr=1), "Did you mean 'bs_power'"),
+    (lambda: fdsim.save_network(plain_network(), "a.csv"), r"saved as \.npz or \.mat"),
+    (lambda: fdsim.load_results("no such folder"), "is not a store"),
+]
+
+
+@pytest.mark.parametrize(("mistake", "message"), MISTAKES, ids=[message for _, message in MISTAKES])
+def test_a_mistake_is_named(mistake, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        mistake()
+
+
+def test_the_size_limit_itself_is_allowed():
+    assert OUTDOOR.replace(users=1000, subchannels=250).users == 1000
