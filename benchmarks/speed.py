@@ -11,40 +11,29 @@ from .common import FIVE_SETTINGS, print_table, timed
 
 DROPS = 20
 REPEATS = 10  # of the compiled path, which is too quick to time once
+cvxpy_path = partial(fdsim.allocate, solver="cvxpy")
+
+
+def measure(scenario: fdsim.Scenario, drop: int) -> list[float]:
+    """DC steps, four times taken back to back so that load hits all alike, and how far the objectives differ."""
+    nets, draw_ms = timed(partial(scenario.draw, 1), [drop] * REPEATS)
+    (ours, *_), our_ms = timed(fdsim.allocate, nets)
+    (theirs,), baseline_ms = timed(baseline.allocate, nets[:1])
+    _, cvxpy_ms = timed(cvxpy_path, nets[:1])
+    assert np.array_equal([ours.dl_user, ours.ul_user], [theirs.dl_user, theirs.ul_user])
+    steps = [*range(min(len(ours.history), len(theirs.history))), -1]
+    difference = np.abs(ours.history[steps] / theirs.history[steps] - 1).max()
+    return [len(ours.history) - 1, draw_ms, our_ms, cvxpy_ms, baseline_ms, difference]
 
 
 def main() -> None:
-    cvxpy_path = partial(fdsim.allocate, solver="cvxpy")
-    for method in (fdsim.allocate, cvxpy_path):  # load and compile
-        method(fdsim.OUTDOOR.draw(0))
-
-    rows, worst_difference = {}, 0.0
-    for name, scenario in FIVE_SETTINGS.items():
-        nets, draw_ms = timed(partial(scenario.draw, 1), list(range(DROPS)) * REPEATS)
-        ours, our_ms = timed(fdsim.allocate, nets)
-        _, cvxpy_ms = timed(cvxpy_path, nets[:DROPS])
-        theirs, baseline_ms = timed(baseline.allocate, nets[:DROPS])
-        for one, other in zip(ours[:DROPS], theirs, strict=True):
-            assert np.array_equal([one.dl_user, one.ul_user], [other.dl_user, other.ul_user])
-            steps = min(len(one.history), len(other.history))
-            differences = [*(one.history[:steps] / other.history[:steps]), one.history[-1] / other.history[-1]]
-            worst_difference = max(worst_difference, np.abs(np.subtract(differences, 1)).max())
-        rows[name] = np.array(
-            [np.mean([len(one.history) - 1 for one in ours]), draw_ms, our_ms, cvxpy_ms, baseline_ms]
-        )
+    measure(fdsim.OUTDOOR, 0)  # load and compile
+    runs = np.array([[measure(scenario, drop) for drop in range(DROPS)] for scenario in FIVE_SETTINGS.values()])
+    rows = dict(zip(FIVE_SETTINGS, runs[..., :-1].mean(axis=1), strict=True))
     rows["total"] = sum(rows.values())
-
+    header = ["Setting", "DC steps", "Draw", "`allocate`", '`solver="cvxpy"`', "Baseline"]
     print_table(
-        [
-            "Setting",
-            "DC steps",
-            "Draw",
-            "`allocate`",
-            '`solver="cvxpy"`',
-            "Baseline",
-            "CVXPY / ours",
-            "Baseline / ours",
-        ],
+        [*header, "CVXPY / ours", "Baseline / ours"],
         [[name, *row, row[3] / row[2], row[4] / row[2]] for name, row in rows.items()],
     )
-    print(f"Same assignments; objectives differ by at most {worst_difference:.0e} at any DC step.")
+    print(f"Same assignments; objectives differ by at most {runs[..., -1].max():.0e} at any DC step.")

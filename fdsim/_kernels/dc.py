@@ -224,8 +224,12 @@ def iterate(
     """DC from `power`. Returns the powers, the objective's history, whether it converged, and the prices."""
     history = np.empty(max_steps + 1)
     history[0] = objective(links, power)
-    prices = np.ones(len(first))
+    prices, earlier = np.ones(len(first)), np.zeros(len(first))
     for step in range(1, max_steps + 1):
+        for i in range(len(prices)):  # guess that each price goes on as it went
+            trend, earlier[i] = prices[i] / earlier[i], prices[i]
+            if 0.9 < trend < 1.1:
+                prices[i] = max(prices[i] * trend, FREE)
         proposal = convex_step(links, first, gradient_of_h(links, power), prices)
         trim(proposal, 0, 0, len(links))
         for j in range(len(first) - 1):
