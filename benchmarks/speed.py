@@ -22,18 +22,19 @@ def measure(scenario: fdsim.Scenario, drop: int) -> list[float]:
     _, cvxpy_ms = timed(cvxpy_path, nets[:1])
     assert np.array_equal([ours.dl_user, ours.ul_user], [theirs.dl_user, theirs.ul_user])
     steps = [*range(min(len(ours.history), len(theirs.history))), -1]
-    difference = np.abs(ours.history[steps] / theirs.history[steps] - 1).max()
-    return [len(ours.history) - 1, draw_ms, our_ms, cvxpy_ms, baseline_ms, difference]
+    *by_step, at_the_end = np.abs(ours.history[steps] / theirs.history[steps] - 1)
+    return [len(ours.history) - 1, draw_ms, our_ms, cvxpy_ms, baseline_ms, max(by_step), at_the_end]
 
 
 def main() -> None:
     measure(fdsim.OUTDOOR, 0)  # load and compile
     runs = np.array([[measure(scenario, drop) for drop in range(DROPS)] for scenario in FIVE_SETTINGS.values()])
-    rows = dict(zip(FIVE_SETTINGS, runs[..., :-1].mean(axis=1), strict=True))
+    rows = dict(zip(FIVE_SETTINGS, runs[..., :-2].mean(axis=1), strict=True))
     rows["total"] = sum(rows.values())
     header = ["Setting", "DC steps", "Draw", "`allocate`", '`solver="cvxpy"`', "Baseline"]
     print_table(
         [*header, "CVXPY / ours", "Baseline / ours"],
         [[name, *row, row[3] / row[2], row[4] / row[2]] for name, row in rows.items()],
     )
-    print(f"Same assignments; objectives differ by at most {runs[..., -1].max():.0e} at any DC step.")
+    by_step, at_the_end = runs[..., -2:].max(axis=(0, 1))
+    print(f"Same assignments. Objectives differ by up to {by_step:.1e} step by step, {at_the_end:.1e} at the end.")
