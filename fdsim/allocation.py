@@ -132,3 +132,9 @@ def check_feasible(net: Network, allocation: Allocation) -> None:
         raise ValueError(
             f"user {who}'s power, {spent[who]:.10g} W, exceeds its budget of {net.ue_power[who]:.10g} W"
         )
+
+
+def within_budgets(power: Floats, sender: Ints) -> Floats:
+    """`power` (N, 2), as fractions of the budgets, scaled down where a node overspends. `sender` (N,) is >= 0."""
+    x, y = power.T
+    return np.column_stack([x / max(x.sum(), 1), y / np.maximum(np.bincount(sender, y), 1)[sender]])

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ._kernels import Floats, Ints
+from .allocation import within_budgets
 
 
 def objective(links: Floats, power: Floats) -> float:
@@ -71,10 +72,7 @@ class ConvexStep:
             return None
 
         # The solver meets the constraints only to its tolerance.
-        x, y = (np.maximum(self.scaled.value, 0) * unit * self.in_use).T
-        return np.column_stack(
-            [x / max(x.sum(), 1), y / np.maximum(np.bincount(self.ul_user, y), 1)[self.ul_user]]
-        )
+        return within_budgets(np.maximum(self.scaled.value, 0) * unit * self.in_use, self.ul_user)
 
     def _solved(self, **settings: float) -> bool:
         self.scaled.value = None

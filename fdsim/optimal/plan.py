@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import Floats, Ints
-from ..allocation import Allocation
+from ..allocation import Allocation, within_budgets
 from ..network import Network
 from ..power import DC_MAX_STEPS, as_fractions, budgets, link_table, native_dc
 
@@ -24,9 +24,8 @@ class Plan(NamedTuple):
 
 def polished(net: Network, dl_user: Ints, ul_user: Ints, power: Floats, max_steps: int = DC_MAX_STEPS) -> Plan:
     """Scale `power` (N, 2) down to the budgets, then run DC."""
-    x, y = power.T
     sender = np.maximum(ul_user, 0)
-    power = np.column_stack([x / max(x.sum(), 1), y / np.maximum(np.bincount(sender, y), 1)[sender]])
+    power = within_budgets(power, sender)
     links = link_table(net._cell, dl_user, ul_user)
     power, history, _, prices = native_dc(links, ul_user, power, net.users, max_steps)
     prices[:-1] *= np.bincount(sender, power[:, 1], net.users) > 0

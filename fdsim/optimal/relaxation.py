@@ -132,10 +132,9 @@ def uses_of(net: Network, dl_user: Ints, ul_user: Ints, power: Floats) -> Floats
 
 def _cheapest_uses(net: Network, region: Region) -> Floats:
     """The least power that the region allows on each sub-channel, so that some mix is always feasible."""
-    n, z = np.arange(net.subchannels), region.z_range[:, 0]
-    k = np.where(z > 0, region.dl_allowed.argmax(axis=1), -1)
-    rate = net._cell.w[k] * np.log1p(net._cell.a[n, k] * z)
-    return np.column_stack([n, k, np.full(len(n), -1), z, np.zeros(len(n)), z, rate])
+    z = region.z_range[:, 0]
+    power = np.column_stack([z, np.zeros(len(z))])  # with no uplink, x is z
+    return uses_of(net, region.dl_allowed.argmax(axis=1), np.full(len(z), -1), power)
 
 
 def heaviest_uses(relaxation: Relaxation) -> Powers:
