@@ -54,12 +54,13 @@ class Store:
     def open_for(cls, folder: Path, asked: Manifest) -> "Store":
         """The store of this sweep: a new one, or one that the same sweep began."""
         if (folder / MANIFEST).is_file() or any(folder.glob("drops_*.npz")):
-            manifest = cls(folder).manifest
+            saved = cls(folder)
+            manifest = saved.manifest
             if differing := list(differences(manifest, asked)):
                 reasons = "; ".join(differing)
                 raise ValueError(f"{folder} holds another sweep, so use a new folder. What differs: {reasons}")
             if asked["drops"] <= manifest["drops"]:
-                return cls(folder)
+                return saved
             manifest |= {name: asked[name] for name in ("drops", "networks") if name in asked}
         else:
             manifest = asked | {"id": secrets.token_hex(16)}
