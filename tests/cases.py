@@ -74,3 +74,7 @@ def run_python(code, **options):
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def contents(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}

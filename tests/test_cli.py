@@ -11,15 +11,11 @@ import pytest
 
 from fdsim import cli, runner
 
-from cases import ROOT
+from cases import ROOT, contents
 
 FIGURE = "fig7_beta_outdoor"
 TINY = ["-p", "full_drops", "3", "-p", "users", "4", "-p", "beta_db", "[-inf, -120]"]
 RESEEDED = [*TINY, "-p", "seed", "9"]
-
-
-def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def edited_copy(folder, last_cell="", kernel="python3"):

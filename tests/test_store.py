@@ -12,7 +12,7 @@ import pytest
 import fdsim
 from fdsim.experiments import manifest
 
-from cases import ROOT
+from cases import ROOT, contents
 
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
 CALL = {"scenario": SMALL, "over": {"beta_db": [-np.inf, -100]}, "drops": 40, "seed": 2, "jobs": 1}
@@ -31,10 +31,6 @@ def run(store=None, **changes):
 
 def assert_same(one, other):
     pd.testing.assert_frame_equal(one.frame, other.frame, check_exact=True)
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.fixture(scope="module")
