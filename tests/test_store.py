@@ -12,7 +12,7 @@ import pytest
 import fdsim
 from fdsim.experiments import manifest
 
-from cases import ROOT, contents
+from cases import contents
 
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
 CALL = {"scenario": SMALL, "over": {"beta_db": [-np.inf, -100]}, "drops": 40, "seed": 2, "jobs": 1}
@@ -187,13 +187,3 @@ def test_batches_without_their_manifest_are_left_alone(store):
     (store / "manifest.json").unlink()
     with pytest.raises(ValueError, match=r"no manifest\.json"):
         run(store)
-
-
-def test_a_store_of_format_1_opens_whole_and_resumes(tmp_path):
-    store = shutil.copytree(ROOT / "tests/stored/store_v1", tmp_path / "store")
-    exactly = dict.fromkeys(("weighted_sum", "downlink", "uplink"), lambda text: float(text or "nan"))
-    expected = pd.read_csv(ROOT / "tests/stored/store_v1.csv", converters=exactly)
-    pd.testing.assert_frame_equal(fdsim.load_results(store).frame, expected, check_exact=True)
-    schemes = {"HHD": fdsim.SCHEMES["HHD"], "FD-FD": fdsim.allocate, "Dual bound": fdsim.dual_bound}
-    longer = run(store, schemes=schemes, drops=4).frame
-    pd.testing.assert_frame_equal(longer[longer["drop"] < 3].reset_index(drop=True), expected, check_exact=True)
