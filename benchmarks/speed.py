@@ -1,4 +1,4 @@
-"""`allocate` against CVXPY on the same cells (K = 20, N = 64), in ms a cell on one core."""
+"""`allocate` against its plain twin in `paper.py` on the same cells (K = 20, N = 64), in ms a cell on one core."""
 
 from functools import partial
 
@@ -6,24 +6,22 @@ import numpy as np
 
 import fdsim
 
-from . import baseline
 from .common import FIVE_SETTINGS, print_table, timed
 
 DROPS = 20
 REPEATS = 10  # of the compiled path, which is too quick to time once
-cvxpy_path = partial(fdsim.allocate, solver="cvxpy")
 
 
 def measure(scenario: fdsim.Scenario, drop: int) -> list[float]:
     """DC steps, four times taken back to back so that load hits all alike, and how far the objectives differ."""
     nets, draw_ms = timed(partial(scenario.draw, 1), [drop] * REPEATS)
     (ours, *_), our_ms = timed(fdsim.allocate, nets)
-    (theirs,), baseline_ms = timed(baseline.allocate, nets[:1])
-    _, cvxpy_ms = timed(cvxpy_path, nets[:1])
+    _, plain_assign_ms = timed(fdsim.paper.assign, nets[:1])
+    (theirs,), plain_ms = timed(fdsim.paper.allocate, nets[:1])
     assert np.array_equal([ours.dl_user, ours.ul_user], [theirs.dl_user, theirs.ul_user])
     steps = [*range(min(len(ours.history), len(theirs.history))), -1]
     *by_step, at_the_end = np.abs(ours.history[steps] / theirs.history[steps] - 1)
-    return [len(ours.history) - 1, draw_ms, our_ms, cvxpy_ms, baseline_ms, max(by_step), at_the_end]
+    return [len(ours.history) - 1, draw_ms, our_ms, plain_assign_ms, plain_ms, max(by_step), at_the_end]
 
 
 def main() -> None:
@@ -31,10 +29,10 @@ def main() -> None:
     runs = np.array([[measure(scenario, drop) for drop in range(DROPS)] for scenario in FIVE_SETTINGS.values()])
     rows = dict(zip(FIVE_SETTINGS, runs[..., :-2].mean(axis=1), strict=True))
     rows["total"] = sum(rows.values())
-    header = ["Setting", "DC steps", "Draw", "`allocate`", '`solver="cvxpy"`', "Baseline"]
+    header = ["Setting", "DC steps", "Draw", "`allocate`", "`paper.assign`", "`paper.allocate`"]
     print_table(
-        [*header, "CVXPY / ours", "Baseline / ours"],
-        [[name, *row, row[3] / row[2], row[4] / row[2]] for name, row in rows.items()],
+        [*header, "Plain / compiled"],
+        [[name, *row, row[4] / row[2]] for name, row in rows.items()],
     )
     by_step, at_the_end = runs[..., -2:].max(axis=(0, 1))
     print(f"Same assignments. Objectives differ by up to {by_step:.1e} step by step, {at_the_end:.1e} at the end.")

@@ -1,8 +1,8 @@
 """Full-duplex OFDMA resource allocation, after Tehrani, Lahouti and Zorzi (IEEE ICC 2016)."""
 
+from . import _moved, paper
 from ._version import __version__
 from .allocation import Allocation, evaluate
-from .assign import assign_subchannels
 from .channels import INDOOR, OUTDOOR, Scenario
 from .experiments.store import load_results
 from .experiments.sweep import sweep
@@ -10,9 +10,10 @@ from .files import load_network, save_network
 from .network import Network
 from .optimal.priced import dual_bound, optimize
 from .optimal.search import exhaustive
-from .power import dc_power, water_fill
-from .scheduling import schedule
-from .schemes import SCHEMES, allocate
+from .schemes import SCHEMES, allocate, assign_subchannels, dc_power, water_fill
+from .system.scheduling import schedule
+
+_moved.keep_old_names()
 
 __all__ = [
     "INDOOR",
@@ -31,6 +32,7 @@ __all__ = [
     "load_network",
     "load_results",
     "optimize",
+    "paper",
     "save_network",
     "schedule",
     "sweep",

@@ -39,6 +39,49 @@ def known_names(given: Iterable[str], valid: Collection[str], what: str) -> None
             raise ValueError(f"unknown {what} {name!r}.{suggestion} Valid: {', '.join(valid)}")
 
 
+def functions(**arguments: Any) -> None:
+    for name, value in arguments.items():
+        if not callable(value):
+            raise TypeError(f"{name} must be a function; got {value!r:.60}")
+
+
+def stopping_rule(tolerance: Any, max_steps: Any) -> tuple[float, int]:
+    return number_within("tolerance", tolerance, 0, 1), whole_number("max_steps", max_steps, 0)
+
+
+def permutation(name: str, values: Any, size: int) -> NDArray[Any]:
+    array = real_array(name, list(values) if np.iterable(values) else values)
+    if array.shape != (size,) or array.dtype.kind not in "iu" or set(array) != set(range(size)):
+        raise ValueError(
+            f"{name} must give each whole number from 0 to {size - 1} once; got {array.tolist()!s:.80}"
+        )
+    return array
+
+
+def powers(name: str, values: Any) -> NDArray[Any]:
+    """What the function `name` gave, if those are powers in W."""
+    array = real_array(f"the result of {name}", values)
+    if not (array.min() >= 0 and array.max() < np.inf):
+        wrong = array[~((array >= 0) & (array < np.inf))][0]
+        raise ValueError(f"{name} must give finite powers of 0 W or more; got {wrong:g}")
+    return array
+
+
+def stacked_powers(name: str, candidates: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    """(2, candidates, *shape), from a list of (p_d, p_u) whose entries broadcast to `shape`."""
+    wanted = f"{name} must give a list of (p_d, p_u), each power a number or an array that fits shape {shape}"
+    candidates = list(candidates) if np.iterable(candidates) else candidates
+    if not isinstance(candidates, list) or not candidates:
+        raise ValueError(f"{wanted}; got {candidates!r}")
+    stack = np.empty((2, len(candidates), *shape))
+    try:
+        for i, candidate in enumerate(candidates):
+            stack[0, i], stack[1, i] = candidate
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{wanted}: {error}") from None
+    return powers(name, stack)
+
+
 def within_size_limit(users: int, subchannels: int) -> None:
     if users * users * subchannels > MAX_CROSS_GAINS:
         raise ValueError(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _checks
-from ._kernels import Floats, Ints
+from ._types import Floats, Ints
 from .network import Network, require_network
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ class Allocation:
     dl_user, ul_user    (N,) user indices, -1 where that direction is unused
     dl_power, ul_power  (N,) in W
     history             from DC: the weighted sum-rate at the start and after each step
-    converged           from DC: whether it stopped because a step gained too little
+    converged           from DC: whether a step gained too little; False if steps ran out or one failed
     bound               from `optimize` and `exhaustive`: a weighted sum-rate that no allocation exceeds
     """
 
@@ -88,6 +88,10 @@ class Rates:
         )
 
 
+class Bound(float):
+    """A weighted sum-rate that no allocation exceeds. `sweep` records it without asking for an allocation."""
+
+
 def evaluate(net: Network, allocation: Allocation) -> Rates:
     """The rates of eqs. (1)-(2). An allocation that breaks a constraint of P1 raises ValueError."""
     check_feasible(net, allocation)
@@ -132,9 +136,3 @@ def check_feasible(net: Network, allocation: Allocation) -> None:
         raise ValueError(
             f"user {who}'s power, {spent[who]:.10g} W, exceeds its budget of {net.ue_power[who]:.10g} W"
         )
-
-
-def within_budgets(power: Floats, sender: Ints) -> Floats:
-    """`power` (N, 2), as fractions of the budgets, scaled down where a node overspends. `sender` (N,) is >= 0."""
-    x, y = power.T
-    return np.column_stack([x / max(x.sum(), 1), y / np.maximum(np.bincount(sender, y), 1)[sender]])

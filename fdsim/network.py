@@ -1,14 +1,13 @@
 """One time slot of one cell: everything the base station knows (Section II of the paper)."""
 
 from dataclasses import FrozenInstanceError
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._kernels import Bools, Cell, Floats
+from ._types import Bools, Floats
 
 REQUIRED = ("gain", "cross_gain", "full_duplex", "beta", "bs_power", "ue_power", "bs_noise", "ue_noise")
 FIELDS = (*REQUIRED, "dl_weight", "ul_weight", "ul_gain", "ue_beta", "positions_m")
@@ -102,25 +101,6 @@ class Network:
     def _loudest(self, gains: Floats, beta: float) -> float:
         return max(float(gains.max()), beta) * float(self.ue_power.max())
 
-    @cached_property
-    def _weight_scale(self) -> float:
-        return float(max(self.dl_weight.max(), self.ul_weight.max())) or 1.0
-
-    @cached_property
-    def _cell(self) -> Cell:
-        return Cell(
-            w=_checks.frozen(self.dl_weight / self._weight_scale, float),
-            v=_checks.frozen(self.ul_weight / self._weight_scale, float),
-            a=_checks.frozen(self.gain.T * self.bs_power / self.ue_noise, float),
-            b=_checks.frozen(self.ul_gain.T * self.ue_power / self.bs_noise, float),
-            e=self.beta * self.bs_power / self.bs_noise,
-            cross_gain=self.cross_gain.transpose(2, 0, 1),
-            ue_beta=self.ue_beta,
-            ue_power=self.ue_power,
-            ue_noise=self.ue_noise,
-            full_duplex=self.full_duplex,
-        )
-
     def __getstate__(self) -> dict[str, Any]:
         return self._given
 
@@ -148,6 +128,11 @@ class Network:
 def require_network(net: object) -> None:
     if not isinstance(net, Network):
         raise TypeError(f"net must be a Network, such as scenario.draw(seed); got {type(net).__name__}")
+
+
+def given_fields(net: Network) -> dict[str, Any]:
+    """The fields without those that are absent or follow another. They build the same Network again."""
+    return {name: value for name, value in net._given.items() if value is not None}
 
 
 def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:

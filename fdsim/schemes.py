@@ -1,21 +1,92 @@
-"""The paper's method and its baselines (Section V). A scheme is a function from a Network to an Allocation."""
+"""The paper's method at compiled speed, and its baselines (Section V). `paper.py` is the version to read.
+
+A scheme is a function from a Network to an Allocation.
+"""
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._kernels import Ints
-from ._kernels.half_duplex import auction_uplink, fill_budgets
-from .allocation import Allocation
-from .assign import assign, assign_subchannels, from_fractions
+from . import _checks, paper
+from ._types import Floats, Ints
+from .allocation import Allocation, check_feasible
 from .network import Network, require_network
-from .power import run_dc
+from .solvers.dc import DC_MAX_STEPS, DC_TOLERANCE, native_dc
+from .solvers.half_duplex import auction_uplink, fill_budgets
+from .solvers.pairing import assign_greedily
+from .solvers.units import as_bits, as_fractions, as_watts, cell_of, from_fractions, link_table
+
+SOLVERS = ("native", "cvxpy")
 
 
 def allocate(net: Network, solver: str = "native") -> Allocation:
-    """The paper's method: `assign_subchannels`, then `dc_power`."""
+    """The paper's method: `assign_subchannels`, then `dc_power`. Its plain twin is `fdsim.paper.allocate`."""
     return run_dc(net, assign_subchannels(net), solver)
+
+
+def assign_subchannels(net: Network) -> Allocation:
+    """The paper's allocator: strongest sub-channel first, each to the pair that Proposition 1 values most.
+
+    The powers are feasible and are where DC starts. Its plain twin, to read and change, is `fdsim.paper.assign`.
+    """
+    return assign(net, two_way=True)
+
+
+def assign(net: Network, two_way: bool) -> Allocation:
+    """The allocator, with all five candidates or only the two one-way ones."""
+    require_network(net)
+    strongest_first = np.argsort(-net.gain.max(axis=0), kind="stable")  # lines 1-4
+    return from_fractions(net, *assign_greedily(cell_of(net), strongest_first, two_way))
+
+
+def dc_power(
+    net: Network,
+    allocation: Allocation,
+    solver: str = "native",
+    tolerance: float = DC_TOLERANCE,
+    max_steps: int = DC_MAX_STEPS,
+) -> Allocation:
+    """Keep the assignment, and improve the powers by the paper's DC iteration, starting from those given.
+
+    It has `converged` once a step gains at most `tolerance` of the weighted sum-rate, and gives up after
+    `max_steps`. If a step fails, it warns and keeps the last good powers. "native" is compiled, and "cvxpy"
+    is its plain twin `fdsim.paper.dc`. Both take the same steps.
+    """
+    check_feasible(net, allocation)
+    return run_dc(net, allocation, solver, *_checks.stopping_rule(tolerance, max_steps))
+
+
+def run_dc(
+    net: Network, start: Allocation, solver: str, tolerance: float = DC_TOLERANCE, max_steps: int = DC_MAX_STEPS
+) -> Allocation:
+    """`dc_power` for a start that is known to be feasible."""
+    _checks.known_names([solver], SOLVERS, "solver")
+    if solver == "cvxpy":
+        return paper.dc(net, start, tolerance, max_steps)
+    k, j = start.dl_user, start.ul_user
+    links, power = link_table(cell_of(net), k, j), as_fractions(net, j, start.dl_power, start.ul_power)
+    power, history, converged, _ = native_dc(links, j, power, net.users, max_steps, tolerance)
+    dl_power, ul_power = as_watts(net, j, power)
+    return Allocation(k, j, dl_power, ul_power, as_bits(net, history), converged)
+
+
+def water_fill(gain: ArrayLike, budget: float, weight: ArrayLike = 1.0) -> Floats:
+    """The powers (N,) that maximise sum(weight * log(1 + gain * power)) and add up to `budget`.
+
+    `gain` (N,) is gain over noise, per unit of power. Channels with no gain or no weight get nothing.
+    """
+    gains, weights = _checks.real_array("gain", gain), _checks.real_array("weight", weight)
+    if gains.ndim != 1 or weights.shape not in ((), gains.shape):
+        raise ValueError(f"gain must have shape (N,) and weight () or (N,); got {gains.shape} and {weights.shape}")
+    _checks.non_negative("gain", gains, ": is this in dB?")
+    _checks.non_negative("weight", weights)
+    budget = _checks.number_within("budget", budget, 0, float(np.finfo(float).max))
+    if gains.size == 0 or not weights.any():
+        return np.zeros(gains.shape)
+    weights = np.full(gains.shape, weights / weights.max(), float)
+    return budget * fill_budgets(gains.astype(float) * budget, weights, np.zeros(len(gains), np.int64))
 
 
 def fd_hd(net: Network) -> Allocation:
@@ -33,18 +104,20 @@ def hybrid_hd(net: Network) -> Allocation:
 def hd_downlink(net: Network) -> Allocation:
     """Downlink only: each sub-channel to the user with the largest weighted SNR."""
     require_network(net)
-    return _water_filled(net, np.argmax(net._cell.w * net._cell.a, axis=1), np.full(net.subchannels, -1))
+    cell = cell_of(net)
+    return _water_filled(net, np.argmax(cell.w * cell.a, axis=1), np.full(net.subchannels, -1))
 
 
 def hd_uplink(net: Network) -> Allocation:
     """Uplink only: the sub-channels are auctioned one at a time."""
     require_network(net)
-    return _water_filled(net, np.full(net.subchannels, -1), auction_uplink(net._cell.b, net._cell.v))
+    cell = cell_of(net)
+    return _water_filled(net, np.full(net.subchannels, -1), auction_uplink(cell.b, cell.v))
 
 
 def _water_filled(net: Network, k: Ints, j: Ints) -> Allocation:
     """The best powers for downlink users k and uplink users j (N,) that never share a sub-channel."""
-    cell, n = net._cell, np.arange(net.subchannels)
+    cell, n = cell_of(net), np.arange(net.subchannels)
     x = fill_budgets(cell.a[n, k], cell.w[k], np.minimum(k, 0))
     y = fill_budgets(cell.b[n, j], cell.v[j], j.copy())
     return from_fractions(net, k, j, x, y)

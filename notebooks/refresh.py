@@ -9,7 +9,7 @@ from pathlib import Path
 
 import nbformat
 
-from fdsim import runner
+from fdsim.command import runner
 
 METADATA = {
     "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},

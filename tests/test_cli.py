@@ -9,7 +9,7 @@ import nbformat
 import pandas as pd
 import pytest
 
-from fdsim import cli, runner
+from fdsim.command import cli, runner
 
 from cases import ROOT, contents
 

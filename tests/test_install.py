@@ -7,7 +7,7 @@ import venv
 
 import pytest
 
-from fdsim import runner
+from fdsim.command import runner
 
 from cases import ROOT
 

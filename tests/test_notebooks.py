@@ -10,7 +10,7 @@ import sys
 import nbformat
 import pytest
 
-from fdsim import runner
+from fdsim.command import runner
 
 from cases import ROOT
 

@@ -6,9 +6,10 @@ import pytest
 from scipy.optimize import minimize
 
 import fdsim
-from fdsim._kernels.pricing import best_uses
 from fdsim.optimal import priced
+from fdsim.optimal.pricing import best_uses
 from fdsim.optimal.relaxation import Region
+from fdsim.solvers.units import cell_of
 
 from cases import REFERENCE, random_network, score
 
@@ -59,7 +60,7 @@ def test_at_full_size_optimize_is_within_half_a_percent_of_the_bound(place, weig
 def test_no_powers_beat_the_priced_bound_and_the_best_come_close(seed, louder):
     net, rng = random_network(seed, 3, 1), np.random.default_rng(seed)
     net = net.replace(beta=net.beta * louder, cross_gain=net.cross_gain * louder)
-    cell, prices = net._cell, 10 ** rng.uniform(-2, 0.5, 4)
+    cell, prices = cell_of(net), 10 ** rng.uniform(-2, 0.5, 4)
     bound, ((_, _, j, x, y, _, rate),) = best_uses(cell, prices, *Region.everything(net), 1e-9)
     assert bound == pytest.approx(rate - prices[-1] * x - prices[int(j)] * y, abs=2e-9)
 

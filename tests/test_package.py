@@ -8,16 +8,11 @@ import pytest
 
 from cases import ROOT, run_python
 
-# Each module or folder imports only from those before it.
-ORDER = [
-    *("_version", "_checks", "_atomic", "_kernels"),
-    *("network", "allocation", "pathloss", "channels", "assign", "dc_cvxpy", "power", "schemes"),
-    *("optimal.plan", "optimal.relaxation", "optimal.priced", "optimal.search", "optimal"),
-    *("files.variables", "files.arrays", "files.text_table", "files.links", "files"),
-    *("plots.style", "plots.curves", "plots.cell", "plots"),
-    *("experiments.results", "experiments.sources", "experiments.scoring", "experiments.fingerprint"),
-    *("experiments.manifest", "experiments.store", "experiments.workers", "experiments.sweep", "experiments"),
-    *("scheduling", "report", "runner", "cli", "__main__", ""),
+# Each part, a module or a folder, imports only from those before it.
+PARTS = [
+    *("_version", "_types", "_checks", "_atomic", "_moved"),
+    *("network", "allocation", "channels", "solvers", "paper", "schemes"),
+    *("optimal", "files", "plots", "experiments", "system", "report", "command", "__main__", ""),
 ]
 SOURCES = sorted((ROOT / "fdsim").rglob("*.py"))
 
@@ -26,9 +21,17 @@ def module_name(path):
     return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
 
 
+def part_of(module):
+    return [*module.split("."), ""][1]
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
 def imported_by(path):
     modules, package = set(map(module_name, SOURCES)), ".".join(path.relative_to(ROOT).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in nodes(path):
         if isinstance(node, ast.Import):
             yield from modules & {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
@@ -37,18 +40,51 @@ def imported_by(path):
                 yield f"{base}.{alias.name}" if f"{base}.{alias.name}" in modules else base
 
 
-@pytest.mark.parametrize("path", SOURCES, ids=module_name)
-def test_imports_go_one_way(path):
-    if path.parent.name == "_kernels":  # numba's cache would miss a change in another kernel's file
-        assert set(imported_by(path)) <= {"fdsim._kernels"}
-        return
-    place = ORDER.index(module_name(path)[len("fdsim.") :])
-    for name in imported_by(path):
-        assert name.startswith("fdsim._kernels") or ORDER.index(name[len("fdsim.") :]) < place, name
+def sources_of(part):
+    return [path for path in SOURCES if part_of(module_name(path)) == part]
+
+
+def parts_imported_by(part):
+    return {part_of(name) for path in sources_of(part) for name in imported_by(path)} - {part}
+
+
+def test_every_part_has_its_place():
+    assert {part_of(module_name(path)) for path in SOURCES} == set(PARTS)
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_imports_go_one_way(part):
+    assert parts_imported_by(part) <= set(PARTS[: PARTS.index(part)])
+
+
+def test_experiments_do_not_import_the_optimiser():
+    assert "optimal" not in parts_imported_by("experiments")
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_a_part_uses_no_underscore_name_of_another(part):
+    used, own = set(), {*PARTS, "_replace"}  # the last is NamedTuple's
+    for node in (node for path in sources_of(part) for node in nodes(path)):
+        match node:
+            case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
+                own.add(name)
+            case ast.Name(id=name, ctx=ast.Store()) | ast.Attribute(attr=name, ctx=ast.Store()):
+                own.add(name)
+            case ast.Attribute(attr=name) | ast.alias(name=name):
+                used.add(name)
+    assert not {name for name in used - own if name.startswith("_") and not name.endswith("__")}
+
+
+def test_no_file_of_kernels_imports_another():  # numba's cache would miss a change there
+    kernel_files = {module_name(path): path for path in SOURCES if "@compiled" in path.read_text(encoding="utf-8")}
+    assert kernel_files
+    for path in kernel_files.values():
+        assert not set(imported_by(path)) & set(kernel_files), path
 
 
 def test_importing_and_allocating_load_no_heavy_library():
-    code = "import sys, fdsim; fdsim.allocate(fdsim.OUTDOOR.draw(0)); print(*sys.modules)"
+    code = "import sys, fdsim; net = fdsim.OUTDOOR.draw(0); fdsim.allocate(net); fdsim.paper.assign(net)"
+    code += "; print(*sys.modules)"
     assert not {"cvxpy", "matplotlib", "seaborn", "dask", "distributed", "h5py"} & set(run_python(code).split())
 
 

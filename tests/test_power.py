@@ -1,10 +1,12 @@
-import cvxpy
+"""Section IV: water-filling, the DC loop of `paper.py`, and the compiled one against it."""
+
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint, minimize
 
 import fdsim
-from fdsim import INDOOR, OUTDOOR, dc_cvxpy, power
-from fdsim._kernels import dc
+from fdsim import INDOOR, OUTDOOR, paper
+from fdsim.solvers import dc, units
 
 from cases import random_network, score
 
@@ -35,7 +37,7 @@ def test_weighted_water_filling_levels_the_marginal_rates(seed):
 @pytest.mark.parametrize("scenario", [OUTDOOR, INDOOR], ids=["outdoor", "indoor"])
 def test_the_solvers_take_the_same_steps(scenario, fd_share, weights, beta_db):
     net = scenario.replace(fd_share=fd_share, beta_db=beta_db, dl_weight=weights, ul_weight=weights).draw(2)
-    native, readable = fdsim.allocate(net), fdsim.allocate(net, solver="cvxpy")
+    native, readable = fdsim.allocate(net), paper.allocate(net)
     assert native.converged and readable.converged
     np.testing.assert_allclose(native.history, readable.history, rtol=1e-6)
     assert score(net, native) == pytest.approx(native.history[-1], rel=1e-12)
@@ -43,27 +45,66 @@ def test_the_solvers_take_the_same_steps(scenario, fd_share, weights, beta_db):
     assert native.history[0] == pytest.approx(score(net, fdsim.assign_subchannels(net)), rel=1e-12)
 
 
+@pytest.mark.parametrize("beta_db", [-np.inf, -130, -110, -90])
+@pytest.mark.parametrize("scenario", [OUTDOOR, INDOOR], ids=["outdoor", "indoor"])
+def test_no_step_falls_even_long_after_convergence(scenario, beta_db):
+    links, _, first, point = step_problem(scenario.replace(beta_db=beta_db, ul_weight="fairness").draw(3), 3)
+    _, values, _, _ = dc.iterate(links, first, point, -1.0, 300.0)  # as computed, and with no early stop
+    assert len(values) == 301 and values[-1] > values[0]
+    assert (values[1:] >= values[:-1] * (1 - 1e-9)).all()
+
+
 def step_problem(net, seed):
     """Links sorted by uplink user, where each user's rows start, and random feasible powers."""
     rng = np.random.default_rng(seed)
     dl_user, ul_user = rng.integers(net.users, size=(2, net.subchannels))
     ul_user.sort()
-    links = power.link_table(net._cell, dl_user, ul_user)
+    links = units.link_table(units.cell_of(net), dl_user, ul_user)
     point = rng.uniform(0.01, 1, (net.subchannels, 2)) / net.subchannels
     return links, ul_user, np.searchsorted(ul_user, np.arange(net.users + 1)), point
 
 
-@pytest.mark.parametrize("gradient_of_h", [dc.gradient_of_h, dc_cvxpy.gradient_of_h])
-def test_the_gradient_matches_finite_differences(gradient_of_h):
-    links, _, _, point = step_problem(random_network(0, 4, 6), 0)
-    w, v, _, _, c, e = links.T
+def pairs_at_random_powers(seed):
+    """A network, a start that leaves some directions unused, and that start's pairs and powers (2, N)."""
+    net, rng = random_network(seed, 4, 8).replace(full_duplex=True), np.random.default_rng(seed)
+    users = rng.integers(-1, net.users, (2, net.subchannels))
+    p = rng.uniform(0.01, 0.06, users.shape) * (users >= 0)
+    return net, fdsim.Allocation(*users, *p), paper.pair_on(net, np.arange(net.subchannels), *users), p
 
-    def h(p):
-        return np.sum(w * np.log(1 + c * p[:, 1]) + v * np.log(1 + e * p[:, 0]))
 
-    nudges = 1e-6 * np.eye(point.size).reshape(-1, *point.shape)
-    differences = [(h(point + nudge) - h(point - nudge)) / 2e-6 for nudge in nudges]
-    np.testing.assert_allclose(gradient_of_h(links, point).ravel(), differences, rtol=1e-6, atol=1e-9)
+@pytest.mark.parametrize("seed", range(5))
+def test_f_minus_h_and_the_sum_of_L_are_the_weighted_sum_rate(seed):
+    net, start, pairs, p = pairs_at_random_powers(seed)
+    assert paper.f(pairs, p) - paper.h(pairs, p) == pytest.approx(score(net, start), rel=1e-12)
+    assert pairs.L(*p).sum() == pytest.approx(score(net, start), rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_both_gradients_match_finite_differences_of_h(seed):
+    net, start, pairs, p = pairs_at_random_powers(seed)
+    nudges = 1e-6 * np.eye(p.size).reshape(-1, *p.shape)
+    differences = [(paper.h(pairs, p + nudge) - paper.h(pairs, p - nudge)) / 2e-6 for nudge in nudges]
+    gradient = paper.gradient_of_h(pairs, p)
+    np.testing.assert_allclose(gradient.ravel(), differences, rtol=1e-6, atol=1e-9)
+
+    links = units.link_table(units.cell_of(net), start.dl_user, start.ul_user)
+    compiled = dc.gradient_of_h(links, units.as_fractions(net, start.ul_user, *p))
+    np.testing.assert_allclose(compiled, units.as_scaled_gradient(net, start.ul_user, gradient * (p > 0)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_step_maximises_f_minus_the_tangent_of_h(seed):
+    net, start, pairs, p = pairs_at_random_powers(seed)
+    step, gradient = paper.dc(net, start, max_steps=1), paper.gradient_of_h(pairs, p)
+
+    def loss(q):
+        return gradient.ravel() @ q - paper.f(pairs, q.reshape(p.shape))
+
+    spenders = np.r_[np.full(net.subchannels, net.users), start.ul_user] == np.arange(net.users + 1)[:, None]
+    budgets = LinearConstraint(spenders, ub=[*net.ue_power, net.bs_power])
+    bounds = [(0, None if used else 0) for used in p.ravel() > 0]
+    best = minimize(loss, p.ravel(), method="SLSQP", bounds=bounds, constraints=budgets, tol=1e-11)
+    assert loss(np.r_[step.dl_power, step.ul_power]) == pytest.approx(best.fun, abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +117,7 @@ def test_the_native_step_meets_its_kkt_conditions_and_never_falls(net):
     links, ul_user, first, point = step_problem(net, 1)
     (w, v, a, b, c, e), prices = links.T, np.ones(net.users + 1)
     for _ in range(4):
-        gradient, earlier = dc.gradient_of_h(links, point), dc_cvxpy.objective(links, point)
+        gradient, earlier = dc.gradient_of_h(links, point), dc.objective(links, point)
         point = dc.convex_step(links, first, gradient, prices)
         x, y = point.T
         dl_slope, ul_slope = w / (1 + a * x + c * y), v / (1 + b * y + e * x)
@@ -88,43 +129,38 @@ def test_the_native_step_meets_its_kkt_conditions_and_never_falls(net):
         spent = np.append(np.bincount(ul_user, y, net.users), x.sum())
         binding = (prices > dc.FREE) & np.append(np.diff(first) > 0, True)
         assert (spent <= 1 + 1e-9).all() and spent[binding] == pytest.approx(1, abs=1e-9)
-        assert dc_cvxpy.objective(links, point) >= earlier * (1 - 1e-9)
+        assert dc.objective(links, point) >= earlier * (1 - 1e-9)
 
 
 @pytest.mark.parametrize("solver", ["native", "cvxpy"])
-def test_running_out_of_steps_is_reported(solver, monkeypatch):
-    monkeypatch.setattr(power, "DC_MAX_STEPS", 3)
-    result = fdsim.allocate(INDOOR.replace(fd_share=0).draw(0), solver)
-    assert len(result.history) == 4 and not result.converged
+@pytest.mark.parametrize("max_steps", [0, 3])
+def test_running_out_of_steps_is_reported(solver, max_steps):
+    net = INDOOR.replace(fd_share=0).draw(0)
+    result = fdsim.dc_power(net, fdsim.assign_subchannels(net), solver, max_steps=max_steps)
+    assert result.converged is False
+    np.testing.assert_allclose(result.history, fdsim.allocate(net).history[: max_steps + 1], rtol=1e-6)
+    assert score(net, result) == pytest.approx(result.history[-1], rel=1e-12)
 
 
-@pytest.mark.parametrize("failure", ["raises", "returns a worse point"])
-def test_a_failed_cvxpy_step_keeps_the_last_good_point(failure, monkeypatch):
-    net, solve, calls = INDOOR.replace(fd_share=0).draw(0), cvxpy.Problem.solve, []
-
-    def fail_third(problem, **options):
-        calls.append(options)
-        if len(calls) >= 3 and failure == "raises":
-            raise cvxpy.SolverError
-        solve(problem, **options)
-        if len(calls) == 3:
-            problem.variables()[0].value = problem.variables()[0].value / 100
-
-    monkeypatch.setattr(cvxpy.Problem, "solve", fail_third)
-    with pytest.warns(UserWarning, match="failed at DC step 3"):
-        result = fdsim.allocate(net, solver="cvxpy")
-    assert not result.converged
-    assert score(net, result) == pytest.approx(fdsim.allocate(net).history[2], rel=1e-7)
+@pytest.mark.parametrize("solver", ["native", "cvxpy"])
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4])
+def test_dc_stops_at_the_first_step_that_gains_too_little(solver, tolerance):
+    net = INDOOR.replace(fd_share=0).draw(0)
+    result = fdsim.dc_power(net, fdsim.assign_subchannels(net), solver, tolerance, max_steps=10**30)
+    gains = np.diff(result.history) / result.history[1:]
+    assert result.converged is True and gains[-1] <= tolerance < gains[:-1].min(initial=1)
 
 
-def test_a_stalled_cvxpy_step_is_tried_again(monkeypatch):
-    net, solve = random_network(1, 3, 4), cvxpy.Problem.solve
+@pytest.mark.parametrize("solver", ["native", "cvxpy"])
+def test_rounding_is_no_failure_even_at_tolerance_0(solver):
+    net = random_network(1, 3, 4)
+    assert fdsim.dc_power(net, fdsim.assign_subchannels(net), solver, tolerance=0).converged
 
-    def stall_on_full_steps(problem, **options):
-        if "max_step_fraction" not in options:
-            raise cvxpy.SolverError
-        solve(problem, **options)
 
-    monkeypatch.setattr(cvxpy.Problem, "solve", stall_on_full_steps)
-    result = fdsim.allocate(net, solver="cvxpy")
-    assert result.converged and score(net, result) == pytest.approx(score(net, fdsim.allocate(net)), rel=1e-5)
+def test_the_twins_have_one_stopping_rule():
+    assert paper.dc.__defaults__ == fdsim.dc_power.__defaults__[1:] == (1e-6, 500)
+
+
+def test_the_cvxpy_solver_is_the_loop_in_paper_py(monkeypatch):
+    monkeypatch.setattr(paper, "dc", lambda net, start, *rule: rule)
+    assert fdsim.allocate(random_network(1, 3, 4), solver="cvxpy") == (1e-6, 500)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fdsim
-from fdsim import OUTDOOR
+from fdsim import OUTDOOR, paper
 
 from cases import plain_network
 
@@ -15,6 +15,14 @@ def never(net):
 
 def sweep(scenario=OUTDOOR, **options):
     return fdsim.sweep(scenario, **{"schemes": {"never": never}, "jobs": 1} | options)
+
+
+def assign(**steps):
+    return paper.assign(plain_network(), **steps)
+
+
+def dc_power(**options):
+    return fdsim.dc_power(plain_network(), assign(), **options)
 
 
 def everywhere(*shape):
@@ -52,6 +60,24 @@ MISTAKES = [
     (lambda: fdsim.allocate(OUTDOOR), r"scenario\.draw"),
     (lambda: fdsim.dual_bound([]), "must be a Network"),
     (lambda: fdsim.allocate(plain_network(), solver="cvx"), "Did you mean 'cvxpy'"),
+    (lambda: paper.allocate(OUTDOOR), "net must be a Network"),
+    (lambda: assign(order=[1, 0]), "order must be a function"),
+    (lambda: assign(order=lambda net: [0, 0]), r"order\(net\) must give each whole number from 0 to 1 once"),
+    (lambda: assign(order=lambda net: [1]), r"0 to 1 once; got \[1\]"),
+    (lambda: assign(order=lambda net: net.gain.max(axis=0)), r"0 to 1 once; got \[7.0, 15.0\]"),
+    (lambda: assign(candidates=lambda *_: None), r"candidates.* a list of \(p_d, p_u\).*got None"),
+    (lambda: assign(candidates=lambda *_: (1, 0)), r"candidates.* a list of \(p_d, p_u\)"),
+    (lambda: assign(candidates=lambda *_: [(np.ones(3), 0)]), r"fits shape \(2, 2\)"),
+    (lambda: assign(candidates=lambda *_: [(np.nan, 0)]), "candidates.*must give finite powers.*got nan"),
+    (
+        lambda: assign(cap=lambda budget, counter: -budget),
+        r"cap\(budget, counter\) must give finite powers.*got -2",
+    ),
+    (lambda: assign(cap=lambda budget, counter: None), r"cap\(budget, counter\) must hold numbers; got \[None"),
+    (lambda: dc_power(tolerance=-1), "tolerance must be from 0 to 1"),
+    (lambda: dc_power(max_steps=2.5), "max_steps must be a whole number"),
+    (lambda: paper.dc(plain_network(), assign(), tolerance=np.nan), "tolerance must be from 0 to 1; got nan"),
+    (lambda: paper.dc(plain_network(ue_power=0.1), assign()), "exceeds its budget"),
     (lambda: fdsim.water_fill([1, -3], 1), "is this in dB"),
     (lambda: fdsim.water_fill([1], -1), "budget must be"),
     (lambda: sweep(drops=0), "drops must be a whole number"),

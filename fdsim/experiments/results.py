@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from .. import _checks
-from .._kernels import Floats
+from .._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

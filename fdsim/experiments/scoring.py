@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import Floats
-from ..allocation import Allocation, evaluate
+from .._types import Floats
+from ..allocation import Allocation, Bound, evaluate
 from ..network import Network
-from ..optimal.priced import Bound
 from .sources import Source
 
 Scheme = Callable[[Network], Allocation | float]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..channels import Scenario
+from ..channels.scenario import Scenario, channel_settings, radio_fields
 from ..network import Network
 
 Point = dict[str, Any]  # the swept fields' values
@@ -18,7 +18,7 @@ class DrawnNetworks:
     def __init__(self, scenario: Scenario, points: list[Point], seed: int) -> None:
         self.scenario, self.points, self.seed = scenario, points, seed
         self._variants = [scenario.replace(**point) for point in points]
-        settings = [variant._channel_settings() for variant in self._variants]
+        settings = [channel_settings(variant) for variant in self._variants]
         self._alike: dict[int, list[int]] = {}  # points that draw the same channels
         for point, setting in enumerate(settings):
             self._alike.setdefault(settings.index(setting), []).append(point)
@@ -33,7 +33,7 @@ class DrawnNetworks:
             net = self._variants[first].draw(self.seed, drop)
             yield first, net
             for point in others:
-                yield point, net.replace(**self._variants[point]._radio(net.gain))
+                yield point, net.replace(**radio_fields(self._variants[point], net.gain))
 
     def replay_code(self, point: int, drop: int) -> str:
         return f"scenario{_replace_code(self.points[point])}.draw(seed={self.seed}, drop={drop})"

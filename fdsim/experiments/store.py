@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _checks
 from .._atomic import written_whole
-from .._kernels import Bools, Floats
+from .._types import Bools, Floats
 from .manifest import FORMAT_VERSION, Manifest, differences, points_of
 from .results import Results
 

@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from .. import _checks
-from .._kernels import Bools
+from .._types import Bools
 from ..channels import Scenario
 from ..network import Network
 from ..schemes import SCHEMES

@@ -7,9 +7,8 @@ from typing import Any
 
 import joblib
 
-from .._kernels import Floats
+from .._types import Floats
 from ..channels import OUTDOOR
-from ..optimal.priced import optimize
 from ..schemes import SCHEMES
 from .scoring import Batch
 
@@ -51,7 +50,7 @@ def cluster_threads(client: Any) -> int:
 
 @cache
 def _compile_once() -> None:
-    """Fill numba's cache before the workers start, or each of them would compile for itself."""
+    """Compile the paper's schemes before the workers start, or each of them would do so for itself."""
     net = OUTDOOR.replace(users=1, subchannels=1).draw(0)
-    for scheme in (*SCHEMES.values(), optimize):
+    for scheme in SCHEMES.values():
         scheme(net)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks
 from .._atomic import written_whole
-from ..network import FIELDS, REQUIRED, Network, require_network
+from ..network import FIELDS, REQUIRED, Network, given_fields, require_network
 from .arrays import read_mat, read_npz
 from .links import read_links
 from .variables import as_fields
@@ -42,7 +42,7 @@ def save_network(net: Network, path: str | Path) -> None:
     path = Path(path).expanduser()
     if path.suffix.lower() not in (".npz", ".mat"):
         raise ValueError(f"{path}: a network is saved as .npz or .mat")
-    variables = {name: value for name, value in net._given.items() if value is not None}
+    variables = given_fields(net)
     with written_whole(path) as file:
         if path.suffix.lower() == ".npz":
             np.savez(file, **variables)

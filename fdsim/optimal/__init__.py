@@ -1,5 +1,4 @@
 """Beyond the paper: how far an allocation is from the best, and allocations closer to it.
 
-docs/optimality.md explains the methods. Inside this package, powers are fractions of their budgets and
-rates are in the kernels' units.
+docs/optimality.md explains the methods. Inside this package, powers and rates are in the units of `solvers.units`.
 """

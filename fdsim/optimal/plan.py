@@ -1,13 +1,14 @@
-"""Feasible allocations in the kernels' units."""
+"""Feasible allocations in the solvers' units."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import Floats, Ints
-from ..allocation import Allocation, within_budgets
+from .._types import Floats, Ints
+from ..allocation import Allocation
 from ..network import Network
-from ..power import DC_MAX_STEPS, as_fractions, budgets, link_table, native_dc
+from ..solvers.dc import DC_MAX_STEPS, native_dc
+from ..solvers.units import as_bits, as_fractions, as_watts, cell_of, link_table, within_budgets
 
 ROUNDING_MARGIN = 1e-10  # added to every bound, as a share of it
 
@@ -26,22 +27,23 @@ def polished(net: Network, dl_user: Ints, ul_user: Ints, power: Floats, max_step
     """Scale `power` (N, 2) down to the budgets, then run DC."""
     sender = np.maximum(ul_user, 0)
     power = within_budgets(power, sender)
-    links = link_table(net._cell, dl_user, ul_user)
+    links = link_table(cell_of(net), dl_user, ul_user)
     power, history, _, prices = native_dc(links, ul_user, power, net.users, max_steps)
     prices[:-1] *= np.bincount(sender, power[:, 1], net.users) > 0
     return Plan(dl_user, ul_user, power, history[-1], prices)
 
 
 def plan_from(net: Network, allocation: Allocation) -> Plan:
-    return polished(net, allocation.dl_user, allocation.ul_user, as_fractions(net, allocation))
+    power = as_fractions(net, allocation.ul_user, allocation.dl_power, allocation.ul_power)
+    return polished(net, allocation.dl_user, allocation.ul_user, power)
 
 
 def allocation_from(net: Network, plan: Plan, bound: float) -> Allocation:
-    dl_power, ul_power = (plan.power * budgets(net, plan.ul_user)).T
+    dl_power, ul_power = as_watts(net, plan.ul_user, plan.power)
     dl_user, ul_user = np.where(dl_power > 0, plan.dl_user, -1), np.where(ul_power > 0, plan.ul_user, -1)
     return Allocation(dl_user, ul_user, dl_power, ul_power, bound=reported_bound(net, bound))
 
 
 def reported_bound(net: Network, bound: float) -> float:
     """A bound in the units of `weighted_sum`."""
-    return float(bound * (1 + ROUNDING_MARGIN) * net._weight_scale / np.log(2))
+    return float(as_bits(net, bound * (1 + ROUNDING_MARGIN)))

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._kernels import Floats
-from ..allocation import Allocation, evaluate
+from .._types import Floats
+from ..allocation import Allocation, Bound, evaluate
 from ..network import Network, require_network
 from ..schemes import allocate
 from .plan import Plan, allocation_from, plan_from, polished
@@ -17,10 +17,6 @@ TRIAL_DC_STEPS = 2
 MAX_TRIALS = 600
 
 _solved: WeakKeyDictionary[Network, Allocation] = WeakKeyDictionary()
-
-
-class Bound(float):
-    """A weighted sum-rate that no allocation exceeds. `sweep` records it without asking for an allocation."""
 
 
 def dual_bound(net: Network) -> float:

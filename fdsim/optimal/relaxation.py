@@ -10,11 +10,11 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from .._kernels import Bools, Floats, Ints
-from .._kernels.pricing import best_uses
+from .._types import Bools, Floats, Ints
 from ..network import Network
-from ..power import link_table
+from ..solvers.units import cell_of, link_table
 from .plan import Powers
+from .pricing import best_uses, use_rate
 
 SUBCHANNEL, DL_USER, UL_USER, X, Y, Z, RATE = range(7)  # the columns of a table of uses
 MAX_ROUNDS = 200
@@ -106,7 +106,7 @@ def relax(
     for _ in range(MAX_ROUNDS):
         prices = prices.copy()
         prices[-1] = max(prices[-1], gap / 10)  # free downlink power would make x, and the LP's entries, huge
-        profit, found = best_uses(net._cell, prices, *region, gap / 10 / net.subchannels)
+        profit, found = best_uses(cell_of(net), prices, *region, gap / 10 / net.subchannels)
         if profit + prices.sum() < bound:
             bound, best_prices = profit + prices.sum(), prices
         if bound <= cutoff:
@@ -122,10 +122,10 @@ def relax(
 
 def uses_of(net: Network, dl_user: Ints, ul_user: Ints, power: Floats) -> Floats:
     """(N, 7): an allocation as a table of uses."""
-    w, v, a, b, c, e = link_table(net._cell, dl_user, ul_user).T
+    w, v, a, b, c, e = link_table(cell_of(net), dl_user, ul_user).T
     x, y = power.T
     z = x / (1 + c * y)
-    rate = w * np.log1p(a * z) + v * np.log1p(b * y / (1 + e * x))
+    rate = use_rate(w, v, a, b, e, x, y, z)
     k, j = np.where(x > 0, dl_user, -1), np.where(y > 0, ul_user, -1)
     return np.column_stack([np.arange(net.subchannels), k, j, x, y, z, rate])
 

@@ -12,6 +12,7 @@ from .. import _checks
 from ..allocation import Allocation
 from ..network import Network, require_network
 from ..schemes import allocate
+from ..solvers.units import cell_of
 from .plan import Powers, allocation_from, plan_from, polished
 from .relaxation import RATE, SUBCHANNEL, Mixer, Region, Relaxation, X, Y, Z, heaviest_uses, relax, uses_of
 
@@ -88,7 +89,7 @@ def _split(net: Network, region: Region, node: Relaxation, merged: Powers) -> It
         elif len(senders) and np.array_equal(senders, receivers) and not net.full_duplex[senders[0]]:
             (child.dl_allowed if first_half else child.ul_allowed)[n, senders[0]] = False
         else:
-            low, high, a = mix[:, Z].min(), mix[:, Z].max(), net._cell.a[n, receivers.max(initial=0)]
+            low, high, a = mix[:, Z].min(), mix[:, Z].max(), cell_of(net).a[n, receivers.max(initial=0)]
             if low == high:
                 raise ArithmeticError("exhaustive cannot prove so small an rtol in floating point; raise rtol")
             middle = low + (high - low) / (1 + math.sqrt((1 + a * high) / (1 + a * low)))

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from . import _kernels
+from ..solvers.jit import can_cache
 
-PACKAGE = Path(__file__).resolve().parent
+PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel carries notebooks/ and data/ inside the package, and a checkout beside it.
 BUNDLE = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent
 KERNEL_NAME = "fdsim-current-python"
@@ -79,7 +79,7 @@ def current_python_kernel() -> Iterator[None]:
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(BUNDLE), earlier.get("PYTHONPATH")]))
         if not os.access(os.path.expanduser("~"), os.W_OK):
             os.environ.setdefault("MPLCONFIGDIR", scratch)
-        if not _kernels.can_cache():
+        if not can_cache():
             os.environ["NUMBA_CACHE_DIR"] = scratch
         try:
             yield

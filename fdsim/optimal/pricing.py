@@ -9,12 +9,21 @@ none can beat the best profit found by more than a tolerance.
 from math import log1p, sqrt
 
 import numpy as np
+from numba.extending import register_jitable
 
-from . import Bools, Cell, Floats, compiled
+from .._types import Bools, Floats
+from ..solvers.jit import compiled
+from ..solvers.units import Cell, Value
 
 # (w, v, a, b, c, e, the base station's price, the uplink user's price, the most that y may be)
 Pair = tuple[float, float, float, float, float, float, float, float, float]
 MAX_DEPTH = 128  # each level halves log(1 + a z), so a search needs fewer than 40
+
+
+@register_jitable(error_model="numpy")  # compiled inside a kernel, and plain NumPy outside one
+def use_rate(w: Value, v: Value, a: Value, b: Value, e: Value, x: Value, y: Value, z: Value) -> Value:
+    """L, with the downlink SINR written as a z."""
+    return w * np.log1p(a * z) + v * np.log1p(b * y / (1 + e * x))
 
 
 @compiled
@@ -137,7 +146,7 @@ def best_uses(
                     best, use = profit, (k if z > 0 else -1, j if y > 0 else -1, z * (1 + c * y), y, z)
 
         k, j, x, y, z = use
-        rate = w[k] * log1p(a[n, k] * z) + v[j] * log1p(b[n, j] * y / (1 + e * x))
+        rate = use_rate(w[k], v[j], a[n, k], b[n, j], e, x, y, z)
         for column, value in enumerate((float(n), float(k), float(j), x, y, z, rate)):
             uses[n, column] = value
         total += best + tolerance

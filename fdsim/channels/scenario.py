@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, pathloss
-from ._kernels import Floats
-from .network import Network
+from .. import _checks
+from .._types import Floats
+from ..network import Network
+from . import pathloss
 
 PathLoss = str | Callable[[Floats], Floats]
 Weight = float | Sequence[float] | str
@@ -37,7 +38,6 @@ _RANGES: dict[str, tuple[float, float, str]] = {
     "itu_floor_loss_db": (0, 200, ""),
     "shadowing_db": (0, 30, ""),
 }
-# Scenarios that differ only in these fields draw the same channels.
 _RADIO_FIELDS = (
     *("fd_share", "beta_db", "ue_beta_db", "dl_weight", "ul_weight"),
     *("bs_power_dbm", "ue_power_dbm", "noise_dbm_per_hz", "subchannel_khz"),
@@ -126,7 +126,7 @@ class Scenario:
             gain=gain,
             cross_gain=link_gain.T.take(link, axis=1).transpose(1, 2, 0),
             positions_m=np.column_stack([position_m.real, position_m.imag]),
-            **self._radio(gain),
+            **radio_fields(self, gain),
         )
 
     @property
@@ -142,31 +142,34 @@ class Scenario:
             )
         return pathloss.hata_db(distance_m, self.carrier_mhz, mast_height_m, self.ue_height_m, model == "cost231")
 
-    def _channel_settings(self) -> list[Any]:
-        return [value for name, value in vars(self).items() if name not in _RADIO_FIELDS]
 
-    def _radio(self, gain: Floats) -> dict[str, Any]:
-        """The fields of a Network other than its channels."""
-        noise = _watts(self.noise_dbm_per_hz) * self.subchannel_khz * 1e3
-        bs_power, ue_power = _watts(self.bs_power_dbm), _watts(self.ue_power_dbm)
+def channel_settings(scenario: Scenario) -> list[Any]:
+    """Scenarios that agree in these draw the same channels."""
+    return [value for name, value in vars(scenario).items() if name not in _RADIO_FIELDS]
 
-        def weights(setting: Weight, typical_power: float) -> Any:
-            if setting != "fairness":
-                return setting
-            typical_rate = np.log1p(gain.mean(axis=1) / noise * typical_power)
-            return np.divide(1, typical_rate, out=np.zeros(self.users), where=typical_rate > 0)
 
-        return {
-            "full_duplex": np.arange(self.users) < round(self.fd_share * self.users),
-            "beta": 10 ** (self.beta_db / 10),
-            "ue_beta": None if self.ue_beta_db is None else 10 ** (self.ue_beta_db / 10),
-            "bs_power": bs_power,
-            "ue_power": ue_power,
-            "bs_noise": noise,
-            "ue_noise": noise,
-            "dl_weight": weights(self.dl_weight, bs_power / self.subchannels),
-            "ul_weight": weights(self.ul_weight, ue_power / 3),
-        }
+def radio_fields(scenario: Scenario, gain: Floats) -> dict[str, Any]:
+    """The fields of a Network other than its channels."""
+    noise = _watts(scenario.noise_dbm_per_hz) * scenario.subchannel_khz * 1e3
+    bs_power, ue_power = _watts(scenario.bs_power_dbm), _watts(scenario.ue_power_dbm)
+
+    def weights(setting: Weight, typical_power: float) -> Any:
+        if setting != "fairness":
+            return setting
+        typical_rate = np.log1p(gain.mean(axis=1) / noise * typical_power)
+        return np.divide(1, typical_rate, out=np.zeros(scenario.users), where=typical_rate > 0)
+
+    return {
+        "full_duplex": np.arange(scenario.users) < round(scenario.fd_share * scenario.users),
+        "beta": 10 ** (scenario.beta_db / 10),
+        "ue_beta": None if scenario.ue_beta_db is None else 10 ** (scenario.ue_beta_db / 10),
+        "bs_power": bs_power,
+        "ue_power": ue_power,
+        "bs_noise": noise,
+        "ue_noise": noise,
+        "dl_weight": weights(scenario.dl_weight, bs_power / scenario.subchannels),
+        "ul_weight": weights(scenario.ul_weight, ue_power / 3),
+    }
 
 
 def _watts(dbm: float) -> float:

@@ -4,7 +4,8 @@ from math import log1p
 
 import numpy as np
 
-from . import Floats, Ints, compiled
+from .._types import Floats, Ints
+from .jit import compiled
 
 
 @compiled

@@ -12,10 +12,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from . import _checks, report, runner
-from ._atomic import written_whole
-from ._version import __version__
-from .channels import OUTDOOR
+from .. import _checks, report
+from .._atomic import written_whole
+from .._version import __version__
+from ..channels import OUTDOOR
+from . import runner
 
 _VALUE_MARK = "\0"  # hides a leading minus sign from argparse
 

@@ -1,6 +1,6 @@
-"""Section IV of the paper: the DC iteration, with each convex step solved through its K + 1 prices.
+"""The compiled twin of `paper.dc`, with each convex step solved through its K + 1 prices.
 
-A step maximises, over the powers x and y of all sub-channels,
+In the symbols of `units`, a step maximises, over the powers x and y of all sub-channels,
 
     sum of  w log(1 + a x + c y) + v log(1 + b y + e x) - (dh/dx) x - (dh/dy) y
 
@@ -13,14 +13,19 @@ inside a bracket and start from the previous DC step's prices. One pass costs O(
 first[j] to first[j + 1] - 1. `power` and `gradient` are (N, 2): downlink, then uplink.
 """
 
+import warnings
 from math import log1p, sqrt
 
 import numpy as np
 
-from . import Floats, Ints, compiled
+from .._types import Floats, Ints
+from .jit import compiled
 
+DC_TOLERANCE = 1e-6  # stop when a step gains at most this share of the objective
+DC_MAX_STEPS = 500
 FREE = 1e-60  # the price of a budget that is not used up; above 0 so that demand stays finite
 BUDGET_TOLERANCE = 1e-10
+ROUNDING_LOSS = 1e-8  # the share that a sound step may lose, since a start may overspend by BUDGET_SLACK
 PRICE_RESOLUTION = 1e-14
 NEWTON_TRIALS = 8  # after these, every second trial bisects, so that a search always ends
 
@@ -32,9 +37,9 @@ def objective(links: Floats, power: Floats) -> float:
     for n in range(len(links)):
         w, v, a, b, c, e = link_at(links, n)
         x, y = power[n, 0], power[n, 1]
-        if x > 0:
+        if x != 0:  # NaN counts, so that it shows
             total += w * log1p(a * x / (1 + c * y))
-        if y > 0:
+        if y != 0:
             total += v * log1p(b * y / (1 + e * x))
     return total
 
@@ -102,8 +107,8 @@ def demand(
 
 @compiled
 def is_cleared(price: float, used: float) -> bool:
-    """Complementary slackness: the budget is used up, or it is free."""
-    return abs(used - 1) <= BUDGET_TOLERANCE or (price <= FREE and used < 1)
+    """Complementary slackness: the budget is used up, or it is free. NaN ends a search there too."""
+    return abs(used - 1) <= BUDGET_TOLERANCE or (price <= FREE and not used > 1)
 
 
 @compiled
@@ -219,13 +224,15 @@ def trim(power: Floats, direction: int, start: int, stop: int) -> None:
 
 @compiled
 def iterate(
-    links: Floats, first: Ints, power: Floats, tolerance: float, max_steps: int
+    links: Floats, first: Ints, power: Floats, tolerance: float, max_steps: float
 ) -> tuple[Floats, Floats, bool, Floats]:
-    """DC from `power`. Returns the powers, the objective's history, whether it converged, and the prices."""
-    history = np.empty(max_steps + 1)
-    history[0] = objective(links, power)
-    prices, earlier = np.ones(len(first)), np.zeros(len(first))
-    for step in range(1, max_steps + 1):
+    """DC from `power`. Returns the best powers, the objective at every step, whether it stalled, and the prices.
+
+    The objectives are as computed, so the last may be lower than the one before it, or NaN.
+    """
+    values, stalled = [objective(links, power)], False
+    prices, earlier = np.ones(len(first)), np.full(len(first), np.inf)
+    while not stalled and len(values) <= max_steps:
         for i in range(len(prices)):  # guess that each price goes on as it went
             trend, earlier[i] = prices[i] / earlier[i], prices[i]
             if 0.9 < trend < 1.1:
@@ -234,11 +241,29 @@ def iterate(
         trim(proposal, 0, 0, len(links))
         for j in range(len(first) - 1):
             trim(proposal, 1, first[j], first[j + 1])
-        value = objective(links, proposal)
-        if value >= history[step - 1]:  # an exact step cannot fall, but rounding can
-            power, history[step] = proposal, value
-        else:
-            history[step] = history[step - 1]
-        if history[step] - history[step - 1] <= tolerance * history[step]:
-            return power, history[: step + 1], True, prices
-    return power, history, False, prices
+        values.append(objective(links, proposal))
+        gain = values[-1] - values[-2]
+        if gain >= 0:
+            power = proposal
+        stalled = not gain > tolerance * values[-1]
+    return power, np.array(values), stalled, prices
+
+
+def native_dc(
+    links: Floats, ul_user: Ints, power: Floats, users: int, max_steps: int, tolerance: float = DC_TOLERANCE
+) -> tuple[Floats, Floats, bool, Floats]:
+    """`iterate` for sub-channels in any order, with its last step judged.
+
+    Returns the powers, the objective of the powers held after each step, whether it converged, and the prices.
+    """
+    order = np.argsort(ul_user, kind="stable")
+    first = np.searchsorted(np.maximum(ul_user[order], 0), np.arange(users + 1))
+    result = np.empty_like(power)
+    result[order], values, stalled, prices = iterate(
+        links[order], first, power[order], tolerance, float(max_steps)
+    )
+    if stalled and not values[-2] * (1 - ROUNDING_LOSS) <= values[-1]:
+        step = len(values) - 1
+        warnings.warn(f"the native solver failed at DC step {step}; keeping the last good powers", stacklevel=4)
+        return result, values[:-1], False, prices
+    return result, np.maximum.accumulate(values), stalled, prices  # a step that lost by rounding was not taken

@@ -1,4 +1,4 @@
-"""Many slots of one cell, with proportional-fair weights. Beyond the paper, which looks at one slot."""
+"""Many slots of one cell, with proportional-fair weights."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from . import _checks
-from .allocation import Allocation, evaluate
-from .channels import Scenario
-from .experiments.scoring import SchemeError
-from .network import Network
+from .. import _checks
+from ..allocation import Allocation, evaluate
+from ..channels import Scenario
+from ..experiments.scoring import SchemeError
+from ..network import Network
 
 LEAST_AVERAGE = 1e-3  # bit/s/Hz. Every average starts here and stays above it, so that weights are finite.
 

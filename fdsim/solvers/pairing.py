@@ -1,10 +1,12 @@
-"""Section III of the paper: Proposition 1 and the greedy choice of a pair for each sub-channel."""
+"""The compiled twin of `paper.proposition_1` and `paper.assign`, in the symbols of `units`."""
 
 from math import expm1, log1p, sqrt
 
 import numpy as np
 
-from . import Cell, Floats, Ints, compiled
+from .._types import Floats, Ints
+from .jit import compiled
+from .units import Cell
 
 
 @compiled

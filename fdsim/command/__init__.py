@@ -1,0 +1,1 @@
+"""The `fdsim` command, and running notebooks."""

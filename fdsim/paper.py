@@ -1,0 +1,183 @@
+"""Sections III and IV of the paper in its order, symbols and units: watts, and bit/s/Hz. Read it and change it.
+
+`fdsim.allocate` is a compiled twin that tests hold to this file; an edit here does not reach it.
+Equation and line numbers are the paper's. docs/model.md lists its misprints and what it leaves open.
+"""
+
+import warnings
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from . import _checks
+from ._types import Floats, Ints
+from .allocation import Allocation, check_feasible
+from .network import Network, require_network
+from .solvers.cvxpy_step import ACCURACY, ConvexStep
+
+Value = float | Floats  # one number, or arrays that broadcast together
+Candidates = list[tuple[Value, Value]]  # powers (p_d, p_u) in W
+
+
+# Section III: sub-channel allocation
+
+
+class Pair(NamedTuple):
+    """Table I for downlink user k and uplink user j on one sub-channel. With arrays for fields, many pairs."""
+
+    w: Value  # k's downlink weight
+    v: Value  # j's uplink weight
+    g_k: Value  # gain from the base station to k
+    g_j: Value  # gain from j to the base station
+    N_k: Value  # noise at k, in W
+    N_0: Value  # noise at the base station, in W
+    I: Value  # gain from j to k, or the user's beta if they are one user
+    beta: Value  # the share of its own power that the base station hears
+
+    def L(self, p_d: Value, p_u: Value) -> Floats:
+        """Problem P3: the weighted rate in bit/s/Hz at downlink power p_d and uplink power p_u."""
+        w, v, g_k, g_j, N_k, N_0, I, beta = self
+        nats = w * np.log1p(g_k * p_d / (N_k + I * p_u)) + v * np.log1p(g_j * p_u / (N_0 + beta * p_d))
+        return nats / np.log(2)
+
+
+def pair_on(net: Network, n: int | Ints, k: int | Ints, j: int | Ints) -> Pair:
+    """Users k and j on sub-channel n. The three indices broadcast. User -1 is nobody, and has no weight."""
+    w, v = net.dl_weight[k] * (k >= 0), net.ul_weight[j] * (j >= 0)
+    I = np.where(k == j, net.ue_beta, net.cross_gain[k, j, n])
+    return Pair(w, v, net.gain[k, n], net.ul_gain[j, n], net.ue_noise[k], net.bs_noise, I, net.beta)
+
+
+def proposition_1(pair: Pair, P_max1: Value, P_max2: Value) -> Candidates:
+    """The set S: five powers (p_d, p_u), one of which maximises L for p_d <= P_max1 and p_u <= P_max2."""
+    w, v, g_k, g_j, N_k, N_0, I, beta = pair
+    p_d, p_u = P_max1, P_max2  # each root is found with the other power at its cap
+    A = w * g_k * beta**2  # (15)
+    B = 2 * w * N_0 * g_k * beta + (w - v) * beta * g_k * g_j * p_u  # (16)
+    C = w * g_k * N_0 * (N_0 + g_j * p_u) - v * g_j * beta * p_u * (N_k + I * p_u)  # (17)
+    D = v * g_j * I**2  # (18)
+    E = 2 * v * N_k * g_j * I + (v - w) * I * g_k * g_j * p_d  # (19)
+    F = v * g_j * N_k * (N_k + g_k * p_d) - w * g_k * I * p_d * (N_0 + beta * p_d)  # (20)
+    p_d_a, p_u_a = smaller_root(A, B, C, P_max1), smaller_root(D, E, F, P_max2)
+    return [(0.0, P_max2), (P_max1, 0.0), (P_max1, P_max2), (p_d_a, P_max2), (P_max1, p_u_a)]
+
+
+def smaller_root(A: Value, B: Value, C: Value, P_max: Value) -> Floats:
+    """Eq. (14) in a form that allows A = 0. With no root inside (0, P_max) it is 0, which repeats a corner."""
+    with np.errstate(all="ignore"):
+        root = 2 * C / (-B + np.sqrt(B**2 - 4 * A * C))
+    return np.where((root > 0) & (root < P_max), root, 0.0)
+
+
+def strongest_first(net: Network) -> Ints:
+    """The sub-channels (N,), by falling gain of their best user."""
+    best_gain = net.gain.max(axis=0)  # lines 1-3
+    return np.argsort(-best_gain, kind="stable")  # line 4
+
+
+def even_share(budget: float, counter: int) -> float:
+    """A node's cap in W. Its counter is one more than the number of sub-channels that it sends on so far."""
+    return budget / counter
+
+
+def assign(
+    net: Network,
+    order: Callable[[Network], Iterable[int]] = strongest_first,
+    candidates: Callable[[Pair, Value, Value], Candidates] = proposition_1,
+    cap: Callable[[float, int], float] = even_share,
+) -> Allocation:
+    """The listing: each sub-channel in turn goes to its best pair. The powers are feasible, and start DC.
+
+    `candidates` gets all K x K pairs at once, with k along the rows, and P_max2 (K,) along the columns.
+    """
+    require_network(net)
+    _checks.functions(order=order, candidates=candidates, cap=cap)
+    dl_user, ul_user = np.full((2, net.subchannels), -1)
+    dl_power, ul_power = np.zeros((2, net.subchannels))
+    k, j = np.ogrid[: net.users, : net.users]  # lines 8, 9, 11 and 12: both loops at once
+    may_share = (k != j) | net.full_duplex[k]  # line 9
+
+    a = _checks.permutation("order(net)", order(net), net.subchannels)  # lines 1-4
+    d_0, d = 1, [1] * net.users  # line 5
+    for n in a:  # line 6
+        P_max1 = cap(net.bs_power, d_0)  # line 7
+        P_max2 = np.array([cap(P_k, d_k) for P_k, d_k in zip(net.ue_power, d, strict=True)])
+        _checks.powers("cap(budget, counter)", [P_max1, *P_max2])
+        pairs = pair_on(net, n, k, j)
+        S = candidates(pairs, P_max1, P_max2)  # line 10
+        k_best, j_best, dl_power[n], ul_power[n] = best_pair(pairs, S, may_share)  # line 13
+        if dl_power[n] != 0:
+            dl_user[n] = k_best  # line 14
+            d_0 += 1  # line 15
+        if ul_power[n] != 0:
+            ul_user[n] = j_best  # line 14
+            d[j_best] += 1  # line 16
+    # line 17
+
+    # Our choice of start: the caps add up to more than a budget, so each power is cut to an even split.
+    dl_split, ul_split = net.bs_power / max(d_0 - 1, 1), net.ue_power / np.maximum(np.array(d) - 1, 1)
+    return Allocation(dl_user, ul_user, np.minimum(dl_power, dl_split), np.minimum(ul_power, ul_split[ul_user]))
+
+
+def best_pair(pairs: Pair, S: Candidates, may_share: np.ndarray) -> tuple[int, int, float, float]:
+    """Line 13: the (k, j, p_d, p_u) with the largest L. Only pairs in `may_share` (K, K) may use both ways."""
+    p_d, p_u = _checks.stacked_powers("candidates(pair, P_max1, P_max2)", S, may_share.shape)  # (len(S), K, K)
+    two_way = (p_d > 0) & (p_u > 0)
+    L = np.where(two_way & ~may_share, 0, pairs.L(p_d, p_u))
+    if L.max() == 0:
+        return -1, -1, 0.0, 0.0
+    # Our choice in a tie: the downlink alone, then the uplink alone, then the lowest k and j.
+    s, k, j = np.unravel_index(np.flatnonzero(L.max() == L), L.shape)
+    first = np.lexsort((j, k, p_u[s, k, j] > 0, two_way[s, k, j]))[0]
+    best = s[first], k[first], j[first]
+    return k[first], j[first], p_d[best], p_u[best]
+
+
+# Section IV: power allocation. `pairs` holds the N chosen pairs, and p (2, N) their powers p_d and p_u.
+
+
+def f(pairs: Pair, p: Floats) -> float:
+    """The concave part that DC keeps. f - h is the sum of L. `ConvexStep` has its own, scaled copy of f."""
+    (w, v, g_k, g_j, N_k, N_0, I, beta), (p_d, p_u) = pairs, p
+    return np.sum(w * np.log2(N_k + I * p_u + g_k * p_d) + v * np.log2(N_0 + beta * p_d + g_j * p_u))
+
+
+def h(pairs: Pair, p: Floats) -> float:
+    """The concave part that is subtracted, and that DC replaces by its tangent."""
+    (w, v, _, _, N_k, N_0, I, beta), (p_d, p_u) = pairs, p
+    return np.sum(w * np.log2(N_k + I * p_u) + v * np.log2(N_0 + beta * p_d))
+
+
+def gradient_of_h(pairs: Pair, p: Floats) -> Floats:
+    """(2, N), in bit/s/Hz per W: what each power costs the other direction through interference."""
+    (w, v, _, _, N_k, N_0, I, beta), (p_d, p_u) = pairs, p
+    return np.array([v * beta / (N_0 + beta * p_d), w * I / (N_k + I * p_u)]) / np.log(2)
+
+
+def dc(net: Network, start: Allocation, tolerance: float = 1e-6, max_steps: int = 500) -> Allocation:
+    """Keep the users of `start` and improve its powers, until a step gains at most `tolerance` of the rate."""
+    check_feasible(net, start)
+    tolerance, max_steps = _checks.stopping_rule(tolerance, max_steps)
+    pairs = pair_on(net, np.arange(net.subchannels), start.dl_user, start.ul_user)
+    convex_program = ConvexStep(net, start)  # maximise f(p) - gradient . p subject to (4)-(6)
+
+    p = np.array([start.dl_power, start.ul_power])
+    history, converged = [pairs.L(*p).sum()], False  # f - h, without subtracting away a weak link's digits
+    while not converged and len(history) <= max_steps:
+        gradient = gradient_of_h(pairs, p)
+        proposal = convex_program.maximise(gradient, near=p)
+        gain = pairs.L(*proposal).sum() - history[-1]
+        if not gain >= -ACCURACY * history[-1]:  # the paper proves gain >= 0, so the solver failed
+            warnings.warn(f"CVXPY failed at DC step {len(history)}; keeping the last good powers", stacklevel=2)
+            break
+        if gain >= 0:
+            p = proposal
+        history.append(pairs.L(*p).sum())
+        converged = bool(gain <= tolerance * history[-1])
+    return Allocation(start.dl_user, start.ul_user, p[0], p[1], np.array(history), converged)
+
+
+def allocate(net: Network) -> Allocation:
+    """The paper's method: Section III, then Section IV."""
+    return dc(net, assign(net))

@@ -1,0 +1,80 @@
+"""The convex program of one DC step, in CVXPY. `paper.dc` is the loop around it.
+
+In the symbols of `units`, f is the sum of w log(1 + a x + c y) + v log(1 + b y + e x), plus a constant.
+"""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+
+from .._types import Floats
+from ..allocation import Allocation
+from ..network import Network
+from . import units
+
+ACCURACY = 1e-6  # the share of the objective that the solver's own tolerances may cost a step
+
+
+class ConvexStep:
+    """maximise f(p) - gradient . p subject to (4)-(6), for one assignment. Built once, then solved for each p_t.
+
+    SNRs span ten orders of magnitude, and written in watts the solver calls points "optimal" that lower
+    the rate. So each log's argument is divided by its value at p_t, and each power is measured in a unit
+    near its optimum. Neither changes the maximiser.
+    """
+
+    def __init__(self, net: Network, assignment: Allocation) -> None:
+        import cvxpy as cp  # it takes a second, which `import fdsim` is spared
+        from scipy import sparse
+
+        self.net, self.sender, size = net, np.maximum(assignment.ul_user, 0), net.subchannels
+        self.links = units.link_table(units.cell_of(net), assignment.dl_user, assignment.ul_user)
+        w, v, a, b = self.links.T[:4]
+        self.in_use = np.column_stack([a > 0, b > 0])
+        self.sharing = np.column_stack([np.full(size, size), np.bincount(self.sender)[self.sender]])
+        spender = sparse.csr_array((np.ones(size), (self.sender, np.arange(size))))
+
+        self.scaled = cp.Variable((size, 2), nonneg=True)
+        self.unit, self.cost = cp.Parameter((size, 2)), cp.Parameter((size, 2))
+        self.dl_terms, self.ul_terms = cp.Parameter((size, 3)), cp.Parameter((size, 3))
+
+        def log_of(terms: cp.Parameter) -> cp.Expression:
+            return cp.log(terms[:, 0] + cp.sum(cp.multiply(terms[:, 1:], self.scaled), axis=1))
+
+        f = w @ log_of(self.dl_terms) + v @ log_of(self.ul_terms)
+        linearised_h = cp.sum(cp.multiply(self.cost, self.scaled))
+        power = cp.multiply(self.unit, self.scaled)
+        budgets = [cp.sum(power[:, 0]) <= 1, spender @ power[:, 1] <= 1]  # (4) and (5)
+        self.problem = cp.Problem(cp.Maximize(f - linearised_h), budgets)
+
+    def maximise(self, gradient: Floats, near: Floats) -> Floats:
+        """The best powers (2, N) in W, or NaN if the solver finds none.
+
+        `gradient` (2, N) is in bit/s/Hz per W. The powers `near` (2, N) in W only set the scaling.
+        """
+        _, _, a, b, c, e = self.links.T
+        power = units.as_fractions(self.net, self.sender, *near)
+        cost = units.as_scaled_gradient(self.net, self.sender, gradient) * self.in_use
+        self.unit.value = unit = 1 / (cost + self.sharing)
+        self.cost.value = np.where(self.in_use, cost * unit, 1.0)
+        for terms, gains in ((self.dl_terms, np.column_stack([a, c])), (self.ul_terms, np.column_stack([e, b]))):
+            now = 1 + (gains * power).sum(axis=1, keepdims=True)
+            terms.value = np.column_stack([np.ones(len(power)), gains * unit]) / now
+        if not self._solved():  # Clarabel can stall, and shorter steps get it through
+            self._solved(max_step_fraction=0.8)
+        if self.scaled.value is None:
+            return np.full(near.shape, np.nan)
+
+        # The solver meets the constraints only to its tolerance.
+        power = units.within_budgets(np.maximum(self.scaled.value, 0) * unit * self.in_use, self.sender)
+        return units.as_watts(self.net, self.sender, power)
+
+    def _solved(self, **settings: float) -> bool:
+        import cvxpy as cp
+
+        self.scaled.value = None
+        # A step is judged by its objective, not by the solver's status.
+        with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
+            self.problem.solve(solver=cp.CLARABEL, warm_start=False, **settings)
+        return self.scaled.value is not None

@@ -1,0 +1,117 @@
+"""The solvers' units, and every conversion between them and a Network's watts and bits.
+
+Powers are fractions of their budgets, rates are in nats, and the largest weight is 1. With downlink power x
+and uplink power y, one sub-channel earns
+
+    L = w log(1 + a x / (1 + c y)) + v log(1 + b y / (1 + e x))
+
+In the paper's symbols, for downlink user k and uplink user j:
+
+    x = p_d / P_0     a = g_k P_0 / N_k     c = I P_j / N_k
+    y = p_u / P_j     b = g_j P_j / N_0     e = beta P_0 / N_0
+"""
+
+from typing import NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .. import _checks
+from .._types import Bools, Floats, Ints
+from ..allocation import Allocation
+from ..network import Network
+
+Value = TypeVar("Value", float, Floats)
+
+
+class Cell(NamedTuple):
+    """A network in the solvers' units, for K users and N sub-channels."""
+
+    w: Floats  # (K,)
+    v: Floats  # (K,)
+    a: Floats  # (N, K)
+    b: Floats  # (N, K)
+    e: float
+    # c = cross_gain[n, k, j] * ue_power[j] / ue_noise[k], with ue_beta for the gain when j == k.
+    # It is formed on use, so that the K x K x N array is never copied.
+    cross_gain: Floats  # (N, K, K)
+    ue_beta: float
+    ue_power: Floats  # (K,)
+    ue_noise: Floats  # (K,)
+    full_duplex: Bools  # (K,)
+
+
+_cells: WeakKeyDictionary[Network, Cell] = WeakKeyDictionary()
+
+
+def cell_of(net: Network) -> Cell:
+    """Converted once, and kept for as long as `net` lives."""
+    if net not in _cells:
+        top_weight = _top_weight(net)
+        _cells[net] = Cell(
+            w=_checks.frozen(net.dl_weight / top_weight, float),
+            v=_checks.frozen(net.ul_weight / top_weight, float),
+            a=_checks.frozen(net.gain.T * net.bs_power / net.ue_noise, float),
+            b=_checks.frozen(net.ul_gain.T * net.ue_power / net.bs_noise, float),
+            e=net.beta * net.bs_power / net.bs_noise,
+            cross_gain=net.cross_gain.transpose(2, 0, 1),
+            ue_beta=net.ue_beta,
+            ue_power=net.ue_power,
+            ue_noise=net.ue_noise,
+            full_duplex=net.full_duplex,
+        )
+    return _cells[net]
+
+
+def link_table(cell: Cell, k: Ints, j: Ints) -> Floats:
+    """(N, 6): w, v, a, b, c, e of each sub-channel with users k and j; zeros for an unused direction."""
+    n = np.arange(len(k))
+    down, up = k >= 0, j >= 0
+    c = np.where(k == j, cell.ue_beta, cell.cross_gain[n, k, j]) * cell.ue_power[j] / cell.ue_noise[k]
+    both = down & up
+    return np.column_stack(
+        [cell.w[k] * down, cell.v[j] * up, cell.a[n, k] * down, cell.b[n, j] * up, c * both, cell.e * both]
+    )
+
+
+def budgets(net: Network, ul_user: Ints) -> Floats:
+    """(N, 2): the budget in W that each downlink and uplink power is drawn from."""
+    budget = np.full((len(ul_user), 2), net.bs_power)
+    budget[:, 1] = net.ue_power[ul_user]
+    return budget
+
+
+def as_fractions(net: Network, ul_user: Ints, dl_power: Floats, ul_power: Floats) -> Floats:
+    """(N, 2): downlink and uplink powers (N,) in W, as fractions of their budgets."""
+    power, budget = np.column_stack([dl_power, ul_power]), budgets(net, ul_user)
+    return np.divide(power, budget, out=power, where=budget > 0)
+
+
+def as_watts(net: Network, ul_user: Ints, power: Floats) -> Floats:
+    """(2, N): the downlink and uplink powers in W, from fractions (N, 2)."""
+    return (power * budgets(net, ul_user)).T
+
+
+def from_fractions(net: Network, dl_user: Ints, ul_user: Ints, x: Floats, y: Floats) -> Allocation:
+    """An Allocation from powers (N,) given as fractions of their budgets."""
+    return Allocation(dl_user, ul_user, x * net.bs_power, y * net.ue_power[ul_user])
+
+
+def within_budgets(power: Floats, sender: Ints) -> Floats:
+    """Fractions `power` (N, 2), scaled down where a node overspends. `sender` (N,) is >= 0."""
+    x, y = power.T
+    return np.column_stack([x / max(x.sum(), 1), y / np.maximum(np.bincount(sender, y), 1)[sender]])
+
+
+def as_bits(net: Network, rate: Value) -> Value:
+    """A solver's rate in the units of `weighted_sum`."""
+    return rate * _top_weight(net) / np.log(2)
+
+
+def as_scaled_gradient(net: Network, ul_user: Ints, gradient: Floats) -> Floats:
+    """(N, 2): a gradient (2, N) in bit/s/Hz per W, as a solver's rate per whole budget."""
+    return gradient.T * budgets(net, ul_user) / as_bits(net, 1.0)
+
+
+def _top_weight(net: Network) -> float:
+    return float(max(net.dl_weight.max(), net.ul_weight.max())) or 1.0
