@@ -2,6 +2,9 @@
 
 `fdsim.allocate` is a compiled twin that tests hold to this file; an edit here does not reach it.
 Equation and line numbers are the paper's. docs/model.md lists its misprints and what it leaves open.
+
+A Network holds Table I for K users and N sub-channels, counted from 0. `bs_power` is P_0, `ue_power[k]` is
+P_k, and `pair_on` names the rest. Calls to `_checks` only refuse bad input, and a reader may skip them.
 """
 
 import warnings
@@ -11,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _checks
-from ._types import Floats, Ints
+from ._types import Bools, Floats, Ints
 from .allocation import Allocation, check_feasible
 from .network import Network, require_network
 from .solvers.cvxpy_step import ACCURACY, ConvexStep
@@ -98,9 +101,9 @@ def assign(
     k, j = np.ogrid[: net.users, : net.users]  # lines 8, 9, 11 and 12: both loops at once
     may_share = (k != j) | net.full_duplex[k]  # line 9
 
-    a = _checks.permutation("order(net)", order(net), net.subchannels)  # lines 1-4
+    a = _checks.permutation("order(net)", order(net), net.subchannels)  # lines 1-4: a_1, ..., a_N
     d_0, d = 1, [1] * net.users  # line 5
-    for n in a:  # line 6
+    for n in a:  # line 6, with n for a_l
         P_max1 = cap(net.bs_power, d_0)  # line 7
         P_max2 = np.array([cap(P_k, d_k) for P_k, d_k in zip(net.ue_power, d, strict=True)])
         _checks.powers("cap(budget, counter)", [P_max1, *P_max2])
@@ -120,7 +123,7 @@ def assign(
     return Allocation(dl_user, ul_user, np.minimum(dl_power, dl_split), np.minimum(ul_power, ul_split[ul_user]))
 
 
-def best_pair(pairs: Pair, S: Candidates, may_share: np.ndarray) -> tuple[int, int, float, float]:
+def best_pair(pairs: Pair, S: Candidates, may_share: Bools) -> tuple[int, int, float, float]:
     """Line 13: the (k, j, p_d, p_u) with the largest L. Only pairs in `may_share` (K, K) may use both ways."""
     p_d, p_u = _checks.stacked_powers("candidates(pair, P_max1, P_max2)", S, may_share.shape)  # (len(S), K, K)
     two_way = (p_d > 0) & (p_u > 0)
@@ -171,7 +174,7 @@ def dc(net: Network, start: Allocation, tolerance: float = 1e-6, max_steps: int 
         if not gain >= -ACCURACY * history[-1]:  # the paper proves gain >= 0, so the solver failed
             warnings.warn(f"CVXPY failed at DC step {len(history)}; keeping the last good powers", stacklevel=2)
             break
-        if gain >= 0:
+        if gain >= 0:  # a loss within the solver's accuracy ends the loop, and is not taken
             p = proposal
         history.append(pairs.L(*p).sum())
         converged = bool(gain <= tolerance * history[-1])

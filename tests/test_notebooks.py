@@ -1,6 +1,7 @@
 """The notebooks' form, and that nbval can fail. nbval itself runs them."""
 
 import ast
+import inspect
 import json
 import re
 import shutil
@@ -10,6 +11,7 @@ import sys
 import nbformat
 import pytest
 
+from fdsim import paper
 from fdsim.command import runner
 
 from cases import ROOT
@@ -33,6 +35,15 @@ def test_a_full_run_of_each_figure_is_committed(name):
     record = json.loads((ROOT / f"data/{name}.json").read_text())
     assert record["drops"] >= runner.parameters_of(runner.figure_notebooks()[name])["full_drops"]
     assert (ROOT / f"figures/{name}.png").exists() and (ROOT / f"data/{name}.csv").exists()
+
+
+def test_the_method_notebook_shows_all_of_paper_py_as_it_is():
+    cells = nbformat.read(ROOT / "notebooks/01_method.ipynb", 4).cells
+    outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", ())]
+    shown = "".join(output.get("text/markdown", "") for output in outputs)
+    parts = [part for part in vars(paper).values() if getattr(part, "__module__", None) == paper.__name__]
+    assert paper.assign in parts
+    assert [part.__name__ for part in parts if inspect.getsource(part) not in shown] == [], "run `make notebooks`"
 
 
 def falsify_summary(cells):

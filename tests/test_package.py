@@ -82,6 +82,10 @@ def test_no_file_of_kernels_imports_another():  # numba's cache would miss a cha
         assert not set(imported_by(path)) & set(kernel_files), path
 
 
+def test_paper_py_stays_short():
+    assert len((ROOT / "fdsim/paper.py").read_text(encoding="utf-8").splitlines()) <= 200
+
+
 def test_importing_and_allocating_load_no_heavy_library():
     code = "import sys, fdsim; net = fdsim.OUTDOOR.draw(0); fdsim.allocate(net); fdsim.paper.assign(net)"
     code += "; print(*sys.modules)"
