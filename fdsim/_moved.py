@@ -7,6 +7,7 @@ from importlib.util import module_from_spec
 
 MOVED = {
     "assign": ["solvers.units", "schemes"],
+    "channels": ["channels.scenario"],
     "cli": ["command.cli"],
     "dc_cvxpy": ["solvers.cvxpy_step"],
     "pathloss": ["channels.pathloss"],
@@ -24,7 +25,7 @@ MOVED = {
 def keep_old_names() -> None:
     """Make a module for each old name. An alias would not do: a store knows a scheme's modules by `__name__`."""
     for old, homes in MOVED.items():
-        module = module_from_spec(ModuleSpec(f"fdsim.{old}", loader=None))
+        module = sys.modules.get(f"fdsim.{old}") or module_from_spec(ModuleSpec(f"fdsim.{old}", loader=None))
         for home in homes:
             contents = vars(importlib.import_module(f"fdsim.{home}"))
             vars(module).update({name: value for name, value in contents.items() if not name.startswith("_")})

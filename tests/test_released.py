@@ -86,7 +86,7 @@ def test_a_store_resumes_whose_functions_use_the_released_module_names(tmp_path)
 RELEASED_NAMES = {
     "allocation": ["Allocation", "Rates", "evaluate", "check_feasible"],
     "assign": ["assign_subchannels", "assign"],
-    "channels": ["Scenario", "INDOOR", "OUTDOOR"],
+    "channels": ["Scenario", "INDOOR", "OUTDOOR", "PATH_LOSS_MODELS", "MIN_USER_SPACING_M"],
     "cli": ["main", "draw_figures", "copy_notebooks"],
     "dc_cvxpy": ["ConvexStep"],
     "experiments.scoring": ["SchemeError"],
