@@ -7,12 +7,14 @@ channels:
 dependencies:
   - python>=3.11
   - clarabel>=0.9
+  - cloudpickle>=3.0
   - cvxpy>=1.6
+  - filelock>=3.13
   - h5py>=3.11
   - highspy>=1.10
-  - ipykernel>=6.29
-  - ipywidgets>=8.1
-  - joblib>=1.4
+  - ipykernel>=6.17.1
+  - ipywidgets>=7.7.1
+  - joblib>=1.5
   - jupyterlab>=4.2
   - matplotlib-base>=3.9
   - nbformat>=5.10
