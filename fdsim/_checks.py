@@ -1,8 +1,10 @@
 """Argument checks whose messages name the argument, its value and what is allowed."""
 
 import difflib
+import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -11,6 +13,14 @@ from numpy.typing import NDArray
 
 MAX_CROSS_GAINS = 250_000_000  # K^2 N: 2 GB of float64
 MAX_TABLE_ROWS = 250_000_000  # of a sweep's results: 8 GB
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's line, however deep inside fdsim it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("fdsim."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def whole_number(name: str, value: Any, least: int) -> int:

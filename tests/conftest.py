@@ -9,3 +9,17 @@ matplotlib.use("agg")
 def close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A real Dask scheduler and two worker processes, on loopback."""
+    from distributed import Client, LocalCluster
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        yield client

@@ -1,4 +1,4 @@
-"""A real Dask scheduler and two worker processes, on loopback."""
+"""Sweeps on a Dask cluster."""
 
 import os
 import signal
@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 
 import fdsim
 
@@ -25,17 +24,6 @@ def mine(net):
 """
 
 
-@pytest.fixture(scope="module")
-def client():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
-        yield client
-
-
 def schemes(folder, pause_s):
     namespace = {"__name__": "__main__", "folder": str(folder), "pause_s": pause_s}
     exec(NOTEBOOK, namespace)
@@ -49,7 +37,7 @@ def assert_as_on_one_core(runs, folder):
 
 def test_both_workers_run_a_notebooks_scheme(client, tmp_path):
     runs = fdsim.sweep(SMALL, schemes(tmp_path, 0.02), client=client, **CALL)
-    assert {int(path.name) for path in tmp_path.iterdir()} == set(client.run(os.getpid).values())
+    assert {int(path.name) for path in tmp_path.iterdir()} == {os.getpid(), *client.run(os.getpid).values()}
     assert_as_on_one_core(runs, tmp_path)
 
 

@@ -77,7 +77,9 @@ def test_progress_is_shown(capsys):
 
 def test_a_lambda_runs_in_other_processes():
     here = os.getpid()
-    runs = fdsim.sweep(SMALL, {"mine": lambda net: os.getpid() != here and fdsim.allocate(net)}, drops=4, jobs=2)
+    elsewhere = {"mine": lambda net: os.getpid() != here and fdsim.allocate(net)}
+    with pytest.warns(UserWarning, match="unchecked, because in this process scheme 'mine' failed"):
+        runs = fdsim.sweep(SMALL, elsewhere, drops=4, jobs=2)
     assert runs.frame.weighted_sum.tolist() == [score(net, fdsim.allocate(net)) for net in draws(4)]
 
 

@@ -1,16 +1,14 @@
-"""A worker's job: run the schemes on a batch of drops, and score them with `evaluate`."""
+"""A sweep's work: run the schemes on some drops, and score them with `evaluate`."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from .._types import Floats
 from ..allocation import Allocation, Bound, evaluate
 from ..network import Network
-from .sources import Source
+from .scores import Scores, blank
+from .sources import GivenNetworks, Point, Source
 
 Scheme = Callable[[Network], Allocation | float]
 
@@ -19,26 +17,51 @@ class SchemeError(ValueError):
     """A scheme crashed or broke a constraint. The message says how to replay it."""
 
 
+def failure(error: BaseException, what: str, advice: str = "") -> BaseException:
+    """What to raise for an error in the user's code. numba reports a Ctrl-C as a SystemError caused by it."""
+    cause: BaseException | None = error
+    while isinstance(cause, SystemError):
+        cause = cause.__cause__
+    if isinstance(cause, KeyboardInterrupt):
+        return KeyboardInterrupt()
+    return SchemeError(f"{what}. {type(error).__name__}: {error}{advice}")
+
+
 @dataclass(frozen=True)
-class Batch:
+class Job:
+    """Everything that decides a sweep's numbers."""
+
     source: Source
     schemes: dict[str, Scheme]
-    drops: range
 
-    def score(self) -> tuple[range, Floats]:
-        """The drops, and (drops, points, schemes, 4): weighted sum, downlink, uplink, number of sub-channels."""
-        scores = np.empty((len(self.drops), len(self.source.points), len(self.schemes), 4))
-        for row, drop in enumerate(self.drops):
+    @property
+    def points(self) -> list[Point]:
+        return self.source.points
+
+    def blank_scores(self, drops: int) -> Scores:
+        return blank(drops, len(self.points), len(self.schemes), 0)
+
+    def only(self, scheme: str) -> "Job":
+        return replace(self, schemes={scheme: self.schemes[scheme]})
+
+    def given(self, drops: range) -> Source | None:
+        """The user's own networks for these drops. They travel to a worker with each batch."""
+        return self.source.part(drops) if isinstance(self.source, GivenNetworks) else None
+
+    def on(self, given: Source | None) -> "Job":
+        return replace(self, source=given or self.source)
+
+    def score(self, drops: Sequence[int]) -> Scores:
+        scores = self.blank_scores(len(drops))
+        for row, drop in enumerate(drops):
             for point, net in self.source.networks(drop):
                 for column, (name, scheme) in enumerate(self.schemes.items()):
                     try:
-                        scores[row, point, column] = *_rates(net, scheme(net)), net.subchannels
+                        scores[0][row, point, column] = *_rates(net, scheme(net)), net.subchannels
                     except Exception as error:
-                        raise SchemeError(
-                            f"scheme {name!r} failed on drop {drop}. {type(error).__name__}: {error}\n"
-                            f"Replay it on: {self.source.replay_code(point, drop)}"
-                        ) from error
-        return self.drops, scores
+                        replay = f"\nReplay it on: {self.source.replay_code(point, drop)}"
+                        raise failure(error, f"scheme {name!r} failed on drop {drop}", replay) from error
+        return scores
 
 
 def _rates(net: Network, outcome: Any) -> tuple[float, float, float]:

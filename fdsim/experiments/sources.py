@@ -4,12 +4,13 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..channels.scenario import Scenario, channel_settings, radio_fields
-from ..network import Network
+from ..network import Network, given_fields
 
 Point = dict[str, Any]  # the swept fields' values
 
@@ -18,22 +19,32 @@ class DrawnNetworks:
     def __init__(self, scenario: Scenario, points: list[Point], seed: int) -> None:
         self.scenario, self.points, self.seed = scenario, points, seed
         self._variants = [scenario.replace(**point) for point in points]
-        settings = [channel_settings(variant) for variant in self._variants]
-        self._alike: dict[int, list[int]] = {}  # points that draw the same channels
-        for point, setting in enumerate(settings):
-            self._alike.setdefault(settings.index(setting), []).append(point)
-
-    def part(self, drops: range) -> "DrawnNetworks":
-        """What a worker needs for these drops."""
-        return self
 
     def networks(self, drop: int) -> Iterator[tuple[int, Network]]:
         """Each point's index and network. Channels are drawn once for the points that share them."""
-        for first, *others in self._alike.values():
+        for first, *others in self._sharing:
             net = self._variants[first].draw(self.seed, drop)
             yield first, net
             for point in others:
                 yield point, net.replace(**radio_fields(self._variants[point], net.gain))
+
+    @cached_property
+    def _sharing(self) -> list[list[int]]:
+        """The points, grouped by their channels. If `draw` is the user's, each point needs its own call."""
+        settings = [channel_settings(variant) for variant in self._variants]
+        groups: dict[int, list[int]] = {}
+        for point, setting in enumerate(settings if type(self.scenario) is Scenario else ()):
+            groups.setdefault(settings.index(setting), []).append(point)
+        shared = (self._variants[point] for group in groups.values() if len(group) > 1 for point in group)
+        if groups and all(map(self._keeps_its_radio_fields, shared)):
+            return list(groups.values())
+        return [[point] for point in range(len(self.points))]
+
+    def _keeps_its_radio_fields(self, variant: Scenario) -> bool:
+        """False after an edit to `Scenario.draw` that changes, say, the noise."""
+        net = variant.draw(self.seed)
+        fields = given_fields(net)
+        return all(np.all(fields.get(name) == value) for name, value in radio_fields(variant, net.gain).items())
 
     def replay_code(self, point: int, drop: int) -> str:
         return f"scenario{_replace_code(self.points[point])}.draw(seed={self.seed}, drop={drop})"

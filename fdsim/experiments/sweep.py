@@ -1,29 +1,27 @@
-"""`sweep`: cut the drops into batches, hand them to workers, and collect the scores."""
+"""`sweep`: check the call, resume from the store, and collect the scores of the remaining drops."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import joblib
 import numpy as np
-from tqdm import tqdm
 
 from .. import _checks
-from .._types import Bools
 from ..channels import Scenario
 from ..network import Network
 from ..schemes import SCHEMES
-from . import workers
 from .manifest import describe
+from .progress import progress_bar
 from .results import Results
-from .scoring import Batch, Scheme, checked_schemes
+from .scores import put
+from .scoring import Job, Scheme, checked_schemes
 from .sources import GivenNetworks, grid_points, source_of
 from .store import Store
+from .workers import scored
 
 DEFAULT_DROPS = 100
-MAX_BATCH_RUNS = 2000  # drops x points x schemes: a second or two of the paper's schemes
-BATCHES_PER_WORKER = 16  # at least, so that the workers finish together
 
 
 def sweep(
@@ -41,43 +39,32 @@ def sweep(
     scenario  a Scenario, or a sequence of Networks that serve as the drops
     over      maps fields of the Scenario, or of the Networks, to values; the grid is every combination
     drops     by default 100, or all the Networks
-    jobs      processes on this machine; by default one for each core
+    jobs      processes on this machine; by default one for each core, or just this one if the sweep is short
     store     a folder that keeps finished batches, so that the same call resumes
     client    a dask.distributed Client, whose workers take the place of `jobs`
     """
     source = source_of(scenario, grid_points(over), _checks.whole_number("seed", seed, 0))
-    schemes = checked_schemes(schemes)
+    job = Job(source, checked_schemes(schemes))
     given = len(source.by_drop) if isinstance(source, GivenNetworks) else None
     drops = _checks.whole_number("drops", (given or DEFAULT_DROPS) if drops is None else drops, 1)
     if given and drops > given:
         raise ValueError(f"drops is {drops}, but there are only {given} networks")
-    jobs = joblib.cpu_count() if jobs in (None, -1) else _checks.whole_number("jobs", jobs, 1)
+    jobs = joblib.cpu_count() if jobs == -1 else None if jobs is None else _checks.whole_number("jobs", jobs, 1)
     if client is not None and not hasattr(client, "nthreads"):
         raise TypeError(f"client must be a dask.distributed Client; got {type(client).__name__}")
-    runs_per_drop = len(source.points) * len(schemes)
-    _checks.within_table_limit(drops * runs_per_drop)
+    _checks.within_table_limit(drops * len(job.points) * len(job.schemes))
 
-    scores, done = np.empty((drops, len(source.points), len(schemes), 4)), np.zeros(drops, bool)
-    saved = None if store is None else Store.open_for(Path(store).expanduser(), describe(source, schemes, drops))
+    scores, done = job.blank_scores(drops), np.zeros(drops, bool)
+    saved = (
+        None if store is None else Store.open_for(Path(store).expanduser(), describe(source, job.schemes, drops))
+    )
     if saved:
-        saved.read_into(scores, done)
-
-    threads = jobs if client is None else workers.cluster_threads(client)
-    size = max(1, min(MAX_BATCH_RUNS // runs_per_drop, int((~done).sum()) // (BATCHES_PER_WORKER * threads)))
-    batches = (Batch(source.part(part), schemes, part) for part in _missing(done, size))
-    finished = workers.on_cores(batches, jobs) if client is None else workers.on_cluster(batches, client)
-    with tqdm(total=drops, initial=int(done.sum()), unit="drop", leave=False) as progress, closing(finished):
-        for part, part_scores in finished:
-            scores[part.start : part.stop] = part_scores
+        saved.read_into(scores[0], done)
+    with progress_bar(drops, int(done.sum())) as progress, closing(scored(job, done, jobs, client)) as batches:
+        for part, part_scores in batches:
             if saved:
-                saved.write(part, part_scores)
+                saved.write(part, part_scores[0])
+            put(scores, np.s_[part.start : part.stop], part_scores)
+            done[part.start : part.stop] = True
             progress.update(len(part))
-    return Results(source.points, list(schemes), range(drops), scores)
-
-
-def _missing(done: Bools, size: int) -> Iterator[range]:
-    """The drops that are not done, in unbroken runs of at most `size`."""
-    edges = np.flatnonzero(np.diff(done, prepend=True, append=True)).tolist()
-    for first, stop in zip(edges[::2], edges[1::2], strict=True):
-        for start in range(first, stop, size):
-            yield range(start, min(start + size, stop))
+    return Results(job.points, list(job.schemes), range(drops), scores[0])

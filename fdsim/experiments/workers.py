@@ -1,41 +1,130 @@
-"""Score batches on this machine's cores or on a Dask cluster. Results come back as they finish."""
+"""Score drops in this process, on this machine's cores or on a Dask cluster. Batches come back as they finish."""
 
 import itertools
+import multiprocessing
+import os
+import sys
+import time
+import warnings
 from collections.abc import Generator, Iterator
+from contextlib import closing
 from functools import cache
 from typing import Any
 
 import joblib
+import numpy as np
+from numba.core import event
 
-from .._types import Floats
+from .. import _checks
+from .._types import Bools
 from ..channels import OUTDOOR
 from ..schemes import SCHEMES
-from .scoring import Batch
+from .replay import disagreements
+from .scores import Scores, taken
+from .scoring import Job, SchemeError
+from .shipping import OtherCodeError, packed, score_packed
 
-Finished = Generator[tuple[range, Floats], None, None]
+Finished = Generator[tuple[range, Scores], None, None]
+Tasks = Iterator[tuple[Any, ...]]  # the arguments of `score_packed`
+MAX_BATCH_RUNS = 2000  # drops x points x schemes: a second or two of the paper's schemes
+BATCHES_PER_WORKER = 16  # at least, so that the workers finish together
 QUEUED_PER_THREAD = 3
+TRIAL_SECONDS = 0.2  # of work in this process, from which the rest is estimated
+START_SECONDS, HANDOVER_SECONDS = 4.0, 0.5  # what new workers, and running ones, must save to be worth it
 
 
-def on_cores(batches: Iterator[Batch], jobs: int) -> Finished:
-    if jobs == 1:
-        yield from map(Batch.score, batches)
+def scored(job: Job, done: Bools, jobs: int | None, client: Any) -> Finished:
+    """Every drop that is not `done`. The caller marks each batch there before it asks for the next."""
+    if done.all():
         return
+    if client is not None:
+        try:
+            yield from _checked(job, done, client=client)
+        except OtherCodeError as error:
+            raise ValueError(
+                f"the cluster's workers would not give this process's numbers: {error}. "
+                "Give them the same files, and call client.restart()"
+            ) from None
+        return
+
+    if jobs is None:
+        jobs = yield from _trial(job, done)
+    for is_last_try in (False, True) if jobs > 1 else ():  # joblib replaces its workers after an error
+        try:
+            yield from _checked(job, done, jobs)
+            return
+        except OtherCodeError as error:
+            if is_last_try:
+                _checks.warn(
+                    f"this sweep runs on one core, because the workers would not give this process's numbers: "
+                    f"{error}. After an edit to a file, reload it or restart the kernel"
+                )
+    for part in _batches(job, done, 1):
+        yield part, job.score(part)
+
+
+def _trial(job: Job, done: Bools) -> Generator[tuple[range, Scores], None, int]:
+    """Score a few drops here, and return the number of processes that suits the rest."""
+    seconds, drops = 0.0, 0
+    while seconds < TRIAL_SECONDS and (part := next(_missing(done, drops or 1), None)):
+        compiling: list[float] = []
+        started = time.perf_counter()
+        with event.install_timer("numba:compiler_lock", compiling.append):
+            scores = job.score(part)
+        seconds, drops = seconds + time.perf_counter() - started - sum(compiling), drops + len(part)
+        yield part, scores
+    left = int((~done).sum())
+    cores = joblib.cpu_count()
+    saved_seconds = seconds / drops * left * (1 - 1 / max(min(cores, left), 1))
+    are_running = any(child.name.startswith("Loky") for child in multiprocessing.active_children())
+    return cores if saved_seconds > (HANDOVER_SECONDS if are_running else START_SECONDS) else 1
+
+
+def _checked(job: Job, done: Bools, jobs: int = 0, client: Any = None) -> Finished:
+    """The workers' batches, once this process has computed one of their drops and found the same."""
     _compile_once()
-    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    yield from parallel(joblib.delayed(batch.score)() for batch in batches)
+    parcel = packed(job)
+    parts = _batches(job, done, jobs or _cluster_threads(client))
+    tasks = ((parcel, job.given(part), part) for part in parts)
+    with closing(_on_cores(tasks, jobs) if client is None else _on_cluster(tasks, client)) as finished:
+        part, scores = next(finished)
+        try:
+            for name, example in disagreements(job, part[:1], taken(scores, np.s_[:1])):
+                module = getattr(job.schemes[name], "__module__", None)
+                raise OtherCodeError(f"here, scheme {name!r} from module {module} {example}")
+        except SchemeError as error:
+            _checks.warn(f"the workers' numbers are unchecked, because in this process {error}")
+        yield part, scores
+        yield from finished
 
 
-def on_cluster(batches: Iterator[Batch], client: Any) -> Finished:
+def _on_cores(tasks: Tasks, jobs: int) -> Finished:
+    surroundings = [
+        os.getcwd(),
+        *sys.path,
+        *os.environ.items(),
+    ]  # joblib starts new workers when `initargs` change
+    options = {"batch_size": 1, "max_nbytes": None, "initializer": len, "initargs": (surroundings,)}
+    parallel = joblib.Parallel(jobs, return_as="generator_unordered", **options)
+    finished = parallel(joblib.delayed(score_packed)(*task) for task in tasks)
+    try:
+        while batch := next(finished, None):
+            yield batch
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib would count the batches that we abandon
+            finished.close()
+
+
+def _on_cluster(tasks: Tasks, client: Any) -> Finished:
     """Keep a few batches queued for each thread. Dask gives a lost worker's batches to the others."""
     from distributed import as_completed
 
-    _compile_once()
     running = as_completed(loop=client.loop)
     try:
         while True:
-            room = QUEUED_PER_THREAD * cluster_threads(client) - running.count()
-            for batch in itertools.islice(batches, max(room, 0)):
-                running.add(client.submit(batch.score, pure=False))
+            room = QUEUED_PER_THREAD * _cluster_threads(client) - running.count()
+            for task in itertools.islice(tasks, max(room, 0)):
+                running.add(client.submit(score_packed, *task, pure=False))
             if running.is_empty():
                 return
             yield next(running).result()
@@ -43,9 +132,22 @@ def on_cluster(batches: Iterator[Batch], client: Any) -> Finished:
         running.clear()  # dropping the futures cancels them
 
 
-def cluster_threads(client: Any) -> int:
+def _cluster_threads(client: Any) -> int:
     """At least 1, since a cluster may still be waiting for its workers."""
     return max(sum(client.nthreads().values()), 1)
+
+
+def _batches(job: Job, done: Bools, workers: int) -> Iterator[range]:
+    largest = MAX_BATCH_RUNS // (len(job.points) * len(job.schemes))
+    return _missing(done, max(1, min(largest, int((~done).sum()) // (BATCHES_PER_WORKER * workers))))
+
+
+def _missing(done: Bools, size: int) -> Iterator[range]:
+    """The drops that are not done, in unbroken runs of at most `size`."""
+    edges = np.flatnonzero(np.diff(done, prepend=True, append=True)).tolist()
+    for first, stop in zip(edges[::2], edges[1::2], strict=True):
+        for start in range(first, stop, size):
+            yield range(start, min(start + size, stop))
 
 
 @cache

@@ -9,7 +9,7 @@ import pandas as pd
 from .. import _checks
 from ..allocation import Allocation, evaluate
 from ..channels import Scenario
-from ..experiments.scoring import SchemeError
+from ..experiments.scoring import failure
 from ..network import Network
 
 LEAST_AVERAGE = 1e-3  # bit/s/Hz. Every average starts here and stays above it, so that weights are finite.
@@ -59,9 +59,7 @@ def schedule(
         try:
             served = evaluate(net, scheme(net))
         except Exception as error:
-            raise SchemeError(
-                f"the scheme failed with seed={seed}, drop={drop}, slot={slot}. {type(error).__name__}: {error}"
-            ) from error
+            raise failure(error, f"the scheme failed with seed={seed}, drop={drop}, slot={slot}") from error
         rates[slot] = served.downlink, served.uplink
         average = np.maximum(average + (rates[slot] - average) / window, LEAST_AVERAGE)
 

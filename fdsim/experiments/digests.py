@@ -1,0 +1,78 @@
+"""Short digests of code and of networks, which are equal from one process to the next."""
+
+import dis
+import hashlib
+import inspect
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, partial
+from types import CodeType, FunctionType
+from typing import Any
+
+
+def code_digest(function: Any) -> str:
+    """Of a function's own code, its plain defaults and what it wraps. fdsim's functions count by name.
+
+    Comments, docstrings and line numbers are left out. So are the helpers and variables that it refers to.
+    """
+    parts = []
+    for layer in layers(function):
+        if isinstance(layer, partial):
+            parts.append(plain_text([*layer.args, *layer.keywords.items()]))
+        elif isinstance(layer, FunctionType):
+            is_ours = layer.__globals__.get("__name__", "").startswith("fdsim.")
+            parts.append(layer.__name__ if is_ours else function_digest(layer))
+    return _digest(parts)
+
+
+def layers(function: Any) -> list[Any]:
+    """A callable and those inside it: under partials, methods, decorators and closures, and an object's call."""
+    found = [function]
+    for layer in found:
+        inner = [getattr(layer, "func", None), getattr(layer, "__func__", None)]
+        inner.append(inspect.getattr_static(layer, "__wrapped__", None))
+        if isinstance(layer, FunctionType):
+            for cell in layer.__closure__ or ():
+                with suppress(ValueError):  # not assigned yet
+                    inner.append(cell.cell_contents)
+        elif not any(map(callable, inner)):
+            inner.append(inspect.getattr_static(type(layer), "__call__", None))
+        new = (item for item in inner if isinstance(item, FunctionType | partial) or inspect.ismethod(item))
+        found += [item for item in new if item not in found]
+    return found
+
+
+def function_digest(function: FunctionType) -> str:
+    defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).items()]
+    return _digest([_bytecode_digest(function.__code__), plain_text(defaults)])
+
+
+def plain_text(values: Any) -> str:
+    """The numbers and strings among `values`. What can change in place, such as a log, is left out."""
+    texts = []
+    for value in values:
+        if isinstance(value, tuple):
+            texts.append(f"({plain_text(value)})")
+        elif isinstance(value, frozenset):
+            texts.append(str(sorted(plain_text([item]) for item in value)))
+        else:
+            texts.append(repr(value) if isinstance(value, int | float | complex | str | bytes) else "")
+    return ",".join(texts)
+
+
+@cache
+def _bytecode_digest(code: CodeType) -> str:
+    return _digest(list(_instructions(code)))
+
+
+def _instructions(code: CodeType) -> Iterator[str]:
+    for step in dis.get_instructions(code):
+        argument = code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval
+        if isinstance(argument, CodeType):
+            yield _bytecode_digest(argument)
+        elif step.opname != "NOP":
+            yield f"{step.opname} {plain_text([argument])}"
+
+
+def _digest(parts: list[str]) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

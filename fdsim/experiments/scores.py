@@ -1,0 +1,36 @@
+"""A sweep's numbers: a list of tables, each of shape (drops, points, schemes, width).
+
+The first table has the weighted sum, downlink, uplink and number of sub-channels. Each metric adds one, as wide
+as its longest value, with NaN where there is no number.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats
+
+Scores = list[Floats]
+RATES = ("weighted_sum", "downlink", "uplink")
+
+
+def blank(drops: int, points: int, schemes: int, metrics: int) -> Scores:
+    return [np.full((drops, points, schemes, width), np.nan) for width in (len(RATES) + 1, *[1] * metrics)]
+
+
+def put(scores: Scores, where: Any, part: Scores) -> None:
+    """Write `part` at index `where` of each table. A table grows wider if it must."""
+    for i, values in enumerate(part):
+        width = max(scores[i].shape[-1], values.shape[-1])
+        scores[i] = widened(scores[i], width)
+        scores[i][where] = widened(values, width)
+
+
+def taken(scores: Scores, where: Any) -> Scores:
+    return [table[where] for table in scores]
+
+
+def widened(table: Floats, width: int) -> Floats:
+    if table.shape[-1] == width:
+        return table
+    return np.concatenate([table, np.full((*table.shape[:-1], width - table.shape[-1]), np.nan)], axis=-1)
