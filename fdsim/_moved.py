@@ -23,7 +23,7 @@ MOVED = {
 
 
 def keep_old_names() -> None:
-    """Make a module for each old name. An alias would not do: a store knows a scheme's modules by `__name__`."""
+    """Make a module for each old name, with the public names of its new homes."""
     for old, homes in MOVED.items():
         module = sys.modules.get(f"fdsim.{old}") or module_from_spec(ModuleSpec(f"fdsim.{old}", loader=None))
         for home in homes:

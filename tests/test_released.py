@@ -1,20 +1,26 @@
-"""What users wrote and saved with release 5c19e37 still works. That release made the files in stored/."""
+"""What users wrote and saved with earlier releases still works. Those releases made the files in stored/."""
 
+import dataclasses
 import importlib
 import pickle
 import shutil
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import fdsim
+from fdsim.experiments.folder import read_manifest
+from fdsim.experiments.format1 import suspect_drops
+from fdsim.experiments.scoring import Job
+from fdsim.experiments.sources import source_of
 
-from cases import ROOT, assert_same_network, contents, run_python, score
+from cases import ROOT, assert_same_network, run_python, score
 
 STORED = ROOT / "tests/stored"
 SCENARIO = fdsim.INDOOR.replace(users=3, subchannels=4, fd_share=0.5, beta_db=-100, ul_weight=[1, 2, 3])
+THREE_SCHEMES = {"HHD": fdsim.SCHEMES["HHD"], "FD-FD": fdsim.allocate, "Dual bound": fdsim.dual_bound}
+BETA_GRID = {"beta_db": [-np.inf, -100]}
 
 
 def unpickled(name):
@@ -60,27 +66,64 @@ def assert_opens_whole_and_resumes(name, folder, *arguments, drops, **options):
     is_new = longer["drop"] == drops - 1
     assert is_new.any()
     pd.testing.assert_frame_equal(longer[~is_new].reset_index(drop=True), expected, check_exact=True)
+    pd.testing.assert_frame_equal(fdsim.load_results(store).frame, longer, check_exact=True)
 
 
-def test_a_store_of_a_scenario_opens_whole_and_resumes(tmp_path):
-    scenario, grid = fdsim.INDOOR.replace(users=3, subchannels=4), {"beta_db": [-np.inf, -100]}
-    schemes = {"HHD": fdsim.SCHEMES["HHD"], "FD-FD": fdsim.allocate, "Dual bound": fdsim.dual_bound}
-    assert_opens_whole_and_resumes("store_v1", tmp_path, scenario, schemes, grid, drops=4, seed=2)
+@pytest.mark.parametrize("name", ["store_v1", "store_v2"])
+def test_a_store_of_a_scenario_opens_whole_and_resumes(name, tmp_path):
+    scenario = fdsim.INDOOR.replace(users=3, subchannels=4)
+    assert_opens_whole_and_resumes(name, tmp_path, scenario, THREE_SCHEMES, BETA_GRID, drops=4, seed=2)
 
 
-def test_a_store_of_given_networks_opens_whole_and_resumes(tmp_path):
-    nets = [*unpickled("networks"), SCENARIO.draw(2, 2)]  # a store knows its networks to the last bit
+@pytest.mark.parametrize("name", ["store_v1_networks", "store_v2_networks"])
+def test_a_store_of_given_networks_opens_whole_and_resumes(name, tmp_path):
+    nets = [*unpickled("networks"), SCENARIO.draw(2, 2)]
     schemes = {**fdsim.SCHEMES, "Dual bound": fdsim.dual_bound}
-    assert_opens_whole_and_resumes("store_v1_networks", tmp_path, nets, schemes, {"beta": [0, 1e-10]}, drops=3)
+    assert_opens_whole_and_resumes(name, tmp_path, nets, schemes, {"beta": [0, 1e-10]}, drops=3)
 
 
-@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the store holds a digest of Python 3.11's bytecode")
 def test_a_store_resumes_whose_functions_use_the_released_module_names(tmp_path):
     store = shutil.copytree(STORED / "store_v1_own_code", tmp_path / "store")
     own = {"__name__": "__main__"}
     exec((STORED / "own_code.txt").read_text(), own)
     fdsim.sweep(SCENARIO.replace(path_loss=own["loss_db"]), {"mine": own["mine"]}, drops=2, jobs=1, store=store)
-    assert len(contents(store)) == 3 and len(fdsim.load_results(store).frame) == 2
+    assert len(list(store.glob("*.npz"))) == 2 and len(fdsim.load_results(store).frame) == 2
+
+
+def test_a_format_1_store_refuses_an_edited_scheme_or_network(tmp_path):
+    store = shutil.copytree(STORED / "store_v1_networks", tmp_path / "store")
+    nets, schemes = unpickled("networks"), {**fdsim.SCHEMES, "Dual bound": fdsim.dual_bound}
+    call = {"over": {"beta": [0, 1e-10]}, "store": store}
+    with pytest.raises(ValueError, match="scheme 'HHD' now gives"):
+        fdsim.sweep(nets, schemes | {"HHD": fdsim.allocate}, **call)
+    edited = [nets[0], nets[1].replace(bs_power=1)]
+    assert suspect_drops(read_manifest(store), Job(source_of(edited, [{}], 0), schemes)) == [1]
+    with pytest.raises(ValueError, match="on drop 1"):
+        fdsim.sweep(edited, schemes, **call)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class LaterScenario(fdsim.Scenario):
+    new_field: float = 0.0
+
+
+@pytest.mark.parametrize("name", ["store_v1", "store_v2"])
+def test_a_store_counts_as_having_the_default_of_a_new_scenario_field(name, tmp_path):
+    scenario = LaterScenario(**vars(fdsim.INDOOR.replace(users=3, subchannels=4)))
+    assert_opens_whole_and_resumes(name, tmp_path, scenario, THREE_SCHEMES, BETA_GRID, drops=4, seed=2)
+    with pytest.raises(ValueError, match=r"new_field was 0\.0 and is 1"):
+        fdsim.sweep(scenario.replace(new_field=1), THREE_SCHEMES, BETA_GRID, seed=2, store=tmp_path / "store")
+
+
+@pytest.mark.parametrize("name", ["store_v1_networks", "store_v2_networks"])
+def test_a_store_resumes_after_network_gains_a_field(name, tmp_path, monkeypatch):
+    nets = [*unpickled("networks"), SCENARIO.draw(2, 2)]
+    for net in nets:
+        vars(net)["new_field"] = net._given["new_field"] = 0.0
+    monkeypatch.setitem(fdsim.Network.__init__.__kwdefaults__, "new_field", 0.0)
+    monkeypatch.setattr(fdsim.network, "FIELDS", (*fdsim.network.FIELDS, "new_field"))
+    schemes = {**fdsim.SCHEMES, "Dual bound": fdsim.dual_bound}
+    assert_opens_whole_and_resumes(name, tmp_path, nets, schemes, {"beta": [0, 1e-10]}, drops=3)
 
 
 RELEASED_NAMES = {

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import fdsim
-from fdsim.experiments import manifest
+from fdsim.experiments.store import REPLAYED_DROPS
 
 from cases import contents
 
@@ -44,17 +44,17 @@ def store(tmp_path):
     return tmp_path / "my runs/a"
 
 
-def test_a_finished_store_opens_and_is_not_computed_again(store, unbroken):
+def test_a_finished_store_opens_and_only_a_few_drops_are_computed_again(store, unbroken):
     assert_same(fdsim.load_results(store), unbroken)
     assert_same(run(store, jobs=2), unbroken)
     assert_same(run(store), unbroken)
-    assert not calls
+    assert len(calls) == REPLAYED_DROPS * 2
     json.loads((store / "manifest.json").read_text(), parse_constant=pytest.fail)  # strict JSON
 
 
 def test_raising_drops_computes_only_the_new_ones_and_lowering_loses_none(store):
     more = run(store, drops=55)
-    assert len(calls) == 15 * 2
+    assert len(calls) == (15 + REPLAYED_DROPS) * 2
     assert_same(more, run(drops=55))
     assert_same(run(store, drops=7), run(drops=7))
     assert_same(fdsim.load_results(store), more)
@@ -80,8 +80,8 @@ def test_another_sweep_is_refused_with_what_differs(store, changes, difference):
 
 
 def test_an_edit_to_fdsims_own_method_is_refused(store, monkeypatch):
-    monkeypatch.setattr(manifest, "SCHEMES", fdsim.SCHEMES | {"FD-FD": fdsim.SCHEMES["HHD"]})
-    with pytest.raises(ValueError, match="fdsim's own"):
+    monkeypatch.setattr(fdsim, "allocate", fdsim.SCHEMES["HHD"])
+    with pytest.raises(ValueError, match=r"scheme 'mine' now gives [\d.]+ on drop 0, not"):
         run(store)
 
 
@@ -89,7 +89,7 @@ def test_given_networks_may_grow_but_not_change(tmp_path):
     nets, call = [SMALL.draw(drop) for drop in range(5)], {"over": {"beta": [0, 1e-9]}, "drops": None}
     run(tmp_path, scenario=nets[:3], **call)
     grown = run(tmp_path, scenario=nets, **call)
-    assert len(calls) == 2 * 2
+    assert len(calls) == (2 + REPLAYED_DROPS) * 2
     assert_same(fdsim.load_results(tmp_path), grown)
     with pytest.raises(ValueError, match=r"networks\[4\]"):
         run(tmp_path, scenario=[*nets[:4], nets[0]], **call)
@@ -122,7 +122,7 @@ def test_a_damaged_batch_is_computed_again(store, unbroken, damage):
     with pytest.warns(UserWarning, match="38 of 40 drops"):
         assert set(fdsim.load_results(store).frame["drop"]) == set(range(40)) - {6, 7}
     assert_same(run(store), unbroken)
-    assert len(calls) == 2 * 2
+    assert len(calls) == (2 + REPLAYED_DROPS) * 2
     assert_same(fdsim.load_results(store), unbroken)
 
 
@@ -137,7 +137,7 @@ def test_a_full_disk_loses_only_the_batch_in_hand(tmp_path, unbroken, monkeypatc
         run(tmp_path)
     assert not list(tmp_path.glob(".*"))
     assert_same(run(tmp_path), unbroken)
-    assert len(calls) == 80 - 20
+    assert len(calls) == 80 - 20 + REPLAYED_DROPS * 2
 
 
 SCRIPT = """
@@ -173,7 +173,7 @@ def test_a_stopped_process_resumes(stop, jobs, tmp_path, unbroken, monkeypatch):
     [
         (lambda text: text[:100], "damaged"),
         (lambda text: text.replace('"seed": 2', '"seed": 3'), "edited"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade fdsim"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "upgrade fdsim"),
     ],
 )
 def test_a_spoilt_or_newer_manifest_is_refused(store, spoil, message):
@@ -187,3 +187,57 @@ def test_batches_without_their_manifest_are_left_alone(store):
     (store / "manifest.json").unlink()
     with pytest.raises(ValueError, match=r"no manifest\.json"):
         run(store)
+
+
+def test_a_sweep_that_fails_at_once_leaves_the_folder_free(tmp_path, unbroken):
+    with pytest.raises(ValueError, match="ZeroDivisionError"):
+        run(tmp_path, schemes={"mine": lambda net: 1 / 0})
+    assert_same(run(tmp_path), unbroken)
+
+
+def test_networks_that_another_machine_rounded_otherwise_are_the_same(tmp_path):
+    nets = [SMALL.draw(drop) for drop in range(9)]
+    first = run(tmp_path, scenario=nets, over=None, drops=None)
+    rounded = [net.replace(gain=np.nextafter(net.gain, 1)) for net in nets]
+    assert_same(run(tmp_path, scenario=rounded, over=None, drops=None), first)
+    rounded[1] = nets[1].replace(ul_weight=[1, 1, 1.001])
+    with pytest.raises(ValueError, match=r"1 of the networks, first networks\[1\]"):
+        run(tmp_path, scenario=rounded, over=None, drops=None)
+
+
+def test_two_lambdas_in_a_grid_stay_two_points(tmp_path):
+    run(tmp_path, over={"path_loss": [lambda metres: 60, lambda metres: 70]}, drops=2)
+    assert fdsim.load_results(tmp_path).summary().path_loss.tolist() == ["<lambda> 1", "<lambda> 2"]
+
+
+def started_together(folder, *sweeps):
+    """Each (base scheme, drops) finds the folder empty, and all then write at once. Gives their exit codes."""
+    script = """if True:
+        import sys, time, pathlib, fdsim
+        folder, name, base, drops = pathlib.Path(sys.argv[1]), *sys.argv[2:]
+        fdsim.SCHEMES[base](fdsim.INDOOR.draw(0))
+
+        def mine(net):
+            (folder / name).touch()
+            while len(list(folder.glob("ready*"))) < 2:
+                time.sleep(0.001)
+            return fdsim.SCHEMES[base](net)
+
+        cell = fdsim.INDOOR.replace(users=3, subchannels=4)
+        fdsim.sweep(cell, {"mine": mine}, {"beta_db": [-1e999, -100]}, int(drops), 2, 1, folder / "store")
+    """
+    commands = [[sys.executable, "-c", script, folder, f"ready{i}", *sweep] for i, sweep in enumerate(sweeps)]
+    processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]
+    return [process.wait(timeout=200) for process in processes]
+
+
+def test_two_processes_that_start_one_store_lose_nothing(tmp_path, unbroken):
+    assert started_together(tmp_path, ("FD-FD", "40"), ("FD-FD", "25")) == [0, 0]
+    assert_same(fdsim.load_results(tmp_path / "store"), unbroken)
+
+
+def test_of_two_that_differ_only_in_a_variable_one_is_refused(tmp_path):
+    codes = started_together(tmp_path, ("FD-FD", "40"), ("HD-U", "40"))
+    assert sorted(codes) == [0, 1]
+    winner = fdsim.SCHEMES[("FD-FD", "HD-U")[codes.index(0)]]
+    assert_same(fdsim.load_results(tmp_path / "store"), run(schemes={"mine": winner}))

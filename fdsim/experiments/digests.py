@@ -9,6 +9,23 @@ from functools import cache, partial
 from types import CodeType, FunctionType
 from typing import Any
 
+import numpy as np
+
+from ..network import Network, given_fields
+
+_DROPPED_BITS = 36  # of a float's 52, so that rounding on another machine does not count
+
+
+def network_digest(net: Network) -> str:
+    """Of its numbers, to about five digits. A field at its default is left out, so new fields change nothing."""
+    digest, defaults = hashlib.sha256(), Network.__init__.__kwdefaults__ or {}
+    for name, value in sorted(given_fields(net).items()):
+        if defaults.get(name) is None or np.any(value != defaults[name]):
+            bits = np.array(value, "<f8", ndmin=1).view("<u8")
+            rounded = (bits + (1 << (_DROPPED_BITS - 1))) >> _DROPPED_BITS
+            digest.update(f"{name}{bits.shape}".encode() + rounded.astype("<u4").tobytes())
+    return digest.hexdigest()[:16]
+
 
 def code_digest(function: Any) -> str:
     """Of a function's own code, its plain defaults and what it wraps. fdsim's functions count by name.

@@ -1,79 +1,102 @@
-"""A store's manifest: everything that decides a sweep's numbers, as JSON."""
+"""A store's manifest: the settings of its sweep, as JSON, and how two of them differ."""
 
+import dataclasses
 import math
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
+from .._labels import labels
 from .._version import __version__
-from ..allocation import evaluate
-from ..channels import INDOOR, OUTDOOR
-from ..network import FIELDS
-from ..schemes import SCHEMES
-from .fingerprint import fingerprint
-from .scoring import Scheme
+from ..channels import Scenario
+from .digests import code_digest, network_digest
+from .scoring import Job
 from .sources import GivenNetworks, Point, Source
 
-FORMAT_VERSION = 1
-PROBE_TOLERANCE = 1e-5
+FORMAT_VERSION = 2
 Manifest = dict[str, Any]
 
 
-def describe(source: Source, schemes: dict[str, Scheme], drops: int) -> Manifest:
-    manifest: Manifest = {
+def describe(job: Job, drops: int) -> Manifest:
+    columns = {name: _encoded_column([point[name] for point in job.points]) for name in job.points[0]}
+    return {
         "format_version": FORMAT_VERSION,
         "written_by": {"fdsim": __version__, "python": platform.python_version()},
         "drops": drops,
-        "schemes": {name: _encoded(scheme) for name, scheme in schemes.items()},
-        "grid": _encoded(source.points),
-        "probe": _probe(),
+        "sources": {name: _described_source(source, drops) for name, source in job.sources.items()},
+        "grid": [{name: column[i] for name, column in columns.items()} for i in range(len(job.points))],
+        "schemes": _encoded_fields(job.schemes),
+        "metrics": {},
+        "rate": None,
     }
+
+
+def _described_source(source: Source, drops: int) -> dict[str, Any]:
     if isinstance(source, GivenNetworks):
-        networks = (source.by_drop[drop] for drop in range(drops))
-        return manifest | {"networks": [fingerprint([getattr(net, name) for name in FIELDS]) for net in networks]}
-    return manifest | {"seed": source.seed, "scenario": _encoded(vars(source.scenario))}
+        return {"networks": [network_digest(source.by_drop[drop]) for drop in range(drops)]}
+    fields = _defaults(source.scenario) | vars(source.scenario) | {"draw": type(source.scenario).draw}
+    return {"seed": source.seed, "scenario": _encoded_fields(fields)}
 
 
-def _probe() -> list[float]:
-    """fdsim's own schemes on two small cells. A release that computes the same is the same to a store."""
-    cells = [place.replace(users=4, subchannels=8, fd_share=0.5, beta_db=-120) for place in (INDOOR, OUTDOOR)]
-    nets = [cell.draw(seed=0) for cell in cells]
-    return [evaluate(net, scheme(net)).weighted_sum for net in nets for scheme in SCHEMES.values()]
+def merged(stored: Manifest, asked: Manifest) -> Manifest:
+    """The manifest of a store that both sweeps write to."""
+    sources = {}
+    for name, source in asked["sources"].items():
+        sources[name] = dict(source)
+        if "networks" in source:
+            sources[name]["networks"] = source["networks"] + stored["sources"][name]["networks"][asked["drops"] :]
+    return asked | {"drops": max(stored["drops"], asked["drops"]), "sources": sources, "id": stored["id"]}
 
 
-def differences(stored: Manifest, asked: Manifest) -> Iterator[str]:
-    """Why the sweep that is asked for may not add to the stored one."""
-    if ("networks" in stored) != ("networks" in asked):
-        yield "one runs on a scenario and the other on given networks"
-    elif "networks" in asked:
-        pairs = enumerate(zip(stored["networks"], asked["networks"], strict=False))
-        if changed := [drop for drop, (old, new) in pairs if old != new]:
-            yield f"{len(changed)} of the networks, first networks[{changed[0]}]"
-    else:
-        yield from _changes({"seed": stored["seed"]}, {"seed": asked["seed"]}, "")
-        yield from _changes(stored["scenario"], asked["scenario"], "the scenario's ")
+def differences(stored: Manifest, asked: Manifest, job: Job) -> Iterator[str]:
+    """Why `job`, which `asked` describes, may not add to the stored sweep."""
+    pythons = {manifest["written_by"]["python"].rpartition(".")[0] for manifest in (stored, asked)}
+    compares_code = len(pythons) == 1 and stored["format_version"] > 1  # bytecode belongs to one Python
 
-    if stored["grid"] != asked["grid"]:
-        changes = list(_changes(_axes(stored["grid"]), _axes(asked["grid"]), "the grid's "))
-        yield from changes or ["the order of the grid's fields"]
-    if list(stored["schemes"]) != list(asked["schemes"]):
-        yield f"the schemes were {list(stored['schemes'])} and are {list(asked['schemes'])}"
-    pythons = [manifest["written_by"]["python"].rpartition(".")[0] for manifest in (stored, asked)]
-    for name, scheme in asked["schemes"].items():
-        if stored["schemes"].get(name, scheme)["fingerprint"] != scheme["fingerprint"]:
-            cause = "" if pythons[0] == pythons[1] else f" (or Python, which was {pythons[0]})"
-            yield f"the code of scheme {name!r}, or a value that it uses, has changed{cause}"
-    if not np.allclose(stored["probe"], asked["probe"], rtol=PROBE_TOLERANCE, atol=0):
-        yield f"fdsim's own drops or schemes give other numbers than those of {stored['written_by']['fdsim']} did"
+    def changes(old: dict[str, Any], new: dict[str, Any], what: str) -> Iterator[str]:
+        for name in old | new:
+            before, now = old.get(name, "absent"), new.get(name, "absent")
+            if _essence(before, with_code=False) != _essence(now, with_code=False):
+                yield f"{what.format(name)} was {_decoded(before)} and is {_decoded(now)}"
+            elif compares_code and _essence(before, with_code=True) != _essence(now, with_code=True):
+                yield f"the code of {what.format(name)} has changed"
+
+    for key, kind in (("sources", "scenarios"), ("schemes", "schemes"), ("metrics", "metrics")):
+        if list(stored[key]) != list(asked[key]):
+            yield f"the {kind} were {list(stored[key])} and are {list(asked[key])}"
+            return
+    yield from changes(stored["schemes"], asked["schemes"], "scheme {!r}")
+    yield from changes(stored["metrics"], asked["metrics"], "metric {!r}")
+    yield from changes({"rate": stored["rate"]}, {"rate": asked["rate"]}, "{}")
+
+    for name, source in job.sources.items():
+        old, new = stored["sources"][name], asked["sources"][name]
+        where = f" in {name!r}".replace("{", "{{").replace("}", "}}") if name else ""
+        if ("networks" in old) != ("networks" in new):
+            yield "one runs on a scenario and the other on given networks"
+        elif isinstance(source, GivenNetworks):
+            pairs = enumerate(zip(old["networks"], new["networks"], strict=False))
+            if changed := [drop for drop, (before, now) in pairs if before not in (now, None)]:
+                yield f"{len(changed)} of the networks{where.format()}, first networks[{changed[0]}]"
+        else:
+            yield from changes({"seed": old["seed"]}, {"seed": new["seed"]}, "{}")
+            defaults = _encoded_fields(_defaults(source.scenario) | {"draw": Scenario.draw})
+            yield from changes(defaults | old["scenario"], new["scenario"], "the scenario's {}" + where)
+
+    if grid_changes := list(changes(_axes(stored["grid"]), _axes(asked["grid"]), "the grid's {}")):
+        yield from grid_changes
+    elif _essence(stored["grid"], with_code=False) != _essence(asked["grid"], with_code=False):
+        yield "the order of the grid's fields"
 
 
-def _changes(stored: dict[str, Any], asked: dict[str, Any], prefix: str) -> Iterator[str]:
-    for name in stored | asked:
-        if stored.get(name) != asked.get(name):
-            old, new = (str(_decoded(values.get(name, "absent"))) for values in (stored, asked))
-            yield f"{prefix}{name} " + ("has changed" if old == new else f"was {old} and is {new}")
+def points_of(manifest: Manifest) -> list[Point]:
+    return [{name: _decoded(value) for name, value in point.items()} for point in manifest["grid"]]
+
+
+def _defaults(scenario: Scenario) -> dict[str, Any]:
+    """A store from before a field existed ran with its default."""
+    fields = dataclasses.fields(scenario)
+    return {field.name: field.default for field in fields if field.default is not dataclasses.MISSING}
 
 
 def _axes(grid: list[Point]) -> dict[str, list[Any]]:
@@ -84,23 +107,38 @@ def _axes(grid: list[Point]) -> dict[str, list[Any]]:
     return axes
 
 
-def points_of(manifest: Manifest) -> list[Point]:
-    return [{name: _decoded(value) for name, value in point.items()} for point in manifest["grid"]]
-
-
-def _encoded(value: Any) -> Any:
-    """Strict JSON has no infinity and no functions, so those become small objects."""
-    if callable(value):
-        name = getattr(value, "__name__", type(value).__name__)
-        return {"function": name, "fingerprint": fingerprint(value)}
+def _essence(value: Any, with_code: bool) -> Any:
+    """An encoded value without the names of its functions, since a new name changes no number."""
+    if isinstance(value, list):
+        return [_essence(item, with_code) for item in value]
     if isinstance(value, dict):
-        return {name: _encoded(item) for name, item in value.items()}
+        if isinstance(value.get("function"), str) and "code" in value:
+            return {"code": value["code"] if with_code else None}
+        return {name: _essence(item, with_code) for name, item in value.items()}
+    return value
+
+
+def _encoded_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _encoded_column([value])[0] for name, value in fields.items()}
+
+
+def _encoded_column(values: list[Any]) -> list[Any]:
+    return [_encoded(value, label) for value, label in zip(values, labels(values), strict=True)]
+
+
+def _encoded(value: Any, label: str) -> Any:
+    """Strict JSON has no infinity, functions or objects, so those become small dictionaries."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if callable(value):
+        return {"function": label, "code": code_digest(value)}
     if isinstance(value, list | tuple):
-        return [_encoded(item) for item in value]
-    return {"float": str(value)} if isinstance(value, float) and not math.isfinite(value) else value
+        return _encoded_column(list(value))
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    return value if value is None or isinstance(value, int | float | str) else {"text": label}
 
 
 def _decoded(value: Any) -> Any:
     if isinstance(value, dict):
-        return value["function"] if "function" in value else float(value["float"])
+        return float(value["float"]) if "float" in value else value.get("function", value.get("text"))
     return tuple(map(_decoded, value)) if isinstance(value, list) else value

@@ -38,6 +38,15 @@ class Job:
     def points(self) -> list[Point]:
         return self.source.points
 
+    @property
+    def sources(self) -> dict[str, Source]:
+        return {"": self.source}
+
+    @property
+    def available_drops(self) -> float:
+        """A scenario has no end of drops."""
+        return len(self.source.by_drop) if isinstance(self.source, GivenNetworks) else math.inf
+
     def blank_scores(self, drops: int) -> Scores:
         return blank(drops, len(self.points), len(self.schemes), 0)
 

@@ -1,104 +1,109 @@
-"""A folder of finished batches under a manifest. docs/formats.md describes it."""
+"""Keep a sweep's finished drops, and let only the same sweep add to them."""
 
-import hashlib
-import json
-import re
 import secrets
-import warnings
+import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock
 
 from .. import _checks
-from .._atomic import written_whole
-from .._types import Bools, Floats
-from .manifest import FORMAT_VERSION, Manifest, differences, points_of
+from .._types import Bools
+from .folder import is_begun, read_batches, read_manifest, write_batch, write_manifest
+from .format1 import suspect_drops
+from .manifest import Manifest, describe, differences, merged, points_of
+from .replay import disagreements
 from .results import Results
+from .scores import Scores, blank, put, taken
+from .scoring import Job
 
-MANIFEST = "manifest.json"
-_BATCH_NAME = re.compile(r"drops_(\d+)_(\d+)\.npz")
+REPLAYED_DROPS = 3
+LOCK = "manifest.lock"
 
 
 def load_results(store: str | Path) -> Results:
     """What `sweep(..., store=store)` has saved. If drops are missing or damaged, it warns and gives the rest."""
-    saved = Store(Path(store).expanduser())
-    points, schemes, drops = points_of(saved.manifest), list(saved.manifest["schemes"]), saved.manifest["drops"]
+    folder = Path(store).expanduser()
+    manifest = read_manifest(folder)
+    points, schemes, drops = points_of(manifest), list(manifest["schemes"]), manifest["drops"]
     _checks.within_table_limit(drops * len(points) * len(schemes))
-    scores, done = np.empty((drops, len(points), len(schemes), 4)), np.zeros(drops, bool)
-    saved.read_into(scores, done)
+    scores, done = blank(drops, len(points), len(schemes), len(manifest["metrics"])), np.zeros(drops, bool)
+    _read_into(scores, done, folder, manifest)
     if not done.any():
         raise ValueError(f"the store {store} holds no finished drops; run its sweep again")
     if done.all():
-        return Results(points, schemes, range(drops), scores)
-    warnings.warn(f"{store} holds {done.sum()} of {drops} drops; run its sweep again for the rest", stacklevel=2)
-    return Results(points, schemes, np.flatnonzero(done).tolist(), scores[done])
+        return Results(points, schemes, range(drops), scores[0])
+    _checks.warn(f"{store} holds {done.sum()} of {drops} drops; run its sweep again for the rest")
+    return Results(points, schemes, np.flatnonzero(done).tolist(), scores[0][done])
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        self.folder, path = folder, folder / MANIFEST
-        if not path.is_file():
-            raise ValueError(f"{folder} is not a store: it has no {MANIFEST}")
-        try:
-            self.manifest: Manifest = json.loads(path.read_text(encoding="utf-8"))
-            version = int(self.manifest["format_version"])
-            is_whole = version > FORMAT_VERSION or self.manifest.pop("sha256") == _manifest_digest(self.manifest)
-        except (ValueError, KeyError, TypeError):
-            is_whole = False
-        if not is_whole:
-            raise ValueError(f"{path} is damaged, edited or not fdsim's; restore it, or use another folder")
-        if version > FORMAT_VERSION:
-            raise ValueError(f"{folder} has format version {version}, newer than {FORMAT_VERSION}: upgrade fdsim")
+    """One sweep's use of a folder. Nothing is written there before the first batch is finished."""
 
-    @classmethod
-    def open_for(cls, folder: Path, asked: Manifest) -> "Store":
-        """The store of this sweep: a new one, or one that the same sweep began."""
-        if (folder / MANIFEST).is_file() or any(folder.glob("drops_*.npz")):
-            saved = cls(folder)
-            manifest = saved.manifest
-            if differing := list(differences(manifest, asked)):
-                reasons = "; ".join(differing)
-                raise ValueError(f"{folder} holds another sweep, so use a new folder. What differs: {reasons}")
-            if asked["drops"] <= manifest["drops"]:
-                return saved
-            manifest |= {name: asked[name] for name in ("drops", "networks") if name in asked}
-        else:
-            manifest = asked | {"id": secrets.token_hex(16)}
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            with written_whole(folder / MANIFEST) as file:
-                file.write(
-                    json.dumps(manifest | {"sha256": _manifest_digest(manifest)}, indent=1).encode() + b"\n"
-                )
-        except OSError as error:
-            raise ValueError(f"cannot write to the store {folder}: {error.strerror}") from None
-        return cls(folder)
+    def __init__(self, folder: Path, job: Job, drops: int) -> None:
+        self.folder, self.job, self.asked = folder, job, describe(job, drops)
+        self._is_replayed = False
+        self._written: Manifest | None = None
 
-    def write(self, drops: range, scores: Floats) -> None:
-        with written_whole(self.folder / f"drops_{drops.start:09}_{drops.stop:09}.npz") as file:
-            np.savez(file, scores=scores, sha256=self._batch_digest(drops.start, scores))
+    def resume(self, scores: Scores, done: Bools) -> None:
+        """Copy the stored drops into `scores` and mark them in `done`. Another sweep's store is refused."""
+        if stored := self._agreeing_manifest():
+            _read_into(scores, done, self.folder, stored)
+        if not done.all():
+            try:
+                self.folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=self.folder).close()
+            except OSError as error:
+                raise ValueError(f"cannot write to the store {self.folder}: {error.strerror}") from None
 
-    def read_into(self, scores: Floats, done: Bools) -> None:
-        """Copy every sound batch into `scores` (drops, points, schemes, 4), and mark its drops in `done`."""
-        for path in sorted(self.folder.iterdir()):
-            if (name := _BATCH_NAME.fullmatch(path.name)) and (start := int(name[1])) < len(done):
-                batch = self._read(path, start)[: len(done) - start]
-                if len(batch):
-                    scores[start : start + len(batch)], done[start : start + len(batch)] = batch, True
+    def write(self, drops: range, scores: Scores) -> None:
+        if self._written:
+            write_batch(self.folder, self._written, drops, scores)
+            return
+        # Another process may have begun meanwhile. Whoever comes second finds a manifest and a batch to replay.
+        with FileLock(self.folder / LOCK):
+            stored = self._agreeing_manifest()
+            self._written = merged(stored, self.asked) if stored else self.asked | {"id": secrets.token_hex(16)}
+            write_manifest(self.folder, self._written)
+            write_batch(self.folder, self._written, drops, scores)
 
-    def _read(self, path: Path, start: int) -> Floats:
-        """A batch's scores, or none if it is damaged or comes from another store."""
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as batch:
-                scores = batch["scores"]
-                return scores if batch["sha256"] == self._batch_digest(start, scores) else np.zeros(0)
-        except Exception:  # a damaged file makes NumPy and zipfile raise a dozen kinds
-            return np.zeros(0)
+    def _agreeing_manifest(self) -> Manifest | None:
+        if not is_begun(self.folder):
+            return None
+        stored = read_manifest(self.folder)
+        reasons = list(differences(stored, self.asked, self.job))
+        if not reasons and not self._is_replayed:
+            drops, scores = self._sample(stored)
+            reasons = [f"scheme {name!r} now {how}" for name, how in disagreements(self.job, drops, scores)]
+            self._is_replayed = bool(drops)
+        if reasons:
+            differing = "; ".join(reasons)
+            raise ValueError(f"{self.folder} holds another sweep, so use a new folder. What differs: {differing}")
+        return stored
 
-    def _batch_digest(self, start: int, scores: Floats) -> str:
-        label = f"{self.manifest['id']} {start} {scores.shape}"
-        return hashlib.sha256(label.encode() + scores.astype("<f8").tobytes()).hexdigest()
+    def _sample(self, stored: Manifest) -> tuple[list[int], Scores]:
+        """A few stored drops, from the first to the last, and their scores."""
+        suspects, rows = _spread(suspect_drops(stored, self.job)), {}
+        for part, scores in read_batches(self.folder, stored):
+            for drop in (part[0], part[len(part) // 2], part[-1], *suspects):
+                if drop in part and drop < self.job.available_drops:
+                    rows[drop] = taken(scores, [part.index(drop)])
+        drops = sorted({*_spread(rows), *(rows.keys() & suspects)})
+        sample = self.job.blank_scores(len(drops))
+        for row, drop in enumerate(drops):
+            put(sample, [row], rows[drop])
+        return drops, sample
 
 
-def _manifest_digest(manifest: Manifest) -> str:
-    return hashlib.sha256(json.dumps(manifest).encode()).hexdigest()
+def _spread(drops: Iterable[int]) -> list[int]:
+    ordered = sorted(drops)
+    places = np.linspace(0, len(ordered) - 1, min(REPLAYED_DROPS, len(ordered)))
+    return [ordered[round(place)] for place in places]
+
+
+def _read_into(scores: Scores, done: Bools, folder: Path, manifest: Manifest) -> None:
+    for part, batch in read_batches(folder, manifest):
+        if wanted := part[: max(len(done) - part.start, 0)]:
+            put(scores, np.s_[wanted.start : wanted.stop], taken(batch, np.s_[: len(wanted)]))
+            done[wanted.start : wanted.stop] = True

@@ -12,7 +12,6 @@ from .. import _checks
 from ..channels import Scenario
 from ..network import Network
 from ..schemes import SCHEMES
-from .manifest import describe
 from .progress import progress_bar
 from .results import Results
 from .scores import put
@@ -55,15 +54,13 @@ def sweep(
     _checks.within_table_limit(drops * len(job.points) * len(job.schemes))
 
     scores, done = job.blank_scores(drops), np.zeros(drops, bool)
-    saved = (
-        None if store is None else Store.open_for(Path(store).expanduser(), describe(source, job.schemes, drops))
-    )
+    saved = None if store is None else Store(Path(store).expanduser(), job, drops)
     if saved:
-        saved.read_into(scores[0], done)
+        saved.resume(scores, done)
     with progress_bar(drops, int(done.sum())) as progress, closing(scored(job, done, jobs, client)) as batches:
         for part, part_scores in batches:
             if saved:
-                saved.write(part, part_scores[0])
+                saved.write(part, part_scores)
             put(scores, np.s_[part.start : part.stop], part_scores)
             done[part.start : part.stop] = True
             progress.update(len(part))

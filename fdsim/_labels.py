@@ -1,0 +1,27 @@
+"""Text for a grid's values, for legends, tables and files."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+
+def labels(values: Iterable[Any]) -> list[str]:
+    """A text for each value. Different values that would read alike, such as two lambdas, are numbered."""
+    keys = [(_text(value), id(value) if is_known_by_name(value) else None) for value in values]
+    namesakes, numbers = Counter[str](), {}
+    for key in dict.fromkeys(keys):
+        namesakes[key[0]] += 1
+        numbers[key] = namesakes[key[0]]
+    return [f"{key[0]} {numbers[key]}" if namesakes[key[0]] > 1 else key[0] for key in keys]
+
+
+def is_known_by_name(value: Any) -> bool:
+    """Whether it is a function, or another object that prints as little but its address."""
+    return callable(value) or (not isinstance(value, str) and " at 0x" in str(value))
+
+
+def _text(value: Any) -> str:
+    if is_known_by_name(value):
+        return getattr(getattr(value, "func", value), "__name__", type(value).__name__)
+    return "None" if isinstance(value, float) and math.isnan(value) else str(value)  # pandas turns None to NaN
