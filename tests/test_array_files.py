@@ -3,12 +3,16 @@
 import io
 import pickle
 import shutil
+import struct
+import subprocess
+import sys
 import tracemalloc
 import zipfile
 
 import h5py
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.io import savemat
 
 import fdsim
@@ -86,6 +90,7 @@ def test_matlabs_habits(write, size, vector):
     assert_same_network(fdsim.load_network(write(variables)), net)
 
 
+@pytest.mark.filterwarnings("ignore:cross_gain_db is mostly above 0 dB")
 def test_coefficients_and_decibels(write):
     net = random_network(3, 3, 3)
     with np.errstate(divide="ignore"):
@@ -199,3 +204,54 @@ def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match=r"cannot write .*a\.npz: No space"):
         fdsim.save_network(random_network(1, 2, 2), tmp_path / "a.npz")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def element(kind, data):
+    """A data element of a version 5 file: its type and length, then the data, padded to 8 bytes."""
+    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def matlab_object(name, matlab_class):
+    """A variable of class 17, as MATLAB saves a string, a table or a datetime: names, and a reference number."""
+    int8, int32, uint32, matrix = 1, 5, 6, 14
+    reference = [element(uint32, struct.pack("<II", 13, 0)), element(int32, struct.pack("<ii", 1, 1))]
+    reference += [element(int8, b""), element(uint32, struct.pack("<I", 0xDD000000))]
+    parts = [element(uint32, struct.pack("<II", 17, 0))]
+    parts += [element(int8, text.encode()) for text in (name, "MCOS", matlab_class)]
+    return element(matrix, b"".join([*parts, element(matrix, b"".join(reference))]))
+
+
+def test_matlabs_objects_are_ignored(tmp_path):
+    savemat(path := tmp_path / "a.mat", variables_of(net := random_network(1, 3, 2)), do_compression=True)
+    header, body = path.read_bytes()[:128], path.read_bytes()[128:]
+    path.write_bytes(header + matlab_object("note", "string") + body + matlab_object("when", "datetime"))
+    assert_same_network(fdsim.load_network(path), net)
+
+
+@pytest.mark.parametrize("gain", [[[1.0, 0], [0, 0], [2, 3]], np.zeros((3, 2))])
+def test_sparse_gains_in_version_73(gain, tmp_path):
+    net, matrix = random_network(1, 3, 2).replace(gain=gain), sparse.csc_array(gain)
+    write_v73(tmp_path / "a.mat", variables_of(net, ["gain"]))
+    with h5py.File(tmp_path / "a.mat", "r+") as file:
+        group = file.create_group("gain")
+        group.attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_sparse=np.uint64(3))
+        group["jc"] = matrix.indptr.astype(np.uint64)
+        if matrix.nnz:
+            group["data"], group["ir"] = matrix.data, matrix.indices.astype(np.uint64)
+    assert_same_network(fdsim.load_network(tmp_path / "a.mat"), net)
+
+
+def test_a_version_73_file_that_is_open_elsewhere(tmp_path):
+    write_v73(path := tmp_path / "a.mat", variables_of(net := random_network(1, 3, 2)))
+    hold = "import h5py, sys; file = h5py.File(sys.argv[1], 'r+'); print(flush=True); sys.stdin.read()"
+    with subprocess.Popen(
+        [sys.executable, "-c", hold, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as other:
+        assert other.stdout.readline()
+        assert_same_network(fdsim.load_network(path), net)
+
+
+def test_a_path_loss_under_gain_db_gets_a_warning(write):
+    path = write(variables_of(random_network(1, 3, 2), ["gain"]) | {"gain_db": np.full((3, 2), 92)})
+    with pytest.warns(UserWarning, match="gain_db is mostly above 0 dB.*is it a path loss"):
+        fdsim.load_network(path)

@@ -19,6 +19,7 @@ RADIO = {
 }
 CLEAN = (ROOT / "data/example_channels.csv").read_text()
 TINY = "tx,rx,subchannel,gain\nbs,a,0,1\nbs,b,0,2\na,b,0,3\n"
+NOTED = TINY.replace("gain", "gain,note")
 
 
 @pytest.fixture
@@ -79,6 +80,15 @@ FORMS = {
     "blank rows": "\n" + CLEAN.replace("\nue1,", "\n\n,,,\nue1,"),
     "a title": 'sep=,\nOffice survey; tx, rx and 5" mast\n\n' + CLEAN,
     "comments": CLEAN.replace("\nue1,", "\n# between users, in dB\nue1,"),
+    "comments as wide as a row": CLEAN.replace("\nue1,", '\n#bs,ue1,1,-60\n# wall, door, desk, shelf\n#,"5\nue1,'),
+    "a comment that names the columns": "# tx rx subchannel gain_db\n" + each_row(lambda row: row[::-1]),
+    "numpy.savetxt": "# " + CLEAN.replace(",", " "),
+    "numpy.savetxt, with commas below": "# " + CLEAN.replace(",", " ", 3),
+    "numpy.savetxt, with commas throughout": "# " + CLEAN,
+    "a column named #": "#" + each_row(lambda row: ["7", *row]).replace(",", " ")[1:],
+    "users named #1": CLEAN.replace("ue", "#") + "#1,bs,1,-72.1\n",
+    "path loss": CLEAN.replace("gain_db", "Path loss (dB)").replace("-", ""),
+    "path loss beside the gain": each_row(lambda row: [*row, "1"]).replace("gain_db,1", "gain_db,path_loss_db"),
     "extra columns": each_row(lambda row: ["id", *row, '"a note, with\na break"', ""]).replace(
         '"a note, with\na break"', "note", 1
     ),
@@ -88,6 +98,7 @@ FORMS = {
 }
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("form", FORMS)
 def test_files_as_people_save_them(load, form):
     assert_same_network(load(FORMS[form]), load(CLEAN))
@@ -111,6 +122,9 @@ def test_files_as_people_save_them(load, form):
         (TINY[:-3], "line 4 has no gain"),
         (TINY + "a,b,0.5,1\n", "line 5: subchannel must be a whole number"),
         (TINY + "a,b,999999999,1\n", "too large"),
+        (NOTED + 'bs,a,1,1,"hall\nbs,b,1,2,\na,b,1,3,\n', "line 5 opens a quotation"),
+        (NOTED + 'bs,a,1,1,"hall\nbs,b,1,2,\na,b,1,3,5" mast\n', "line 5 opens a quotation"),
+        (NOTED + 'bs,a,1,1,"hall\n' + "bs,b,1,2,\n" * 20_000, "line 5 opens a quotation"),
         ("", "no header"),
         ("tx,rx,subchannel,gain\n", "no link"),
     ],
@@ -118,4 +132,10 @@ def test_files_as_people_save_them(load, form):
 )
 def test_a_fault_is_named(load, content, message):
     with pytest.raises(ValueError, match=message):
+        load(content)
+
+
+@pytest.mark.parametrize("content", [CLEAN.replace("-", ""), CLEAN.replace("gain_db", "path_loss_db")])
+def test_a_path_loss_taken_for_a_gain_gets_a_warning(load, content):
+    with pytest.warns(UserWarning, match="is it a path loss"):
         load(content)

@@ -2,7 +2,7 @@
 
 import zipfile
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,12 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from .. import _checks
 from .variables import Variables, names_to_read
 
 _NPZ = ".npz file"
 _MAT = ".mat file (in Octave, use save -v7)"
+_MAT_HEADER_BYTES, _HDF5_SIGNATURE = 512, b"\x89HDF\r\n\x1a\n"
 _MATLAB_NUMBERS = {
     "double",
     "single",
@@ -40,13 +42,12 @@ def read_npz(path: Path, wanted: Collection[str]) -> Variables:
 
 
 def read_mat(path: Path, wanted: Collection[str]) -> Variables:
-    import h5py
     from scipy import io, sparse
 
-    if h5py.is_hdf5(path):
+    if _is_hdf5(path):
         return _read_mat_v73(path, wanted)
     with _readable_as(_MAT):
-        listing = io.whosmat(str(path), appendmat=False)
+        listing = _mat_listing(path)
     names = names_to_read({name: shape for name, shape, _ in listing}, wanted)
     for name, _, matlab_class in listing:
         if name in names and matlab_class != "sparse":
@@ -56,25 +57,79 @@ def read_mat(path: Path, wanted: Collection[str]) -> Variables:
     return {name: found[name].toarray() if sparse.issparse(found[name]) else found[name] for name in names}
 
 
+def _mat_listing(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """Each variable's name, shape and class, but for MATLAB's objects, such as strings, tables and dates."""
+    from scipy import io
+
+    with suppress(TypeError):  # whosmat's complaint about an object
+        return io.whosmat(str(path), appendmat=False)
+    listing = []
+    with path.open("rb") as file:
+        for _, variable in io.matlab.varmats_from_mat(file):
+            with suppress(TypeError):
+                listing += io.whosmat(variable)
+    return listing
+
+
+def _is_hdf5(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(_MAT_HEADER_BYTES + len(_HDF5_SIGNATURE))
+    return start.startswith(_HDF5_SIGNATURE) or start[_MAT_HEADER_BYTES:] == _HDF5_SIGNATURE
+
+
 def _read_mat_v73(path: Path, wanted: Collection[str]) -> Variables:
     """HDF5 lists MATLAB's axes last first, so every array is transposed."""
-    import h5py
-
-    with _readable_as(_MAT), h5py.File(path) as file:
-        shapes = {name: getattr(item, "shape", ())[::-1] for name, item in file.items()}
+    with _opened_v73(path) as file:
+        shapes = {name: _matlab_shape(item) for name, item in file.items()}
         classes = {name: _matlab_class(item) for name, item in file.items()}
     names = names_to_read(shapes, wanted)
     for name in names:
         _require_numbers(name, classes[name])
-    with _readable_as(_MAT), h5py.File(path) as file:
-        return {name: _matlab_array(file[name]).T for name in names}
+    with _opened_v73(path) as file:
+        return {
+            name: _sparse_array(file[name]) if _is_sparse(file[name]) else _matlab_array(file[name]).T
+            for name in names
+        }
+
+
+@contextmanager
+def _opened_v73(path: Path) -> Iterator[Any]:
+    """Through Python's own file, so that HDF5 asks for no lock, which another program may hold."""
+    import h5py
+
+    with _readable_as(_MAT), path.open("rb") as raw, h5py.File(raw) as file:
+        yield file
+
+
+def _is_sparse(item: Any) -> bool:
+    return "MATLAB_sparse" in getattr(item, "attrs", ())
+
+
+def _matlab_shape(item: Any) -> tuple[int, ...]:
+    if _is_sparse(item):
+        return int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
+    return (getattr(item, "shape", None) or ())[::-1]
 
 
 def _matlab_class(item: Any) -> str:
-    if not hasattr(item, "shape"):
-        return "struct or sparse matrix"
+    if not hasattr(item, "shape") and not _is_sparse(item):
+        return "struct"
     matlab_class = item.attrs.get("MATLAB_class", "double")
     return matlab_class.decode() if isinstance(matlab_class, bytes) else matlab_class
+
+
+def _sparse_array(group: Any) -> NDArray[Any]:
+    """Compressed columns. A matrix of zeros has neither `data` nor `ir`."""
+    from scipy import sparse
+
+    shape = _matlab_shape(group)
+    if "data" not in group:
+        return np.zeros(shape)
+    if max(group["data"].size, group["ir"].size) > _checks.MAX_CROSS_GAINS:
+        raise ValueError(f"{group.name} has more entries than any network")
+    matrix = sparse.csc_array((_matlab_array(group["data"]), group["ir"][:], group["jc"][:]), shape)
+    matrix.check_format(full_check=True)
+    return matrix.toarray()
 
 
 def _matlab_array(dataset: Any) -> NDArray[Any]:

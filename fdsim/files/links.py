@@ -18,7 +18,9 @@ Links = dict[tuple[str, str, int], tuple[float, int]]  # (tx, rx, sub-channel): 
 
 def read_links(path: Path, wanted: Collection[str]) -> Variables:
     """`gain`, `cross_gain` and, unless it equals `gain`, `ul_gain`; with `_db` added if the table is in dB."""
-    table = TextTable(path, [["tx"], ["rx"], ["subchannel"], ["gain", "gain_db"]])
+    table = TextTable(
+        path, [["tx"], ["rx"], ["subchannel"], ["gain", "gain_db", "path_loss_db"]], {"path_loss_db"}
+    )
     links, spelling = _links(table)
     if spelling.pop(BASE_STATION, None) is None or not links:
         raise ValueError(f"no link to or from the base station, which must be called {BASE_STATION!r}")
@@ -46,7 +48,7 @@ def read_links(path: Path, wanted: Collection[str]) -> Variables:
     if "cross_gain" in wanted:
         cross = [value(tx, rx, n) for rx, tx, n in itertools.product(users, users, subchannels)]
         gains["cross_gain"] = np.reshape(cross, (len(users), len(users), -1))
-    return {name + table.names[-1].removeprefix("gain"): array for name, array in gains.items()}
+    return {name + "_db" * table.names[-1].endswith("_db"): array for name, array in gains.items()}
 
 
 def _links(table: TextTable) -> tuple[Links, dict[str, str]]:
@@ -61,7 +63,7 @@ def _links(table: TextTable) -> tuple[Links, dict[str, str]]:
         spelling.setdefault(receiver := rx.casefold(), rx)
         if sender == receiver:
             continue
-        value = table.number(text, line)
+        value = table.number(text, line) * (-1 if table.names[-1] == "path_loss_db" else 1)
         if not value < math.inf:
             raise ValueError(f"line {line}: a gain must be finite; got {text}")
         if value < 0 and table.names[-1] == "gain":

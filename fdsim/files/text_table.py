@@ -5,7 +5,7 @@ import csv
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 _BYTE_ORDER_MARKS = {
@@ -13,23 +13,29 @@ _BYTE_ORDER_MARKS = {
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 MAX_TITLE_LINES = 200
+DELIMITERS = ",;\t| "
+_END = "\x1a"  # follows the last line; `_decoded` leaves none in the text
+_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(\d+[.,]?\d*(e[-+]?\d+)?|inf)", re.IGNORECASE)
 
 
 class TextTable:
-    """The table whose header has one name from each of `columns`, in any order and letter case."""
+    """The table whose header has one name from each of `columns`, in any order and letter case.
 
-    def __init__(self, path: Path, columns: Sequence[Sequence[str]]) -> None:
+    A name in `last_resorts` counts only if the header has no other for its column.
+    """
+
+    def __init__(self, path: Path, columns: Sequence[Sequence[str]], last_resorts: Collection[str] = ()) -> None:
         self._lines = re.findall(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+", _decoded(path.read_bytes()))
         self._decimal_mark = ""
         spellings = {_letters(name): name for choices in columns for name in choices}
-        for start, delimiter in itertools.product(range(min(len(self._lines), MAX_TITLE_LINES)), ",;\t| "):
-            self._start, self._delimiter = start, delimiter
-            try:
-                self._header = next(self._cells([self._lines[start]]))[1]
-            except ValueError:
-                continue
-            header = [spellings.get(_letters(cell), "") for cell in self._header]
-            found = [[name for name in header if name in choices] for choices in columns]
+        # A comment may name the columns too, so it is the header only where no other line is.
+        starts = sorted(range(min(len(self._lines), MAX_TITLE_LINES)), key=lambda i: _is_marked(self._lines[i]))
+        for self._start, self._delimiter in itertools.product(starts, DELIMITERS):
+            self._header = _split(self._lines[self._start], self._delimiter)
+            found = [
+                [name for name in map(spellings.get, map(_letters, self._header)) if name in choices]
+                for choices in columns
+            ]
             if all(found):
                 break
         else:
@@ -37,18 +43,31 @@ class TextTable:
             raise ValueError(
                 f"no header with the columns {wanted}; the file starts {''.join(self._lines[:3])[:60]!r}"
             )
+        found = [[name for name in names if name not in last_resorts] or names for names in found]
         for names in found:
             if len(names) > 1:
                 raise ValueError(f"the header has both {names[0]} and {names[1]}; keep one")
-        self.names = [names[0] for names in found]
-        self._indices = [header.index(name) for name in self.names]
+        if _is_marked(self._lines[self._start]):
+            self._fit_comment_to_rows()
+        self.names = [str(names[0]) for names in found]
+        self._indices = [[*map(_letters, self._header)].index(_letters(name)) for name in self.names]
+
+    def _fit_comment_to_rows(self) -> None:
+        """numpy.savetxt puts "# " before the header, and does not give it the rows' delimiter."""
+        first_row = next(
+            (line for line in self._lines[self._start :] if line.strip() and not _is_marked(line)), ""
+        )
+        if len(_split(first_row, self._delimiter)) < len(self._header) - 1 - self._header.count(""):
+            self._delimiter = max(DELIMITERS, key=lambda delimiter: len(_split(first_row, delimiter)))
+        if self._header[0] == "#" and len(_split(first_row.rstrip(" \r\n"), self._delimiter)) < sum(
+            map(bool, self._header)
+        ):
+            del self._header[0]
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each data row's line number, and its cells in the order of `columns`."""
-        width = max(i + 1 for i, name in enumerate(self._header) if name)
-        for offset, cells in self._cells(self._lines[self._start :]):
-            line = self._start + offset
-            if not any(cells) or cells == self._header or (cells[0].startswith("#") and len(cells) < width):
+        for line, cells in self._records():
+            if not any(cells) or cells == self._header:
                 continue
             if self._delimiter in ", " and any(cells[len(self._header) :]):
                 raise ValueError(f"line {line} has more cells than the header. With decimal commas, separate by ;")
@@ -73,13 +92,51 @@ class TextTable:
             raise ValueError(f"line {line}: the comma in {text!r} may mark thousands or decimals; use a point")
         return value
 
-    def _cells(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                yield reader.line_num, [cell.strip() for cell in cells]
-        except csv.Error as error:
-            raise ValueError(f"line {self._start + reader.line_num}: {error}") from None
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        """The first line and the cells of each row below the header. A quoted cell may span lines."""
+        lines = enumerate(self._lines[self._start + 1 :], self._start + 2)
+        marked_labels = self._marked_labels()
+        for line, text in lines:
+            if _is_marked(text) and text.split(self._delimiter)[0].strip() not in marked_labels:
+                continue
+            unclosed = ValueError(f'line {line} opens a quotation with " and does not close it')
+            later_lines = (later for _, later in itertools.chain(lines, [(0, _END)]))
+            try:
+                cells = _cells(itertools.chain([text], later_lines), self._delimiter)
+            except csv.Error:  # a cell beyond all reason in length
+                raise unclosed from None
+            if any(_END in cell or self._holds_a_row(cell) for cell in cells):
+                raise unclosed
+            yield line, cells
+
+    def _marked_labels(self) -> set[str]:
+        """A line that starts "#1" is no comment if other rows have a node of that name."""
+        rows = (_split(line, self._delimiter) for line in self._lines if "#" in line and not _is_marked(line))
+        return {cell for row in rows for i, cell in enumerate(row) if i in self._indices and cell.startswith("#")}
+
+    def _holds_a_row(self, cell: str) -> bool:
+        """Whether a stray quotation mark, which a later one closed, has swallowed a row with its two numbers."""
+        rows = [line.split(self._delimiter) for line in cell.splitlines()]
+        return len(rows) > 1 and any(
+            len(row) >= len(self.names) and sum(bool(_NUMBER.fullmatch(item.strip(' "'))) for item in row) >= 2
+            for row in rows
+        )
+
+
+def _is_marked(line: str) -> bool:
+    return line.lstrip().startswith("#")
+
+
+def _cells(lines: Iterable[str], delimiter: str) -> list[str]:
+    """The first row. It takes as many of the lines as its quotation marks ask for."""
+    return [cell.strip() for cell in next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), [])]
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return _cells([line], delimiter)
+    except csv.Error:
+        return []
 
 
 def _letters(name: str) -> str:

@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -26,7 +25,7 @@ def names_to_read(shapes: Mapping[str, tuple[int, ...]], wanted: Collection[str]
             raise ValueError(f"both {field} and {field}_db are in the file; keep one")
         for name in unused if not found else ():
             if difflib.get_close_matches(name.lower(), FIELDS, 1, 0.7) == [field]:
-                warnings.warn(f"the variable {name!r} is ignored; a Network's field is {field!r}", stacklevel=4)
+                _checks.warn(f"the variable {name!r} is ignored; a Network's field is {field!r}")
         names += filter(None, found)
     if not names and "gain" in wanted:
         raise ValueError(
@@ -73,5 +72,10 @@ def _linear(name: str, array: NDArray[Any]) -> NDArray[Any]:
         if name.endswith("_db"):
             if array.dtype.kind not in "iuf":
                 raise ValueError(f"{name} must hold real numbers in dB; got {array.dtype}")
+            if 2 * np.count_nonzero(array > 0) > np.count_nonzero(np.isfinite(array) & (array != 0)):
+                _checks.warn(
+                    f"{name} is mostly above 0 dB, which amplifies the signal: is it a path loss? "
+                    "A loss of 92 dB is a gain_db of -92, or in a CSV file a path_loss_db of 92"
+                )
             return np.asarray(10 ** (array.astype(float) / 10))
         return np.asarray(np.abs(array.astype(complex)) ** 2) if array.dtype.kind == "c" else array
