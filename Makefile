@@ -15,7 +15,7 @@ endif
 RUN := "$(BIN)/python"
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 
-.PHONY: figures test test-browser test-install lint lab notebooks bench
+.PHONY: figures test test-browser test-latex test-install lint lab notebooks bench
 
 figures: $(READY)  # every figure at its full drop count; ARGS="fig4 -p seed 2" goes to `fdsim figures`
 	$(RUN) -m fdsim figures $(ARGS)
@@ -23,10 +23,13 @@ figures: $(READY)  # every figure at its full drop count; ARGS="fig4 -p seed 2" 
 test: lint
 	$(RUN) -m pytest tests notebooks --nbval --nbval-current-env
 
-test-browser: $(READY)  # the explorer's sliders, in Chromium
+test-browser: $(READY)  # the explorer's sliders and a sweep's progress bar, in Chromium
 	$(RUN) -m pytest tests/test_browser.py -m browser
 
-test-install: $(READY)  # a wheel and a git URL, each in a clean environment
+test-latex: $(READY)  # an exported table, in pdflatex
+	$(RUN) -m pytest tests -m latex
+
+test-install: $(READY)  # a wheel, a git URL and Colab's versions, each in a clean environment
 	$(RUN) -m pytest tests/test_install.py -m install
 
 lint: $(READY)

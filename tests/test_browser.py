@@ -1,4 +1,4 @@
-"""The explorer in JupyterLab and Chromium: `make test-browser`."""
+"""The explorer and the progress bar, in JupyterLab and Chromium: `make test-browser`."""
 
 import json
 import os
@@ -7,8 +7,10 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
+import nbformat
 import pytest
 
 import fdsim
@@ -21,8 +23,7 @@ PATIENCE_S = 180
 
 @pytest.fixture
 def lab_url(tmp_path):
-    """A JupyterLab on loopback that has a copy of the notebook, and none of the user's settings."""
-    shutil.copy(ROOT / "notebooks/explorer.ipynb", tmp_path)
+    """A JupyterLab on loopback, with none of the user's settings. It opens `tmp_path`'s a.ipynb."""
     folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     environment = os.environ | dict.fromkeys(folders, str(tmp_path / "jupyter"))
     environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
@@ -39,7 +40,7 @@ def lab_url(tmp_path):
                 assert server.poll() is None and time.monotonic() < deadline, "JupyterLab did not start"
                 time.sleep(0.2)
             info = json.loads(next(tmp_path.glob("jupyter/jpserver-*.json")).read_text())
-            yield f"http://127.0.0.1:{info['port']}/lab/tree/explorer.ipynb?token={info['token']}"
+            yield f"http://127.0.0.1:{info['port']}/lab/tree/a.ipynb?token={info['token']}"
         finally:
             server.terminate()
 
@@ -49,7 +50,8 @@ def caption_for(scenario):
     return re.compile(f"Sum-rate {score(net, fdsim.allocate(net)) / net.subchannels:.2f} ")
 
 
-def test_the_controls_redraw_the_numbers_and_the_picture(lab_url):
+@contextmanager
+def running_all_cells(lab_url):
     from playwright.sync_api import expect, sync_playwright
 
     chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
@@ -61,8 +63,27 @@ def test_the_controls_redraw_the_numbers_and_the_picture(lab_url):
         )
         page.goto(lab_url)
         expect(page.get_by_text(re.compile(r"Python 3.*\| Idle"))).to_be_visible()
-        page.evaluate("window.jupyterapp.commands.execute('notebook:run-all-cells')")
+        page.evaluate("void window.jupyterapp.commands.execute('notebook:run-all-cells')")
+        yield page, expect
 
+
+def test_a_sweep_shows_its_progress_and_leaves_no_red_strip(lab_url, tmp_path):
+    slow = "lambda net: time.sleep(0.2) or fdsim.allocate(net)"
+    cell = f"import time, fdsim\nfdsim.sweep(fdsim.INDOOR, {{'slow': {slow}}}, drops=25, jobs=1)"
+    metadata = nbformat.read(ROOT / "notebooks/explorer.ipynb", 4).metadata
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell)], metadata=metadata)
+    nbformat.write(notebook, tmp_path / "a.ipynb")
+    with running_all_cells(lab_url) as (page, expect):
+        outputs = page.locator(".jp-OutputArea")
+        expect(outputs).to_contain_text("drop/s")
+        expect(outputs).to_contain_text("over 25 drops")
+        expect(outputs).not_to_contain_text("drop/s")
+        assert outputs.locator('[data-mime-type="application/vnd.jupyter.stderr"]').count() == 0
+
+
+def test_the_controls_redraw_the_numbers_and_the_picture(lab_url, tmp_path):
+    shutil.copy(ROOT / "notebooks/explorer.ipynb", tmp_path / "a.ipynb")
+    with running_all_cells(lab_url) as (page, expect):
         caption, picture = page.locator(".widget-vbox > .widget-label"), page.locator("img.widget-image")
         expect(caption).to_have_text(caption_for(fdsim.OUTDOOR.replace(beta_db=-130)))
         first_picture = picture.get_attribute("src")

@@ -1,5 +1,6 @@
 import json
 import math
+import os
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import nbformat
 import pandas as pd
 import pytest
 
+import fdsim
 from fdsim.command import cli, runner
 
 from cases import ROOT, contents
@@ -91,10 +93,62 @@ def test_a_quick_run_says_so_and_spares_the_full_one(out, first_run, capsys):
     assert "preview" in printed and "quick" in printed
 
 
-def test_a_run_that_fails_after_saving_changes_nothing(out, first_run, capsys):
-    notebook = edited_copy(out.parent, "1 / 0")
-    assert cli.main(["figures", notebook, *RESEEDED, "--out", str(out)]) == 1
-    assert contents(out) == first_run and "ZeroDivisionError" in capsys.readouterr().err
+SAVE = """
+import pandas as pd
+from matplotlib.figure import Figure
+from fdsim import report
+table = pd.DataFrame({"mean": [drops], "low": 0, "high": 9, "drops": drops})
+report.save_figure(Figure(figsize=(1, 1)), "mine", table, out_dir, full_drops)
+"""
+
+
+def own_notebook(folder, *sources):
+    cells = ["drops: int = 2\nfull_drops, out_dir = 9, 'preview'", *sources]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source) for source in cells])
+    for cell in notebook.cells:
+        cell.metadata.tags = ["summary" if cell.source in sources else "parameters"]
+    folder.mkdir(exist_ok=True)
+    nbformat.write(notebook, folder / "mine.ipynb")
+    return str(folder / "mine.ipynb")
+
+
+@pytest.mark.parametrize(
+    ("sources", "message"),
+    [
+        ([SAVE, "1 / 0"], "ZeroDivisionError"),
+        ([SAVE, "import sys; sys.exit()", "print('the verdict')"], "called exit before its end"),
+        (["pass"], "saved no figure"),
+    ],
+)
+def test_a_run_that_fails_exits_or_saves_nothing_changes_nothing(sources, message, out, first_run, capsys):
+    assert cli.main(["figures", own_notebook(out.parent, *sources), "--out", str(out)]) == 1
+    assert contents(out) == first_run and message in capsys.readouterr().err
+
+
+def test_a_notebook_runs_in_its_own_folder_keeps_its_files_and_may_print_anything(tmp_path):
+    work = """import pathlib, fdsim, neighbour
+runs = fdsim.sweep(fdsim.INDOOR, {"mine": neighbour.scheme}, drops=drops, store="runs")
+runs.to_csv(pathlib.Path(out_dir, "extra.csv"))
+print(pathlib.Path("note.txt").read_text(), "β")"""
+    notebook = own_notebook(tmp_path / "work", work, SAVE)
+    (tmp_path / "work/neighbour.py").write_text("from fdsim import allocate as scheme")
+    (tmp_path / "work/note.txt").write_text("hello")
+    command = [sys.executable, "-m", "fdsim", "figures", notebook, "--out", "out"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0 and r"hello \u03b2" in result.stdout and "0/9" in result.stderr
+    assert len(fdsim.load_results(tmp_path / "work/runs").frame) == 9
+    assert {"extra.csv", "figures/mine.pdf"} < set(contents(tmp_path / "out"))
+
+
+def test_fewer_drops_replace_more_only_when_the_full_run_is_redefined(tmp_path):
+    def drops_after(*flags):
+        assert cli.main(["figures", own_notebook(tmp_path, SAVE), *flags, "--out", str(tmp_path)]) == 0
+        return json.loads((tmp_path / "data/mine.json").read_text())["drops"]
+
+    assert drops_after() == 9
+    assert drops_after("--quick", "-p", "full_drops", "1") == 9
+    assert drops_after("-p", "full_drops", "4") == 4
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
@@ -107,7 +161,7 @@ def test_an_interrupted_run_changes_nothing(out, first_run, stop):
             time.sleep(0.1)
         process.send_signal(stop)
         errors = process.communicate(timeout=100)[1]
-    assert flag.exists() and process.returncode != 0 and "Traceback" not in errors
+    assert flag.exists() and process.returncode != 0 and "Traceback" not in errors, errors
     assert contents(out) == first_run
 
 

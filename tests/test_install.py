@@ -53,6 +53,18 @@ def test_a_wheel_works_read_only_with_no_home_and_no_display(tmp_path):
     run(commands / "jupyter", "execute", "own_channels.ipynb", cwd=copies, PATH=f"{commands}:{os.defpath}")
 
 
+def test_colabs_own_versions_are_kept_and_run_the_notebooks(tmp_path):
+    venv.create(tmp_path / "env", with_pip=True)
+    commands, colab = tmp_path / "env/bin", {"ipykernel": "6.17.1", "ipywidgets": "7.7.1", "ipython": "7.34.0"}
+    for requirements in ([f"{name}=={version}" for name, version in colab.items()], [ROOT]):
+        run(commands / "python", "-m", "pip", "install", "--quiet", *requirements, cwd=tmp_path)
+    kept = f"from importlib.metadata import version; assert {colab} == {{name: version(name) for name in {colab}}}"
+    run(commands / "python", "-c", kept, cwd=tmp_path)
+    run(commands / "fdsim", "notebooks", ".", cwd=tmp_path)
+    run(commands / "fdsim", "figures", "fig7", "--quick", cwd=tmp_path)
+    run(commands / "jupyter", "execute", "explorer.ipynb", cwd=tmp_path, PATH=f"{commands}:{os.defpath}")
+
+
 def test_a_git_url_works(tmp_path):
     commands = install(f"git+{ROOT.as_uri()}", tmp_path)
     run(commands / "fdsim", "figures", "--quick", "--out", "out", cwd=tmp_path)

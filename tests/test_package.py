@@ -12,7 +12,7 @@ from cases import ROOT, run_python
 PARTS = [
     *("_version", "_types", "_checks", "_atomic", "_labels", "_searches", "_moved"),
     *("network", "allocation", "channels", "solvers", "paper", "schemes"),
-    *("optimal", "files", "plots", "experiments", "system", "report", "command", "__main__", ""),
+    *("optimal", "files", "plots", "experiments", "system", "figure_files", "report", "command", "__main__", ""),
 ]
 SOURCES = sorted((ROOT / "fdsim").rglob("*.py"))
 

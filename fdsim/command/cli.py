@@ -1,6 +1,7 @@
 """The `fdsim` command."""
 
 import argparse
+import io
 import logging
 import os
 import shlex
@@ -12,7 +13,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import _checks, report
+from .. import _checks, figure_files
 from .._atomic import written_whole
 from .._version import __version__
 from ..channels import OUTDOOR
@@ -27,6 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if word in ("-p", "--parameter") and not words[i + 2].startswith("--"):
             words[i + 2] = _VALUE_MARK + words[i + 2]
     options = _parser().parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a summary may have letters that the terminal lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
     try:
         if options.command == "notebooks":
@@ -103,16 +106,26 @@ def draw_figures(names: Sequence[str], changes: dict[str, Any], quick: bool, out
 
     with runner.current_python_kernel():
         for notebook, parameters in plans.items():
-            with report.staging_folder(out_dir) as staging:
-                started = time.monotonic()
-                is_quick = parameters["drops"] < parameters.get("full_drops", defaults[notebook]["full_drops"])
+            full_drops = parameters.get("full_drops", defaults[notebook]["full_drops"])
+            is_quick = parameters["drops"] < full_drops
+            with figure_files.staging_folder(out_dir) as staging:
                 print(f"{notebook.stem}: {parameters['drops']} drops{', a quick run' * is_quick}", flush=True)
-                executed = runner.execute(notebook, {**parameters, "out_dir": str(staging)}, staging)
-                print(textwrap.indent(runner.printed_summary(executed), "    "), end="")
-                for record in sorted(staging.glob("data/*.json")):
-                    folder = report.publish(staging, out_dir, record.stem)
-                    seconds = time.monotonic() - started
-                    print(f"    Wrote {folder / 'figures' / record.stem}.pdf, .png and data in {seconds:.0f} s")
+                overwrite = "full_drops" in parameters and not is_quick  # the user has redefined the full run
+                print(textwrap.indent(_drawn(notebook, parameters, staging, out_dir, overwrite), "    "))
+
+
+def _drawn(notebook: Path, parameters: dict[str, Any], staging: Path, out_dir: Path, overwrite: bool) -> str:
+    """Run one notebook in its own folder, publish its figures, and give the text to print."""
+    started = time.monotonic()
+    os.environ[figure_files.HELD_IN] = str(staging)
+    executed = runner.execute(notebook, {**parameters, "out_dir": str(staging.parent)}, notebook.absolute().parent)
+    names = [record.stem for record in sorted(staging.glob("data/*.json"))]
+    if not names:
+        raise runner.NotebookError(
+            f"{notebook.stem} saved no figure: it must call report.save_figure with out_dir"
+        )
+    written = "\n".join(figure_files.publish(staging, out_dir, name, overwrite) for name in names)
+    return f"{runner.printed_summary(executed)}{written}, in {time.monotonic() - started:.0f} s"
 
 
 def _chosen_notebooks(names: Sequence[str]) -> list[Path]:
@@ -133,7 +146,8 @@ def _parameters(notebook: Path, defaults: dict[str, Any], changes: dict[str, Any
     """What to hand to one notebook, with every value that is a Scenario's field checked as one."""
     if not {"drops", "full_drops", "out_dir"} <= set(defaults):
         raise ValueError(f"{notebook} is no figure notebook: it needs parameters drops, full_drops and out_dir")
-    changes = {name: value for name, value in changes.items() if name in defaults}
+    ignored = {"full_drops"} if quick else set()  # a quick run stays marked as one
+    changes = {name: value for name, value in changes.items() if name in defaults.keys() - ignored}
     parameters = {"drops": defaults["drops"] if quick else changes.get("full_drops", defaults["full_drops"])}
     for name, value in changes.items():
         takes_list = isinstance(defaults[name], list)

@@ -32,11 +32,20 @@ def parameters_of(notebook: Path) -> dict[str, Any]:
         statements = ast.parse("\n".join("".join(cell["source"]) for cell in tagged)).body
     except (ValueError, KeyError, TypeError, SyntaxError) as error:
         raise ValueError(f"{notebook} is not a readable notebook: {error}") from None
-    return {
-        ast.unparse(statement.targets[0]): parse_value(ast.unparse(statement.value))
-        for statement in statements
-        if isinstance(statement, ast.Assign)
-    }
+    defaults: dict[str, Any] = {}
+    for statement in statements:
+        if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
+            for target in statement.targets if isinstance(statement, ast.Assign) else [statement.target]:
+                defaults |= _assigned(target, statement.value)
+    return defaults
+
+
+def _assigned(target: ast.expr, value: ast.expr) -> dict[str, Any]:
+    """The names and values of `a = 1`, or of `a, b = 1, 2`."""
+    if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
+        pairs = zip(target.elts, value.elts, strict=False)
+        return {name: default for pair in pairs for name, default in _assigned(*pair).items()}
+    return {ast.unparse(target): parse_value(ast.unparse(value))}
 
 
 def parse_value(text: str) -> Any:
@@ -72,7 +81,7 @@ def current_python_kernel() -> Iterator[None]:
     with tempfile.TemporaryDirectory(prefix="fdsim-") as scratch:
         spec = Path(scratch, "kernels", KERNEL_NAME, "kernel.json")
         spec.parent.mkdir(parents=True)
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
         spec.write_text(json.dumps({"argv": command, "language": "python", "display_name": "Python 3"}))
         os.environ.update(dict.fromkeys(("JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"), scratch))
         os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
@@ -97,7 +106,7 @@ def execute(notebook: Path, parameters: dict[str, Any], folder: Path) -> Any:
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
-        return papermill.execute_notebook(
+        executed = papermill.execute_notebook(
             str(notebook.resolve()).replace("{", "{{").replace("}", "}}"),  # papermill formats its paths
             None,
             parameters,
@@ -111,6 +120,15 @@ def execute(notebook: Path, parameters: dict[str, Any], folder: Path) -> Any:
         raise NotebookError(f"{notebook.stem} failed. {error.ename}: {error.evalue}") from None
     except DeadKernelError:
         raise NotebookError(f"{notebook.stem} was stopped before its end") from None
+    if any(map(_has_exited, executed.cells)):
+        raise NotebookError(f"{notebook.stem} called exit before its end")
+    return executed
+
+
+def _has_exited(cell: Any) -> bool:
+    """papermill stops at `sys.exit()` and calls that a success."""
+    errors = [output for output in cell.get("outputs", ()) if output.output_type == "error"]
+    return bool(errors) and "raises-exception" not in cell.metadata.get("tags", ())
 
 
 def printed_summary(executed: Any) -> str:

@@ -7,29 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from .. import _checks
+from .._atomic import written_whole
+from .._labels import labels
 from .._types import Floats
+from . import tables
+from .scores import RATES
+from .statistics import mean_interval, paired_gain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-METRICS = ("weighted_sum", "downlink", "uplink")
-_LATEX_TEXT = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
-)
-
-
-def mean_interval(samples: Floats) -> dict[str, Any]:
-    """`mean`, `low`, `high` (Student's 95 % interval) and `drops` of samples (drops, ...)."""
-    drops, mean = len(samples), samples.mean(axis=0).ravel()
-    half_width = np.nan
-    if drops > 1:
-        half_width = stdtrit(drops - 1, 0.975) * samples.std(axis=0, ddof=1).ravel() / np.sqrt(drops)
-    return {"mean": mean, "low": mean - half_width, "high": mean + half_width, "drops": drops}
 
 
 class Results:
@@ -42,7 +30,7 @@ class Results:
     def __init__(
         self, points: Sequence[dict[str, Any]], schemes: Sequence[str], drops: Sequence[int], scores: Floats
     ) -> None:
-        """`scores` is (drops, points, schemes, 4): the three METRICS, then the number of sub-channels."""
+        """`scores` is (drops, points, schemes, 4): the three RATES, then the number of sub-channels."""
         self._points = pd.DataFrame(list(points), index=range(len(points)))
         self._schemes, self._drops, self._scores = list(schemes), drops, scores
 
@@ -53,7 +41,7 @@ class Results:
         return self._rows(drops * schemes).assign(
             drop=np.tile(np.repeat(self._drops, schemes), points),
             scheme=self._schemes * (points * drops),
-            **{metric: self._scores[..., i].swapaxes(0, 1).ravel() for i, metric in enumerate(METRICS)},
+            **{metric: self._scores[..., i].swapaxes(0, 1).ravel() for i, metric in enumerate(RATES)},
         )
 
     def summary(self, metric: str = "weighted_sum") -> pd.DataFrame:
@@ -65,21 +53,13 @@ class Results:
         """A row for each grid point: `scheme` minus `over`, paired by drop.
 
         `mean`, `low` and `high` are the difference and its 95 % interval. `percent`, `percent_low` and
-        `percent_high` are the same relative to the mean of `over`.
+        `percent_high` are the same relative to the mean of `over`. `reliable` is False where too few drops
+        carry the difference for these intervals to be trusted.
         """
         _checks.known_names([scheme, over], self._schemes, "scheme")
         rates = self._per_subchannel(metric)
         ours, base = (rates[:, :, self._schemes.index(name)] for name in (scheme, over))
-        with np.errstate(divide="ignore", invalid="ignore"):  # no percentage of a rate of 0
-            ratio = ours.mean(axis=0) / base.mean(axis=0)
-            # The delta method for a ratio of means.
-            percent = mean_interval(100 * (ratio - 1 + (ours - ratio * base) / base.mean(axis=0)))
-        return self._points.assign(
-            **mean_interval(ours - base),
-            percent=percent["mean"],
-            percent_low=percent["low"],
-            percent_high=percent["high"],
-        )
+        return self._points.assign(**paired_gain(ours, base))
 
     def with_sum(self, name: str, of: Sequence[str]) -> "Results":
         """These results and one more entry, the drop-by-drop sum of others: the paper's "upper bound"."""
@@ -100,52 +80,46 @@ class Results:
         if x is not None:
             _checks.known_names([x], list(self._points), "swept field")
         x = x or next(iter([*varying, *self._points, "scheme"]))
-        labels = table["scheme"]
+        curves = table["scheme"]
         for name in varying:
             if name != x:
-                labels = labels + f", {name}=" + table[name].map(str)
-        ax = plot_curves(table.assign(curve=labels), x, "curve", ax)
+                curves = curves + [f", {name}={label}" for label in labels(table[name])]
+        ax = plot_curves(table.assign(curve=curves), x, "curve", ax)
         if metric != "weighted_sum":
             ax.set_ylabel(f"{metric.capitalize()} rate / $N$ (bit/s/Hz)")
         return ax
 
     def to_csv(self, path: str | Path) -> None:
         """Write `summary()`. For every drop, use `frame.to_csv`."""
-        self.summary().to_csv(path, index=False)
+        tables.write_csv(self.summary(), path)
 
     def to_latex(self, path: str | Path | None = None, digits: int = 2) -> str:
         """A `tabular` of means and 95 % half-widths, a column for each scheme. It needs no package."""
         summary = self.summary()
         cells = [
-            f"${mean:.{digits}f}$" if np.isnan(half) else rf"${mean:.{digits}f} \pm {half:.{digits}f}$"
-            for mean, half in zip(summary["mean"], summary["high"] - summary["mean"], strict=True)
+            tables.latex_interval(mean, half_width, digits)
+            for mean, half_width in zip(summary["mean"], summary["high"] - summary["mean"], strict=True)
         ]
-        header = [_as_latex(name) for name in (*self._points, *self._schemes)]
-        rows = [
-            [*(_as_latex(self._points[name][i]) for name in self._points), *row]
-            for i, row in enumerate(np.reshape(cells, (len(self._points), -1)))
-        ]
-        head, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
-        lines = [rf"\begin{{tabular}}{{{'r' * len(header)}}}", r"\hline", head, r"\hline", *body, r"\hline"]
-        text = "\n".join([*lines, r"\end{tabular}", ""])
+        grid = [tables.latex_column(self._points[name]) for name in self._points]
+        rows = np.column_stack([*grid, np.reshape(cells, (len(self._points), -1))])
+        text = tables.tabular([*self._points, *self._schemes], rows.tolist())
         if path is not None:
-            Path(path).write_text(text, encoding="utf-8")
+            with written_whole(Path(path).expanduser()) as file:
+                file.write(text.encode())
         return text
 
     def _rows(self, per_point: int) -> pd.DataFrame:
         return self._points.loc[self._points.index.repeat(per_point)].reset_index(drop=True)
 
+    def _named_points(self) -> pd.DataFrame:
+        objects = self._points.select_dtypes(exclude="number")
+        return self._points.assign(**{name: labels(objects[name]) for name in objects})
+
     def _per_subchannel(self, metric: str) -> Floats:
-        _checks.known_names([metric], METRICS, "metric")
-        return self._scores[..., METRICS.index(metric)] / self._scores[..., -1]
+        _checks.known_names([metric], RATES, "metric")
+        return self._scores[..., RATES.index(metric)] / self._scores[..., -1]
 
     def __repr__(self) -> str:
         means = pd.DataFrame(self._per_subchannel("weighted_sum").mean(axis=0), columns=self._schemes)
-        table = pd.concat([self._points, means.round(2)], axis=1).to_string(index=False, max_rows=12)
+        table = pd.concat([self._named_points(), means.round(2)], axis=1).to_string(index=False, max_rows=12)
         return f"Mean weighted sum-rate / N in bit/s/Hz, over {len(self._drops)} drops\n{table}"
-
-
-def _as_latex(value: Any) -> str:
-    if isinstance(value, float | np.integer):
-        return f"${value:g}$".replace("inf", r"\infty")
-    return str(value).translate(_LATEX_TEXT)

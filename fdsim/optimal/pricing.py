@@ -4,6 +4,8 @@ docs/optimality.md gives the argument. In short, write x = z (1 + c y), so that 
 A pair's profit is then w log(1 + a z) + G(z), where G(z), the rest at its best y, has a closed form and is
 convex. A chord of G therefore bounds the profit on any interval of z, and intervals are split until
 none can beat the best profit found by more than a tolerance.
+
+After an edit here, restart Python: a reload does not recompile.
 """
 
 from math import log1p, sqrt

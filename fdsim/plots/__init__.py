@@ -2,7 +2,9 @@
 
 from .cell import plot_allocation, plot_cell, plot_rates
 from .curves import RATE_LABEL, plot_curves
-from .style import column_figure, looks, one_legend, use_style
+from .legends import one_legend
+from .palette import looks
+from .style import column_figure, use_style
 
 __all__ = [
     "RATE_LABEL",

@@ -8,7 +8,8 @@ from matplotlib.collections import LineCollection
 
 from ..allocation import Allocation, check_feasible, evaluate
 from ..network import Network, require_network
-from .style import COLOURS, column_figure, whole_ticks
+from .palette import COLOURS
+from .style import column_figure, whole_ticks
 
 DOWNLINK, UPLINK = COLOURS[0], COLOURS[1]
 MAX_NAMED_USERS = 50

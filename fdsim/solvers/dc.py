@@ -11,6 +11,8 @@ inside a bracket and start from the previous DC step's prices. One pass costs O(
 
 `links` is (N, 6) with rows (w, v, a, b, c, e), and the sub-channels of uplink user j are rows
 first[j] to first[j + 1] - 1. `power` and `gradient` are (N, 2): downlink, then uplink.
+
+After an edit here, restart Python: a reload does not recompile.
 """
 
 import warnings

@@ -1,4 +1,7 @@
-"""What the half-duplex baselines need: water-filling and the uplink auction."""
+"""What the half-duplex baselines need: water-filling and the uplink auction.
+
+After an edit here, restart Python: a reload does not recompile.
+"""
 
 from math import log1p
 

@@ -1,4 +1,7 @@
-"""The compiled twin of `paper.proposition_1` and `paper.assign`, in the symbols of `units`."""
+"""The compiled twin of `paper.proposition_1` and `paper.assign`, in the symbols of `units`.
+
+After an edit here, restart Python: a reload does not recompile.
+"""
 
 from math import expm1, log1p, sqrt
 

@@ -1,0 +1,39 @@
+"""Means and paired differences over drops, with their 95 % intervals."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from .._types import Floats
+
+LEAST_EFFECTIVE_DROPS = 10
+ROUNDING = 1e-9  # a smaller share of a drop's value is no difference
+
+
+def mean_interval(samples: Floats) -> dict[str, Any]:
+    """`mean`, `low`, `high` (Student's 95 % interval) and `drops` of samples (drops, ...)."""
+    drops, mean = len(samples), samples.mean(axis=0).ravel()
+    half_width = np.nan
+    if drops > 1:
+        half_width = stdtrit(drops - 1, 0.975) * samples.std(axis=0, ddof=1).ravel() / np.sqrt(drops)
+    return {"mean": mean, "low": mean - half_width, "high": mean + half_width, "drops": drops}
+
+
+def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
+    """The columns of `Results.gain`, for samples (drops, ...) that come from the same drops."""
+    ours, base = np.broadcast_arrays(np.asarray(ours, float), np.asarray(base, float))
+    with np.errstate(divide="ignore", invalid="ignore"):  # no percentage of a rate of 0
+        ratio = ours.mean(axis=0) / base.mean(axis=0)
+        # The delta method for a ratio of means.
+        percent = mean_interval(100 * (ratio - 1 + (ours - ratio * base) / base.mean(axis=0)))
+        size = np.abs(ours - base)
+        size = np.where(size <= ROUNDING * np.abs(base), 0, size)
+        effective_drops = size.sum(axis=0) ** 2 / (size**2).sum(axis=0)  # n, if n drops differ equally
+    return mean_interval(ours - base) | {
+        "percent": percent["mean"],
+        "percent_low": percent["low"],
+        "percent_high": percent["high"],
+        "reliable": np.ravel(effective_drops >= LEAST_EFFECTIVE_DROPS),
+    }

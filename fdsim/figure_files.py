@@ -1,0 +1,202 @@
+"""A figure's four files: how they are written, and where they may go."""
+
+import json
+import math
+import os
+import platform
+import re
+import shutil
+import tempfile
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ._labels import labels
+from ._version import __version__
+from .channels import Scenario
+from .experiments.tables import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PREVIEW_FOLDER = "preview"
+LIBRARIES = ("numpy", "scipy", "numba", "highspy", "pandas", "matplotlib", "seaborn")
+HELD_IN = "FDSIM_HOLD_FIGURES_IN"  # the command's staging folder, where figures wait for their notebook's end
+_INTERVAL, _GAIN = ("mean", "low", "high"), ("percent", "percent_low", "percent_high", "reliable")
+_SIGNS = {"+": "plus", "-": "minus", ".": "point", "=": "", ",": "", " ": ""}
+
+
+def save_figure(
+    figure: "Figure", name: str, table: pd.DataFrame, out_dir: str | Path, full_drops: int, **settings: Any
+) -> None:
+    """Write figures/<name>.pdf and .png, and data/<name>.csv and .json, under `out_dir`.
+
+    `table` is a `summary()`, a `gain()`, or like them: the x values, then columns that name the curves, then
+    `mean`, `low`, `high` and `drops`. `settings` go into the JSON file. With fewer drops than `full_drops`, the
+    run is marked as quick. It never replaces a run with more drops.
+    """
+    import matplotlib
+
+    if missing := [column for column in (*_INTERVAL, "drops") if column not in table]:
+        raise ValueError(f"table must be like a summary() or a gain(); it has no {', '.join(missing)}")
+    drops, out_dir = int(table["drops"].min()), Path(out_dir).expanduser()
+    if quick := drops < full_drops:
+        print(f"Quick run: {drops} drops a point. The full run has {full_drops}.")
+        figure.supxlabel(f"quick run, {drops} drops", x=0.99, ha="right", fontsize=6, color="0.4")
+    numbers, curves = _one_row_per_x(table)
+    versions = {"python": platform.python_version(), "fdsim": __version__}
+    versions |= {library: metadata.version(library) for library in LIBRARIES}
+    record = {"figure": name, "quick": quick, "drops": drops, "curves": curves}
+    record |= {"settings": _as_json(settings), "versions": versions}
+
+    with staging_folder(out_dir) as staging:
+        pdf, png, csv, settings_file = _files(staging, name)
+        with matplotlib.rc_context({"pdf.fonttype": 42}):  # IEEE's PDF check rejects Type 3 fonts
+            figure.savefig(pdf, metadata={"CreationDate": None})
+            figure.savefig(png, dpi=300, metadata={"Software": None})
+        write_csv(numbers, csv, float_format="%.6g", na_rep="nan", lineterminator="\n")
+        settings_file.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+        if (held := os.environ.get(HELD_IN)) and Path(held).parent == out_dir.resolve():
+            _replace_all(_files(staging, name), _files(Path(held), name))
+        else:
+            print(publish(staging, out_dir, name))
+
+
+@contextmanager
+def staging_folder(out_dir: Path) -> Iterator[Path]:
+    """A scratch folder inside `out_dir`, from which files can be moved into place whole."""
+    try:
+        for folder in (out_dir / "figures", out_dir / "data"):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        scratch = tempfile.TemporaryDirectory(prefix=".fdsim-", dir=out_dir)
+    except OSError as error:
+        raise ValueError(f"cannot write to the output folder {out_dir}: {error.strerror}") from None
+    with scratch as path:
+        for part in ("figures", "data"):
+            Path(path, part).mkdir()
+        yield Path(path).resolve()
+
+
+def publish(staging: Path, out_dir: Path, name: str, overwrite: bool = False) -> str:
+    """Move a figure's files to the first place that holds no better run, and say where that is."""
+    drops, is_full = _standing(staging, name)
+    preview = out_dir if out_dir.resolve().name == PREVIEW_FOLDER else out_dir / PREVIEW_FOLDER
+    places = [(out_dir, name), (preview, name), (preview, f"{name}_{drops}_drops")]
+    for place in places:
+        drops_there, is_full_there = _standing(*place)
+        if overwrite or (drops >= drops_there and is_full >= is_full_there):
+            break
+    targets = _files(*place)
+    _replace_all(_files(staging, name), targets)
+    kept = f"Kept the fuller run in {_files(out_dir, name)[0]}. " * (place != places[0])
+    return f"{kept}Wrote {targets[0]} and .png, and {targets[2]} and .json"
+
+
+def _files(folder: Path, name: str) -> list[Path]:
+    return [
+        folder / path
+        for path in (f"figures/{name}.pdf", f"figures/{name}.png", f"data/{name}.csv", f"data/{name}.json")
+    ]
+
+
+def _standing(folder: Path, name: str) -> tuple[int, bool]:
+    """The drops of the run that is there, and whether it is a full one."""
+    try:
+        record = json.loads(_files(folder, name)[-1].read_text(encoding="utf-8"))
+        return int(record["drops"]), record["quick"] is not True
+    except FileNotFoundError:
+        return 0, False
+    except (ValueError, KeyError, TypeError):  # not a record of ours, so no quick run may replace it
+        return 0, True
+
+
+def _replace_all(sources: list[Path], targets: list[Path]) -> None:
+    """If one file cannot be replaced, such as a PDF that a viewer has locked, the others are put back."""
+    backups = [source.with_name(f"{source.name}.old") for source in sources]
+    for target, backup in zip(targets, backups, strict=True):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists():
+            shutil.copy2(target, backup)
+    try:
+        for source, target in zip(sources, targets, strict=True):
+            os.replace(source, target)
+    except BaseException:
+        for source, target, backup in zip(sources, targets, backups, strict=True):
+            if source.exists():
+                continue
+            if backup.exists():
+                os.replace(backup, target)
+            else:
+                target.unlink()
+        raise
+
+
+def _one_row_per_x(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    """The wide layout that pgfplots reads, and the curve that each prefix of a column's name stands for."""
+    keys = list(table.columns[: table.columns.get_loc("mean")])
+    gain_parts = [part for part in _GAIN if part in table]
+    table = table.astype({"reliable": int}) if "reliable" in table else table
+    if len(keys) < 2:
+        return table[[*keys, *_INTERVAL, "drops", *gain_parts]], {}
+    x, *curve_keys = keys
+    row_names = list(zip(*(labels(table[key]) for key in curve_keys), strict=True))
+    names = list(dict.fromkeys(row_names))
+    curves = {}
+    for prefix, name in zip(_prefixes(names), names, strict=True):
+        curves[prefix] = table[[row == name for row in row_names]].set_index(x)
+        if curves[prefix].index.has_duplicates:
+            raise ValueError(f"the curve {name} has two rows for one {x}; add a column that tells them apart")
+
+    def columns(parts: Any) -> dict[str, Any]:
+        return {f"{prefix}_{part}": curve[part] for prefix, curve in curves.items() for part in parts}
+
+    wide = pd.DataFrame(columns(_INTERVAL) | {"drops": table["drops"].min()} | columns(gain_parts))
+    return wide.reset_index(), dict(zip(curves, map(list, names), strict=True))
+
+
+def _prefixes(names: list[tuple[str, ...]]) -> list[str]:
+    """Letters and digits. Where those of two curves are alike, signs are spelt out, and then numbers added."""
+    texts = [" ".join(name).replace("'s", "") for name in names]
+    plain = [_identifier(text) for text in texts]
+    taken = {prefix for prefix, count in Counter(plain).items() if count == 1}
+    prefixes = []
+    for text, prefix in zip(texts, plain, strict=True):
+        if plain.count(prefix) > 1:
+            prefix = spelt = _identifier(re.sub(r"(?<![A-Za-z0-9])-|[^-A-Za-z0-9_]", _spelt_out, text))
+            number = 1
+            while prefix in taken:
+                prefix = f"{spelt}_{(number := number + 1)}"
+            taken.add(prefix)
+        prefixes.append(prefix)
+    return prefixes
+
+
+def _identifier(text: str) -> str:
+    return re.sub(r"[^0-9A-Za-z]+", "_", text).strip("_")
+
+
+def _spelt_out(sign: re.Match[str]) -> str:
+    word = unicodedata.name(sign[0], "").lower().removesuffix(" sign").rpartition("letter ")[2]
+    return f" {_SIGNS.get(sign[0], word)} "
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Scenario):
+        value = vars(value)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_json(item) for item in value]
+    if value is None or isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    return getattr(value, "__name__", str(value))

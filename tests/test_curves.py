@@ -1,0 +1,102 @@
+"""Every curve can be told from the others, and its legend hides nothing."""
+
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import fdsim
+from fdsim import plots
+
+SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
+LONG = "A rival with a very long name that goes on and on, as names in a draft do, with $\\alpha = 1$"
+NAMES = {
+    "two": ["FD-FD", "Paper's method"],
+    "thirty": [f"mine {i}" for i in range(30)],
+    "variants": [f"{scheme}, users={users}" for users in range(6) for scheme in fdsim.SCHEMES],
+    "long": [f"{LONG} {i}" for i in range(4)] + ["x" * 150],
+}
+
+
+def table_of(names):
+    rows = [{"users": x, "scheme": name, "mean": i + x} for i, name in enumerate(names) for x in (1, 2)]
+    return pd.DataFrame(rows).assign(low=lambda rows: rows["mean"] - 1, high=lambda rows: rows["mean"] + 1)
+
+
+def looks_on(ax):
+    return {(str(line.get_color()), line.get_marker(), line.get_linestyle()) for line in ax.lines}
+
+
+def texts_of(legend):
+    return [text.get_text() for text in legend.get_texts()]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("shared", [False, True], ids=["own legend", "one_legend"])
+@pytest.mark.parametrize("new_figure", [plots.column_figure, plt.subplots])
+@pytest.mark.parametrize("names", NAMES)
+def test_curves_are_distinct_and_the_legend_is_clear_of_them_and_on_the_page(names, new_figure, shared):
+    figure, ax = new_figure()
+    plots.plot_curves(table_of(NAMES[names]), "users", ax=ax).set_title("A title")
+    if shared:
+        plots.one_legend(figure, columns=4)
+    figure.draw_without_rendering()
+    legend = figure.legends[0] if shared else ax.get_legend()
+    box = legend.get_window_extent()
+    assert len(looks_on(ax)) == len(texts_of(legend)) == len(NAMES[names])
+    assert not any(box.overlaps(part.get_window_extent()) for part in (ax, ax.title, ax.xaxis.label))
+    assert all(figure.bbox.contains(*corner) for corner in box.corners())
+    assert ax.bbox.height / figure.dpi > 1
+
+
+def test_looks_never_run_out():
+    looks = plots.looks([str(i) for i in range(200)])
+    assert len({str(look) for look in looks.values()}) == 200
+
+
+def test_a_second_field_sets_the_dashes_and_the_scheme_the_colour():
+    ax = fdsim.sweep(SMALL, over={"beta_db": [-120, -100], "users": [2, 3]}, drops=2).plot()
+    lines = {line.get_label(): line for line in ax.lines}
+    assert len(looks_on(ax)) == 10
+    assert lines["HHD, users=2"].get_color() == lines["HHD, users=3"].get_color()
+    assert lines["HHD, users=3"].get_linestyle() == lines["FD-FD, users=3"].get_linestyle()
+
+
+def test_panels_agree_on_a_name_and_a_second_plot_on_one_panel_differs():
+    _, (left, right) = plots.column_figure(1, 2)
+    names = NAMES["thirty"][:8]
+    plots.plot_curves(table_of(names), "users", ax=left)
+    plots.plot_curves(table_of(names[::-1]), "users", ax=right)
+    assert [line.get_marker() for line in left.lines] == [line.get_marker() for line in right.lines][::-1]
+    assert len(looks_on(plots.plot_curves(table_of(names), "users", ax=left))) == 16
+
+
+def test_names_show_as_typed_and_valid_maths_as_maths():
+    ax = plots.plot_curves(table_of(["_mine", r"$\alpha=1$", r"$\nonsense{$", "5 $"]), "users")
+    shown = ["_mine", r"$\alpha=1$", r"\$\nonsense{\$", r"5 \$"]
+    assert texts_of(ax.get_legend()) == shown
+    plots.one_legend(ax.figure)
+    assert texts_of(ax.figure.legends[0]) == shown
+    ax.figure.draw_without_rendering()
+
+
+@pytest.mark.parametrize(
+    ("grid", "ticks"),
+    [
+        ({"beta_db": [-90, -np.inf, -120]}, ["-inf", "-120.0", "-90.0"]),
+        ({"ue_beta_db": [None, -90]}, ["-90.0", "None"]),
+        ({"path_loss": [lambda metres: 60, lambda metres: 70, "itu"]}, ["<lambda> 1", "<lambda> 2", "itu"]),
+    ],
+)
+def test_each_value_of_a_grid_has_its_own_place_in_order(grid, ticks):
+    ax = fdsim.sweep(SMALL, {"paper": fdsim.allocate}, over=grid, drops=2).plot()
+    assert [label.get_text() for label in ax.get_xticklabels()] == list(ax.lines[0].get_xdata()) == ticks
+
+
+def test_a_users_own_pdf_has_no_type_3_fonts():
+    with plt.rc_context():
+        plots.use_style()
+        plt.subplots()[0].savefig(pdf := io.BytesIO(), format="pdf")
+    assert b"/Font" in pdf.getvalue() and b"/Type3" not in pdf.getvalue()
