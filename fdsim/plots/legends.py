@@ -15,7 +15,7 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.transforms import ScaledTranslation
 
 MOST_COLUMNS = 5
-ROOM_FOR_AXES_IN = 2.7  # a figure grows taller before its legend leaves less than this
+ROOM_FOR_AXES_IN = 2.7  # the most that a figure grows to keep for the axes beside a legend
 curve_names: WeakKeyDictionary[Artist, str] = WeakKeyDictionary()  # of the lines that `plot_curves` drew
 Entries = list[tuple[Any, str]]
 
@@ -101,7 +101,10 @@ def _wrapped(label: str, characters: int) -> str:
 
 
 def _make_room(figure: Figure, legend: Legend, share: float) -> None:
-    """Grow the figure, if the `share` of its height that holds the legend and its axes is too low for both."""
+    """Grow the figure, if the `share` of its height that holds the legend and its axes is too low for both.
+
+    The axes get four times the legend's height, or less if they are one of several rows.
+    """
     legend_in = legend.get_window_extent().height / figure.dpi
-    needed_in = legend_in + min(1.5 * legend_in, ROOM_FOR_AXES_IN)
+    needed_in = legend_in + min(max(4 * share, 1.5) * legend_in, ROOM_FOR_AXES_IN)
     figure.set_figheight(max(figure.get_figheight(), needed_in / share))
