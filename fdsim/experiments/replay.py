@@ -38,7 +38,7 @@ def disagreements(job: Job, drops: Sequence[int], theirs: Scores) -> Iterator[tu
             )
         else:
             table, row, point = steady[0]
-            now, before = _furthest_apart(here[table][row, point, 0], there[table][row, point, 0])
+            now, before = _first_apart(here[table][row, point, 0], there[table][row, point, 0])
             yield name, f"gives {now:.7g} on drop {drops[row]}, not {before:.7g}"
 
 
@@ -75,9 +75,9 @@ def _largest_gap(ours: Floats, theirs: Floats) -> float:
     return float((gap / np.maximum(size, np.finfo(float).tiny)).max())
 
 
-def _furthest_apart(one: Floats, other: Floats) -> tuple[float, float]:
+def _first_apart(one: Floats, other: Floats) -> tuple[float, float]:
     one, other = _equally_wide(one, other)
-    at = np.argmax(np.abs(np.nan_to_num(one / 2) - np.nan_to_num(other / 2)))
+    at = np.argmin(np.isclose(one, other, rtol=OBJECTIVE_TOLERANCE, atol=0, equal_nan=True))
     return one[at], other[at]
 
 
