@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_CROSS_GAINS = 250_000_000  # K^2 N: 2 GB of float64
+MAX_DROPS_IN_FILE = 1_000_000
 MAX_TABLE_ROWS = 250_000_000  # of a sweep's results: 8 GB
 
 
@@ -77,6 +78,24 @@ def powers(name: str, values: Any) -> NDArray[Any]:
     return array
 
 
+def elementwise(function: Any, values: NDArray[Any]) -> NDArray[Any]:
+    """The user's function of each value, whether it was written for arrays or for one number at a time."""
+    try:
+        return np.full(values.shape, function(values.copy()), float)
+    except (TypeError, ValueError):
+        return np.array([function(value) for value in values], float)
+
+
+def curve_values(name: str, curve: Any, sinr: NDArray[Any]) -> NDArray[Any]:
+    """What the function `name` gives for these SINRs, if those are rates."""
+    functions(**{name: curve})
+    rates = elementwise(curve, sinr)
+    if not (is_rate := (rates >= 0) & (rates < np.inf)).all():
+        at = np.argmin(is_rate)
+        raise ValueError(f"{name} must give finite bit/s/Hz, 0 or more; got {rates[at]:g} at SINR {sinr[at]:g}")
+    return rates
+
+
 def stacked_powers(name: str, candidates: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     """(2, candidates, *shape), from a list of (p_d, p_u) whose entries broadcast to `shape`."""
     wanted = f"{name} must give a list of (p_d, p_u), each power a number or an array that fits shape {shape}"
@@ -97,6 +116,14 @@ def within_size_limit(users: int, subchannels: int) -> None:
         raise ValueError(
             f"{users} users on {subchannels} sub-channels are too large a network: "
             f"K^2 N may be at most {MAX_CROSS_GAINS:.3g}"
+        )
+
+
+def within_file_limit(drops: int, users: int, subchannels: int) -> None:
+    if drops * users * users * subchannels > MAX_CROSS_GAINS or drops > MAX_DROPS_IN_FILE:
+        raise ValueError(
+            f"{drops} drops of {users} users on {subchannels} sub-channels are too large for one file: "
+            f"drops x K^2 N may be at most {MAX_CROSS_GAINS:.3g}, and drops at most {MAX_DROPS_IN_FILE}"
         )
 
 

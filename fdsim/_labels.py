@@ -1,9 +1,23 @@
-"""Text for a grid's values, for legends, tables and files."""
+"""Text for a grid's values and for metrics, in legends, tables and files."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
+
+TITLES = {
+    "weighted_sum": "Weighted sum-rate / $N$ (bit/s/Hz)",
+    "downlink": "Downlink rate / $N$ (bit/s/Hz)",
+    "uplink": "Uplink rate / $N$ (bit/s/Hz)",
+    "run_time_ms": "Run time (ms)",
+    "dc_steps": "DC steps",
+    "two_way_share": "Share of two-way sub-channels",
+    "jain": "Jain's index",
+    "mbps": "Throughput (Mbit/s)",
+    "bits_per_joule": "Energy efficiency (bit/J)",
+    "user_downlink": "User's downlink rate (bit/s/Hz)",
+    "user_uplink": "User's uplink rate (bit/s/Hz)",
+}
 
 
 def labels(values: Iterable[Any]) -> list[str]:

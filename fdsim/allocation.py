@@ -1,9 +1,11 @@
 """A solution of problem P1, and the one function that checks and scores it."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import _checks
 from ._types import Floats, Ints
@@ -12,7 +14,11 @@ from .network import Network, require_network
 if TYPE_CHECKING:
     import pandas as pd
 
-BUDGET_SLACK = 1e-9  # relative; room for rounding only
+# How far, as a share of a budget, rounding may overspend it.
+BUDGET_SLACK = 1e-9  # in double precision: scored as it is
+SINGLE_PRECISION_SLACK = 1e-6  # scaled back to the budget first, so that it wins nothing
+
+RateCurve = Callable[[Floats], ArrayLike]  # from linear SINRs to bit/s/Hz
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +55,17 @@ class Allocation:
         if self.history is not None:
             object.__setattr__(self, "history", _checks.frozen(np.asarray(self.history), float))
 
+    @classmethod
+    def from_users(cls, net: Network, dl_user: ArrayLike, ul_user: ArrayLike) -> "Allocation":
+        """These users (N,), with each node's budget split evenly over the sub-channels that it sends on."""
+        users = _checks.real_array("dl_user", dl_user), _checks.real_array("ul_user", ul_user)
+        chosen = cls(*users, np.zeros(users[0].shape), np.zeros(users[0].shape))
+        _check_users(net, chosen)
+        down, up, j = chosen.dl_user >= 0, chosen.ul_user >= 0, np.maximum(chosen.ul_user, 0)
+        dl_power = down * net.bs_power / max(down.sum(), 1)
+        ul_power = up * net.ue_power[j] / np.maximum(np.bincount(j, up), 1)[j]
+        return replace(chosen, dl_power=dl_power, ul_power=ul_power)
+
     def to_frame(self) -> "pd.DataFrame":
         """A row for each sub-channel: its users, their powers in W, and which directions carry power."""
         import pandas as pd
@@ -72,11 +89,16 @@ class Allocation:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rates:
-    """Each user's `downlink` and `uplink` (K,) and their `weighted_sum`: bit/s/Hz, summed over sub-channels."""
+    """Each user's `downlink` and `uplink` (K,) and their `weighted_sum`: bit/s/Hz, summed over sub-channels.
+
+    `dl_sinr` and `ul_sinr` (N,) are linear, and 0 where a direction is unused.
+    """
 
     downlink: Floats
     uplink: Floats
     weighted_sum: float
+    dl_sinr: Floats | None = None
+    ul_sinr: Floats | None = None
 
     def __repr__(self) -> str:
         def describe(rates: Floats) -> str:
@@ -92,33 +114,38 @@ class Bound(float):
     """A weighted sum-rate that no allocation exceeds. `sweep` records it without asking for an allocation."""
 
 
-def evaluate(net: Network, allocation: Allocation) -> Rates:
-    """The rates of eqs. (1)-(2). An allocation that breaks a constraint of P1 raises ValueError."""
-    check_feasible(net, allocation)
+def evaluate(net: Network, allocation: Allocation, rate: RateCurve | None = None) -> Rates:
+    """The rates of eqs. (1)-(2). An allocation that breaks a constraint of P1 raises ValueError.
+
+    `rate` takes the place of Shannon's log2(1 + SINR). It sees only the links that carry a signal.
+    """
+    allocation = check_feasible(net, allocation)
     n = np.arange(net.subchannels)
     k, j = np.maximum(allocation.dl_user, 0), np.maximum(allocation.ul_user, 0)  # unused ones have no power
     dl_power, ul_power = allocation.dl_power, allocation.ul_power
     interference = np.where(k == j, net.ue_beta, net.cross_gain[k, j, n])
     dl_sinr = net.gain[k, n] * dl_power / (net.ue_noise[k] + interference * ul_power)
     ul_sinr = net.ul_gain[j, n] * ul_power / (net.bs_noise + net.beta * dl_power)
-    downlink = np.bincount(k, np.log1p(dl_sinr), net.users) / np.log(2)
-    uplink = np.bincount(j, np.log1p(ul_sinr), net.users) / np.log(2)
-    return Rates(downlink, uplink, float((net.dl_weight * downlink + net.ul_weight * uplink).sum()))
+    downlink, uplink = _by_user(net, k, dl_sinr, rate), _by_user(net, j, ul_sinr, rate)
+    weighted_sum = float((net.dl_weight * downlink + net.ul_weight * uplink).sum())
+    return Rates(downlink, uplink, weighted_sum, dl_sinr, ul_sinr)
 
 
-def check_feasible(net: Network, allocation: Allocation) -> None:
-    """Constraints (4)-(6) and (11). One user for each direction, (7)-(10), holds by construction."""
-    require_network(net)
-    if not isinstance(allocation, Allocation):
-        raise TypeError(f"allocation must be an Allocation; got {type(allocation).__name__}")
+def _by_user(net: Network, user: Ints, sinr: Floats, rate: RateCurve | None) -> Floats:
+    if rate is None:
+        return np.bincount(user, np.log1p(sinr), net.users) / np.log(2)
+    used = sinr > 0
+    return np.bincount(user[used], _checks.curve_values("rate", rate, sinr[used]), net.users).astype(float)
+
+
+def check_feasible(net: Network, allocation: Allocation) -> Allocation:
+    """Constraints (4)-(6) and (11). One user for each direction, (7)-(10), holds by construction.
+
+    Gives the allocation, less anything that single precision has overspent.
+    """
+    _check_users(net, allocation)
     k, j = allocation.dl_user, allocation.ul_user
-    if len(k) != net.subchannels:
-        raise ValueError(f"the allocation has {len(k)} sub-channels and the network {net.subchannels}")
-
     for side, user, power in (("dl", k, allocation.dl_power), ("ul", j, allocation.ul_power)):
-        if user.min() < -1 or user.max() >= net.users:
-            n = np.argmax((user < -1) | (user >= net.users))
-            raise ValueError(f"{side}_user is {user[n]} on sub-channel {n}; it must be -1 to {net.users - 1}")
         _checks.non_negative(f"{side}_power", power)
         if power[user < 0].any():
             n = np.argmax((user < 0) & (power > 0))
@@ -128,11 +155,48 @@ def check_feasible(net: Network, allocation: Allocation) -> None:
     if clash.any():
         n = clash.argmax()
         raise ValueError(f"half-duplex user {k[n]} both sends and receives on sub-channel {n}")
-    if (spent := allocation.dl_power.sum()) > net.bs_power * (1 + BUDGET_SLACK):
-        raise ValueError(f"the base station's power, {spent:.10g} W, exceeds its budget of {net.bs_power:.10g} W")
-    spent = np.bincount(np.maximum(j, 0), allocation.ul_power, net.users)
-    if (over := spent > net.ue_power * (1 + BUDGET_SLACK)).any():
+
+    bs_spent, ue_spent = _spent(net, allocation)
+    if bs_spent <= net.bs_power * (1 + BUDGET_SLACK) and (ue_spent <= net.ue_power * (1 + BUDGET_SLACK)).all():
+        return allocation
+    if bs_spent > net.bs_power * (1 + SINGLE_PRECISION_SLACK):
+        raise ValueError(
+            f"the base station's power, {bs_spent:.10g} W, exceeds its budget of {net.bs_power:.10g} W"
+        )
+    if (over := ue_spent > net.ue_power * (1 + SINGLE_PRECISION_SLACK)).any():
         who = over.argmax()
         raise ValueError(
-            f"user {who}'s power, {spent[who]:.10g} W, exceeds its budget of {net.ue_power[who]:.10g} W"
+            f"user {who}'s power, {ue_spent[who]:.10g} W, exceeds its budget of {net.ue_power[who]:.10g} W"
         )
+    return scaled_to_budgets(net, allocation)
+
+
+def check_size(net: Network, allocation: Allocation) -> None:
+    require_network(net)
+    if not isinstance(allocation, Allocation):
+        raise TypeError(f"allocation must be an Allocation; got {type(allocation).__name__}")
+    if (size := len(allocation.dl_user)) != net.subchannels:
+        raise ValueError(f"the allocation has {size} sub-channels and the network {net.subchannels}")
+
+
+def _check_users(net: Network, allocation: Allocation) -> None:
+    check_size(net, allocation)
+    for name, user in (("dl_user", allocation.dl_user), ("ul_user", allocation.ul_user)):
+        if user.min() < -1 or user.max() >= net.users:
+            n = np.argmax((user < -1) | (user >= net.users))
+            raise ValueError(f"{name} is {user[n]} on sub-channel {n}; it must be -1 to {net.users - 1}")
+
+
+def scaled_to_budgets(net: Network, allocation: Allocation) -> Allocation:
+    """Each node that overspends turns all its powers down alike."""
+    spent, budget = np.append(*_spent(net, allocation)), np.append(net.bs_power, net.ue_power)
+    scale = np.divide(budget, spent, out=np.ones(len(spent)), where=spent > budget * (1 + BUDGET_SLACK))
+    dl_power, ul_power = allocation.dl_power * scale[0], allocation.ul_power * scale[1:][allocation.ul_user]
+    return Allocation(allocation.dl_user, allocation.ul_user, dl_power, ul_power)
+
+
+def _spent(net: Network, allocation: Allocation) -> tuple[float, Any]:
+    """In W, by the base station and by each user (K,)."""
+    return allocation.dl_power.sum(), np.bincount(
+        np.maximum(allocation.ul_user, 0), allocation.ul_power, net.users
+    )

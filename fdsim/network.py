@@ -135,17 +135,21 @@ def given_fields(net: Network) -> dict[str, Any]:
     return {name: value for name, value in net._given.items() if value is not None}
 
 
+def shape_of(field: str, users: int, subchannels: int) -> tuple[int, ...]:
+    return {
+        "gain": (users, subchannels),
+        "ul_gain": (users, subchannels),
+        "cross_gain": (users, users, subchannels),
+        "positions_m": (users, 2),
+    }.get(field, (users,) if field in PER_USER else ())
+
+
 def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
     """One field as a Network stores it, or an error that says what is wrong with it."""
     if value is None and name in ("ul_gain", "ue_beta", "positions_m"):
         return None
     array = _checks.real_array(name, value)
-    shape = {
-        "gain": (users, subchannels),
-        "ul_gain": (users, subchannels),
-        "cross_gain": (users, users, subchannels),
-        "positions_m": (users, 2),
-    }.get(name, (users,) if name in PER_USER else ())
+    shape = shape_of(name, users, subchannels)
     if array.shape != shape and not (name in PER_USER and array.ndim == 0):
         wanted = f"have shape {shape} to match gain {users, subchannels}" if shape else "be one number"
         raise ValueError(f"{name} must {wanted}; got shape {array.shape}")

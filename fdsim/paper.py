@@ -160,7 +160,7 @@ def gradient_of_h(pairs: Pair, p: Floats) -> Floats:
 
 def dc(net: Network, start: Allocation, tolerance: float = 1e-6, max_steps: int = 500) -> Allocation:
     """Keep the users of `start` and improve its powers, until a step gains at most `tolerance` of the rate."""
-    check_feasible(net, start)
+    start = check_feasible(net, start)
     tolerance, max_steps = _checks.stopping_rule(tolerance, max_steps)
     pairs = pair_on(net, np.arange(net.subchannels), start.dl_user, start.ul_user)
     convex_program = ConvexStep(net, start)  # maximise f(p) - gradient . p subject to (4)-(6)

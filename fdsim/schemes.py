@@ -54,8 +54,7 @@ def dc_power(
     `max_steps`. If a step fails, it warns and keeps the last good powers. "native" is compiled, and "cvxpy"
     is its plain twin `fdsim.paper.dc`. Both take the same steps.
     """
-    check_feasible(net, allocation)
-    return run_dc(net, allocation, solver, *_checks.stopping_rule(tolerance, max_steps))
+    return run_dc(net, check_feasible(net, allocation), solver, *_checks.stopping_rule(tolerance, max_steps))
 
 
 def run_dc(

@@ -12,8 +12,9 @@ import pytest
 import fdsim
 from fdsim.experiments.folder import read_manifest
 from fdsim.experiments.format1 import suspect_drops
+from fdsim.experiments.grid import Grid
 from fdsim.experiments.scoring import Job
-from fdsim.experiments.sources import source_of
+from fdsim.experiments.sources import sources_of
 
 from cases import ROOT, assert_same_network, run_python, score
 
@@ -58,7 +59,9 @@ def test_pickled_functions_and_classes_are_todays():
 
 def assert_opens_whole_and_resumes(name, folder, *arguments, drops, **options):
     store = shutil.copytree(STORED / name, folder / "store")
-    exactly = dict.fromkeys(("weighted_sum", "downlink", "uplink"), lambda text: float(text or "nan"))
+    exactly = dict.fromkeys(
+        ("weighted_sum", "downlink", "uplink", "jain", "user_uplink"), lambda text: float(text or "nan")
+    )
     expected = pd.read_csv(STORED / f"{name}.csv", converters=exactly)
     pd.testing.assert_frame_equal(fdsim.load_results(store).frame, expected, check_exact=True)
 
@@ -90,6 +93,13 @@ def test_a_store_resumes_whose_functions_use_the_released_module_names(tmp_path)
     assert len(list(store.glob("*.npz"))) == 2 and len(fdsim.load_results(store).frame) == 2
 
 
+def test_a_store_with_named_scenarios_a_parameter_metrics_and_a_rate_curve_opens_whole_and_resumes(tmp_path):
+    places = {"Indoor": SCENARIO, "Outdoor": fdsim.OUTDOOR.replace(users=2, subchannels=3)}
+    options = {"metrics": ["jain", "user_uplink"], "rate": np.log1p, "drops": 3}
+    schemes = {"HHD": fdsim.SCHEMES["HHD"], "Exhaustive": fdsim.exhaustive}
+    assert_opens_whole_and_resumes("store_v2_metrics", tmp_path, places, schemes, {"rtol": [0.1, 0.5]}, **options)
+
+
 def test_a_format_1_store_refuses_an_edited_scheme_or_network(tmp_path):
     store = shutil.copytree(STORED / "store_v1_networks", tmp_path / "store")
     nets, schemes = unpickled("networks"), {**fdsim.SCHEMES, "Dual bound": fdsim.dual_bound}
@@ -97,7 +107,7 @@ def test_a_format_1_store_refuses_an_edited_scheme_or_network(tmp_path):
     with pytest.raises(ValueError, match="scheme 'HHD' now gives"):
         fdsim.sweep(nets, schemes | {"HHD": fdsim.allocate}, **call)
     edited = [nets[0], nets[1].replace(bs_power=1)]
-    assert suspect_drops(read_manifest(store), Job(source_of(edited, [{}], 0), schemes)) == [1]
+    assert suspect_drops(read_manifest(store), Job(sources_of(edited, Grid({}), [], 0), Grid({}), schemes)) == [1]
     with pytest.raises(ValueError, match="on drop 1"):
         fdsim.sweep(edited, schemes, **call)
 

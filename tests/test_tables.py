@@ -25,7 +25,7 @@ def runs():
         "dl_weight": [1e-11, 2.5e-11],
         "path_loss": [office_db],
     }
-    return fdsim.sweep(SMALL, dict.fromkeys(NAMES, fdsim.allocate), over=grid, drops=3)
+    return fdsim.sweep(SMALL, dict.fromkeys(NAMES, fdsim.allocate), over=grid, drops=3, metrics=fdsim.METRICS)
 
 
 def test_a_name_stays_text_in_a_spreadsheet(runs, tmp_path):
@@ -45,7 +45,10 @@ def test_latex_shows_a_grids_values_in_full(runs):
 @pytest.mark.latex
 def test_the_table_compiles(runs, tmp_path):
     runs.to_latex(tmp_path / "table.tex")
-    (tmp_path / "a.tex").write_text(r"\documentclass{article}\begin{document}\input{table}\end{document}")
+    runs.with_sum("sum", NAMES).to_latex(tmp_path / "all.tex", metric=["weighted_sum", *fdsim.METRICS])
+    (tmp_path / "a.tex").write_text(
+        r"\documentclass{article}\begin{document}\input{table}\input{all}\end{document}"
+    )
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "a.tex"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0 and (tmp_path / "a.pdf").exists(), result.stdout

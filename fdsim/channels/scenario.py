@@ -188,10 +188,7 @@ def _checked_weight(name: str, value: Any, users: int) -> Weight:
 
 
 def _own_loss_db(function: Callable[[Any], Any], distance_m: Floats) -> Floats:
-    try:
-        loss_db = np.full(distance_m.shape, function(distance_m.copy()), float)
-    except (TypeError, ValueError):  # written for one distance at a time
-        loss_db = np.array([function(distance) for distance in distance_m], float)
+    loss_db = _checks.elementwise(function, distance_m)
     if not (loss_db >= 0).all():
         at = np.argmin(loss_db >= 0)
         raise ValueError(

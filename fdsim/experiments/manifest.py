@@ -10,8 +10,10 @@ from .._labels import labels
 from .._version import __version__
 from ..channels import Scenario
 from .digests import code_digest, network_digest
+from .grid import Point
+from .metrics import kind_of
 from .scoring import Job
-from .sources import GivenNetworks, Point, Source
+from .sources import GivenNetworks, Source
 
 FORMAT_VERSION = 2
 Manifest = dict[str, Any]
@@ -26,8 +28,8 @@ def describe(job: Job, drops: int) -> Manifest:
         "sources": {name: _described_source(source, drops) for name, source in job.sources.items()},
         "grid": [{name: column[i] for name, column in columns.items()} for i in range(len(job.points))],
         "schemes": _encoded_fields(job.schemes),
-        "metrics": {},
-        "rate": None,
+        "metrics": {name: _encoded_column([f])[0] | {"kind": kind_of(f)} for name, f in job.metrics.items()},
+        "rate": _encoded_column([job.rate])[0],
     }
 
 

@@ -19,7 +19,7 @@ MAX_RERUNS, MAX_RERUN_SECONDS = 200, 2.0  # spent on a scheme that differs, to s
 def disagreements(job: Job, drops: Sequence[int], theirs: Scores) -> Iterator[tuple[str, str]]:
     """Each scheme that gives other numbers here, with an example. Chance and searches only earn a warning."""
     ours = job.score(drops)
-    differs = _differs(ours, theirs)  # (tables, drops, points, schemes)
+    differs = _differs(job, ours, theirs)  # (tables, drops, points, schemes)
     for column, name in enumerate(job.schemes):
         if not differs[..., column].any():
             continue
@@ -28,8 +28,9 @@ def disagreements(job: Job, drops: Sequence[int], theirs: Scores) -> Iterator[tu
         steady = _steady_differences(job.only(name), drops, here, differs[..., column])
         if not len(steady):
             _checks.warn(
-                f"scheme {name!r} does not repeat its own numbers, so fdsim cannot check that all its drops come "
-                "from the same code. If it is random, seed it from the network"
+                f"scheme {name!r}{', or a metric of it,' * bool(job.metrics)} does not repeat its own numbers, so "
+                "fdsim cannot check that all its drops come from the same code. If it is random, seed it from "
+                "the network"
             )
         elif _searches.calls.total() > searches and (gap := _largest_gap(here[0], there[0])) <= SEARCH_TOLERANCE:
             _checks.warn(
@@ -39,7 +40,8 @@ def disagreements(job: Job, drops: Sequence[int], theirs: Scores) -> Iterator[tu
         else:
             table, row, point = steady[0]
             now, before = _first_apart(here[table][row, point, 0], there[table][row, point, 0])
-            yield name, f"gives {now:.7g} on drop {drops[row]}, not {before:.7g}"
+            metric = f" for metric {list(job.metrics)[table - 1]!r}" if table else ""
+            yield name, f"gives {now:.7g}{metric} on drop {drops[row]}, not {before:.7g}"
 
 
 def _steady_differences(job: Job, drops: Sequence[int], ours: Scores, differs: Bools) -> list[list[int]]:
@@ -48,17 +50,18 @@ def _steady_differences(job: Job, drops: Sequence[int], ours: Scores, differs: B
     deadline = time.monotonic() + MAX_RERUN_SECONDS
     for _ in range(MAX_RERUNS):
         for row in {row for _, row, _ in steady.values()}:
-            varies = [cells.any() for cells in _differs(job.score([drops[row]]), taken(ours, [row]))]
+            varies = [cells.any() for cells in _differs(job, job.score([drops[row]]), taken(ours, [row]))]
             steady = {table: cell for table, cell in steady.items() if not (varies[table] or varies[0])}
         if not steady or time.monotonic() > deadline:
             break
     return list(steady.values())
 
 
-def _differs(ours: Scores, theirs: Scores) -> Bools:
-    """(tables, drops, points, schemes): where the two differ by more than rounding."""
+def _differs(job: Job, ours: Scores, theirs: Scores) -> Bools:
+    """(tables, drops, points, schemes): where the two differ by more than rounding. Run times never do."""
     found = np.array([_apart(one, other, OTHER_TOLERANCE) for one, other in zip(ours, theirs, strict=True)])
     found[0] |= _apart(ours[0][..., :1], theirs[0][..., :1], OBJECTIVE_TOLERANCE)
+    found[[False, *("seconds" in extras for extras in job.extras)]] = False
     return found
 
 

@@ -1,8 +1,9 @@
-"""What a sweep measured, and its statistics."""
+"""What a sweep measured, as tables and plots."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,116 +11,199 @@ import pandas as pd
 
 from .. import _checks
 from .._atomic import written_whole
-from .._labels import labels
+from .._labels import TITLES, labels
 from .._types import Floats
 from . import tables
+from .metrics import time_shared
 from .scores import RATES
-from .statistics import mean_interval, paired_gain
+from .statistics import mean_interval, mean_over_users, paired_gain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Those of the tables below, which no metric or parameter may be named after.
+COLUMNS = (
+    *("scenario", "drop", "scheme", "user", *RATES),
+    *("mean", "low", "high", "drops", "percent", "percent_low", "percent_high", "reliable"),
+)
 
 
 class Results:
     """The outcome of `sweep`.
 
-    `frame` holds totals over the sub-channels, as `evaluate` gives them. Everything else is divided by the
-    number of sub-channels, as in the paper's figures. Both are in bit/s/Hz.
+    In `frame` the three rates are totals over the sub-channels, as `evaluate` gives them. Everywhere else they are
+    divided by the number of sub-channels, as in the paper's figures. The sweep's own metrics are never divided.
+    One that has a value for each user counts as their mean, except in `samples`.
     """
 
+    # For results that were pickled without metrics.
+    _kinds: Mapping[str, str | None] = MappingProxyType({})
+    _metrics: Mapping[str, Floats] = MappingProxyType({})
+
     def __init__(
-        self, points: Sequence[dict[str, Any]], schemes: Sequence[str], drops: Sequence[int], scores: Floats
+        self,
+        points: Sequence[dict[str, Any]],
+        schemes: Sequence[str],
+        drops: Sequence[int],
+        scores: Floats,
+        kinds: Mapping[str, str | None] = _kinds,
+        metrics: Sequence[Floats] = (),
     ) -> None:
-        """`scores` is (drops, points, schemes, 4): the three RATES, then the number of sub-channels."""
+        """`scores` and `metrics` are the tables of scores.py. `kinds` has each metric's name and `kind_of`."""
         self._points = pd.DataFrame(list(points), index=range(len(points)))
         self._schemes, self._drops, self._scores = list(schemes), drops, scores
+        self._kinds, self._metrics = dict(kinds), dict(zip(kinds, metrics, strict=True))
 
     @cached_property
     def frame(self) -> pd.DataFrame:
         """A row for each grid point, drop and scheme."""
-        drops, points, schemes, _ = self._scores.shape
-        return self._rows(drops * schemes).assign(
-            drop=np.tile(np.repeat(self._drops, schemes), points),
-            scheme=self._schemes * (points * drops),
-            **{metric: self._scores[..., i].swapaxes(0, 1).ravel() for i, metric in enumerate(RATES)},
-        )
+        columns = {name: self._scores[..., i] for i, name in enumerate(RATES)}
+        columns |= {name: self._values(name) for name in self._metrics}
+        frame = self._each_run()
+        for name, values in columns.items():
+            frame[name] = values.swapaxes(0, 1).ravel()
+        return frame
 
     def summary(self, metric: str = "weighted_sum") -> pd.DataFrame:
         """A row for each grid point and scheme: `mean`, its 95 % interval `low` to `high`, and `drops`."""
-        rows = self._rows(len(self._schemes))
-        return rows.assign(scheme=self._schemes * len(self._points), **mean_interval(self._per_subchannel(metric)))
+        return self._each_scheme(self._schemes).assign(**mean_interval(self._values(metric)))
 
-    def gain(self, scheme: str, over: str, metric: str = "weighted_sum") -> pd.DataFrame:
-        """A row for each grid point: `scheme` minus `over`, paired by drop.
+    def gain(self, scheme: str | Sequence[str], over: str, metric: str = "weighted_sum") -> pd.DataFrame:
+        """A row for each grid point: `scheme` minus `over`, paired by drop. A list of schemes gets a row for each.
 
         `mean`, `low` and `high` are the difference and its 95 % interval. `percent`, `percent_low` and
         `percent_high` are the same relative to the mean of `over`. `reliable` is False where too few drops
         carry the difference for these intervals to be trusted.
         """
-        _checks.known_names([scheme, over], self._schemes, "scheme")
-        rates = self._per_subchannel(metric)
-        ours, base = (rates[:, :, self._schemes.index(name)] for name in (scheme, over))
-        return self._points.assign(**paired_gain(ours, base))
+        values = self._values(metric)
+        ours, base = (values[:, :, self._columns(names)] for names in (scheme, over))
+        rows = self._points if isinstance(scheme, str) else self._each_scheme(scheme)
+        return rows.assign(**paired_gain(ours, base))
 
-    def with_sum(self, name: str, of: Sequence[str]) -> "Results":
-        """These results and one more entry, the drop-by-drop sum of others: the paper's "upper bound"."""
-        _checks.known_names(of, self._schemes, "scheme")
-        if name in self._schemes or not of:
+    def samples(self, metric: str) -> pd.DataFrame:
+        """Every value of a metric, in the last column: a row for each grid point, drop, scheme and `user`."""
+        values = self._metrics[metric] if metric in self._metrics else self._values(metric)[..., None]
+        runs, users = self._each_run(), values.shape[-1]
+        table = runs.loc[runs.index.repeat(users)].reset_index(drop=True)
+        if users > 1:
+            table["user"] = np.tile(np.arange(users), len(runs))
+        table[metric] = values.swapaxes(0, 1).ravel()
+        return table.dropna(subset=[metric], ignore_index=True)
+
+    def with_sum(self, name: str, of: Sequence[str] | Mapping[str, float]) -> "Results":
+        """These results and one more entry, the drop-by-drop sum of others, such as the paper's "upper bound".
+
+        With weights they share the time: {"HD-D": 0.5, "HD-U": 0.5} is TDD. A metric that is no sum is NaN.
+        """
+        if name in self._schemes or not len(of):
             raise ValueError(f"with_sum needs a new name and some schemes to add; got {name!r} and {of!r}")
-        total = self._scores[:, :, [self._schemes.index(part) for part in of]].sum(axis=2, keepdims=True)
-        total[..., -1] /= len(of)
-        scores = np.concatenate([self._scores, total], axis=2)
-        return Results(self._points.to_dict("records") or [{}], [*self._schemes, name], self._drops, scores)
+        columns, weights = self._columns(of), np.ones(1)
+        if isinstance(of, Mapping):
+            weights = np.array(
+                [_checks.number_within(f"the weight of {part!r}", of[part], 0, 1e300) for part in of]
+            )
 
-    def plot(self, x: str | None = None, metric: str = "weighted_sum", ax: "Axes | None" = None) -> "Axes":
-        """The summary against the swept field `x`, by default the first that varies."""
-        from ..plots import plot_curves
+        def summed(table: Floats) -> Floats:
+            return (table[:, :, columns] * weights[:, None]).sum(axis=2, keepdims=True)
 
-        table = self.summary(metric)
-        varying = [name for name in self._points if self._points[name].nunique(dropna=False) > 1]
+        rates = summed(self._scores)
+        rates[..., -1] = self._scores[:, :, :1, -1]
+        metrics = time_shared(self._kinds, {metric: summed(table) for metric, table in self._metrics.items()})
+        pairs = zip([self._scores, *self._metrics.values()], [rates, *metrics.values()], strict=True)
+        scores, *metric_tables = (np.concatenate(pair, axis=2) for pair in pairs)
+        points = self._points.to_dict("records") or [{}]
+        return Results(points, [*self._schemes, name], self._drops, scores, self._kinds, metric_tables)
+
+    def plot(
+        self,
+        x: str | None = None,
+        metric: str = "weighted_sum",
+        ax: "Axes | None" = None,
+        bands: bool = True,
+        over: str | None = None,
+    ) -> "Axes":
+        """The summary against the swept name `x`, by default the first that varies, with or without its `bands`.
+
+        With `over`, it shows each other scheme's gain over that one, in percent.
+        """
+        from ..plots.curves import as_text, plot_curves, with_curve_names
+
         if x is not None:
             _checks.known_names([x], list(self._points), "swept field")
+        varying = [name for name in self._points if len(set(labels(self._points[name]))) > 1]
         x = x or next(iter([*varying, *self._points, "scheme"]))
-        curves = table["scheme"]
-        for name in varying:
-            if name != x:
-                curves = curves + [f", {name}={label}" for label in labels(table[name])]
-        ax = plot_curves(table.assign(curve=curves), x, "curve", ax)
-        if metric != "weighted_sum":
-            ax.set_ylabel(f"{metric.capitalize()} rate / $N$ (bit/s/Hz)")
+        title = TITLES.get(metric, metric)
+        if over is None:
+            table = self.summary(metric)
+        else:
+            table = self.gain([name for name in self._schemes if name != over] or [over], over, metric)
+            table = table.assign(mean=table["percent"], low=table["percent_low"], high=table["percent_high"])
+            title = f"Gain over {over} (%)" if metric == "weighted_sum" else f"{metric}: gain over {over} (%)"
+        table = with_curve_names(table, [name for name in varying if name != x], "mean")
+        ax = plot_curves(table, x, "_curve", ax, bands)
+        ax.set_ylabel(as_text(title))
         return ax
 
-    def to_csv(self, path: str | Path) -> None:
-        """Write `summary()`. For every drop, use `frame.to_csv`."""
-        tables.write_csv(self.summary(), path)
+    def to_csv(self, path: str | Path, metric: str = "weighted_sum") -> None:
+        """Write `summary(metric)`, then each other metric's mean and interval. For every drop, use `frame`."""
+        table = self.summary(metric)
+        for other in (name for name in self._metrics if name != metric):
+            interval = mean_interval(self._values(other))
+            table = table.assign(**{f"{other}_{part}": interval[part] for part in ("mean", "low", "high")})
+        tables.write_csv(table, path)
 
-    def to_latex(self, path: str | Path | None = None, digits: int = 2) -> str:
-        """A `tabular` of means and 95 % half-widths, a column for each scheme. It needs no package."""
-        summary = self.summary()
-        cells = [
-            tables.latex_interval(mean, half_width, digits)
-            for mean, half_width in zip(summary["mean"], summary["high"] - summary["mean"], strict=True)
-        ]
-        grid = [tables.latex_column(self._points[name]) for name in self._points]
-        rows = np.column_stack([*grid, np.reshape(cells, (len(self._points), -1))])
-        text = tables.tabular([*self._points, *self._schemes], rows.tolist())
+    def to_latex(
+        self, path: str | Path | None = None, digits: int = 2, metric: str | Sequence[str] = "weighted_sum"
+    ) -> str:
+        """A `tabular` of means and 95 % half-widths. It needs no package.
+
+        One metric gets a column for each scheme. A list of them gets a column for each, and a row for each scheme.
+        """
+        digits, metrics = (
+            _checks.whole_number("digits", digits, 0),
+            [metric] if isinstance(metric, str) else metric,
+        )
+        if not len(metrics):
+            raise ValueError("metric must name one or more metrics")
+        cells = [tables.latex_intervals(self.summary(name), digits, name not in RATES) for name in metrics]
+        if isinstance(metric, str):
+            text = tables.tabular(self._points, self._schemes, np.reshape(cells, (len(self._points), -1)))
+        else:
+            titles = [TITLES.get(name, name) for name in metrics]
+            text = tables.tabular(self._each_scheme(self._schemes), titles, np.transpose(cells))
         if path is not None:
             with written_whole(Path(path).expanduser()) as file:
                 file.write(text.encode())
         return text
 
+    def _columns(self, schemes: Any) -> list[int]:
+        names = [schemes] if isinstance(schemes, str) else list(schemes)
+        _checks.known_names(names, self._schemes, "scheme")
+        return [self._schemes.index(name) for name in names]
+
     def _rows(self, per_point: int) -> pd.DataFrame:
         return self._points.loc[self._points.index.repeat(per_point)].reset_index(drop=True)
 
-    def _named_points(self) -> pd.DataFrame:
-        objects = self._points.select_dtypes(exclude="number")
-        return self._points.assign(**{name: labels(objects[name]) for name in objects})
+    def _each_scheme(self, schemes: Sequence[str]) -> pd.DataFrame:
+        return self._rows(len(schemes)).assign(scheme=list(schemes) * len(self._points))
 
-    def _per_subchannel(self, metric: str) -> Floats:
-        _checks.known_names([metric], RATES, "metric")
+    def _each_run(self) -> pd.DataFrame:
+        drops, points, schemes, _ = self._scores.shape
+        return self._rows(drops * schemes).assign(
+            drop=np.tile(np.repeat(self._drops, schemes), points), scheme=self._schemes * (points * drops)
+        )
+
+    def _values(self, metric: str) -> Floats:
+        """(drops, points, schemes)"""
+        _checks.known_names([metric], [*RATES, *self._metrics], "metric")
+        if metric in self._metrics:
+            return mean_over_users(self._metrics[metric])
         return self._scores[..., RATES.index(metric)] / self._scores[..., -1]
 
     def __repr__(self) -> str:
-        means = pd.DataFrame(self._per_subchannel("weighted_sum").mean(axis=0), columns=self._schemes)
-        table = pd.concat([self._named_points(), means.round(2)], axis=1).to_string(index=False, max_rows=12)
-        return f"Mean weighted sum-rate / N in bit/s/Hz, over {len(self._drops)} drops\n{table}"
+        means = pd.DataFrame(self._values("weighted_sum").mean(axis=0), columns=self._schemes)
+        objects = self._points.select_dtypes(exclude="number")
+        points = self._points.assign(**{name: labels(objects[name]) for name in objects})
+        table = pd.concat([points, means.round(2)], axis=1).to_string(index=False, max_rows=12)
+        metrics = f"\nMetrics: {', '.join(self._metrics)}" * bool(self._metrics)
+        return f"Mean weighted sum-rate / N in bit/s/Hz, over {len(self._drops)} drops\n{table}{metrics}"

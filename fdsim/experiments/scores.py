@@ -4,10 +4,12 @@ The first table has the weighted sum, downlink, uplink and number of sub-channel
 as its longest value, with NaN where there is no number.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._types import Floats
 
 Scores = list[Floats]
@@ -21,9 +23,11 @@ def blank(drops: int, points: int, schemes: int, metrics: int) -> Scores:
 def put(scores: Scores, where: Any, part: Scores) -> None:
     """Write `part` at index `where` of each table. A table grows wider if it must."""
     for i, values in enumerate(part):
-        width = max(scores[i].shape[-1], values.shape[-1])
-        scores[i] = widened(scores[i], width)
-        scores[i][where] = widened(values, width)
+        if values.shape[-1] > scores[i].shape[-1]:
+            rows = math.prod(scores[i].shape[:-1]) * values.shape[-1]
+            _checks.within_table_limit(rows, "drops x grid points x schemes x a metric's values")
+            scores[i] = widened(scores[i], values.shape[-1])
+        scores[i][where] = widened(values, scores[i].shape[-1])
 
 
 def taken(scores: Scores, where: Any) -> Scores:

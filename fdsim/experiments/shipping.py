@@ -47,7 +47,7 @@ def packed(job: Job) -> bytes:
         raise OtherCodeError(f"the schemes cannot be sent to them ({type(error).__name__}: {error})") from error
 
 
-def score_packed(parcel: bytes, given: Source | None, drops: range) -> tuple[range, Scores]:
+def score_packed(parcel: bytes, given: dict[str, Source], drops: range) -> tuple[range, Scores]:
     """A worker's task. `given` has the networks of these drops, if they are not drawn."""
     job, inventory, _ = _unpacked(parcel)
     try:

@@ -2,22 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from ..channels.scenario import Scenario, channel_settings, radio_fields
-from ..network import Network, given_fields
-
-Point = dict[str, Any]  # the swept fields' values
+from ..network import FIELDS, Network, given_fields
+from .grid import Grid, Point
 
 
 class DrawnNetworks:
-    def __init__(self, scenario: Scenario, points: list[Point], seed: int) -> None:
-        self.scenario, self.points, self.seed = scenario, points, seed
+    def __init__(self, scenario: Scenario, points: list[Point], seed: int, code: str) -> None:
+        self.scenario, self.points, self.seed, self.code = scenario, points, seed, code
         self._variants = [scenario.replace(**point) for point in points]
 
     def networks(self, drop: int) -> Iterator[tuple[int, Network]]:
@@ -46,8 +46,11 @@ class DrawnNetworks:
         fields = given_fields(net)
         return all(np.all(fields.get(name) == value) for name, value in radio_fields(variant, net.gain).items())
 
+    def subchannel_khz(self, point: int) -> float | None:
+        return self._variants[point].subchannel_khz
+
     def replay_code(self, point: int, drop: int) -> str:
-        return f"scenario{_replace_code(self.points[point])}.draw(seed={self.seed}, drop={drop})"
+        return f"{self.code}{_replace_code(self.points[point])}.draw(seed={self.seed}, drop={drop})"
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class GivenNetworks:
 
     by_drop: dict[int, Network]
     points: list[Point]
+    code: str
 
     def part(self, drops: range) -> "GivenNetworks":
         return replace(self, by_drop={drop: self.by_drop[drop] for drop in drops})
@@ -63,56 +67,57 @@ class GivenNetworks:
     def networks(self, drop: int) -> Iterator[tuple[int, Network]]:
         return enumerate(self.by_drop[drop].replace(**point) for point in self.points)
 
+    def subchannel_khz(self, point: int) -> float | None:
+        return None
+
     def replay_code(self, point: int, drop: int) -> str:
-        return f"networks[{drop}]{_replace_code(self.points[point])}"
+        return f"{self.code}[{drop}]{_replace_code(self.points[point])}"
 
 
 Source = DrawnNetworks | GivenNetworks
 
 
-def source_of(scenario: Any, points: list[Point], seed: int) -> Source:
-    """The source for `sweep`'s first argument, with every grid point checked."""
+def sources_of(scenario: Any, grid: Grid, parameters: Collection[str], seed: int) -> dict[str, Source]:
+    """The sources for `sweep`'s first argument. The grid names their fields, or the schemes' `parameters`."""
+    if not isinstance(scenario, Mapping):
+        return {"": _source_of("scenario", scenario, grid, parameters, seed)}
+    if not scenario or not all(isinstance(name, str) and name for name in scenario):
+        raise ValueError(f"scenario must map one or more names, as text, to scenarios; got {list(scenario)}")
+    return {name: _source_of(f"scenario[{name!r}]", one, grid, parameters, seed) for name, one in scenario.items()}
+
+
+def _source_of(code: str, scenario: Any, grid: Grid, parameters: Collection[str], seed: int) -> Source:
+    """With every grid point checked. `code` is how the caller would write it."""
     if isinstance(scenario, Scenario):
-        return DrawnNetworks(scenario, points, seed)
+        return DrawnNetworks(scenario, _settings(grid, vars(scenario), parameters, "Scenario"), seed, code)
     networks = list(scenario) if np.iterable(scenario) else [scenario]
     if not networks:
-        raise ValueError("scenario must be a Scenario or a sequence of Networks; got an empty sequence")
+        raise ValueError(f"{code} must be a Scenario or a sequence of Networks; got an empty sequence")
     for net in networks:
         if not isinstance(net, Network):
-            raise TypeError(f"scenario must be a Scenario or a sequence of Networks; got {type(net).__name__}")
+            raise TypeError(f"{code} must be a Scenario or a sequence of Networks; got {type(net).__name__}")
+    points = _settings(grid, FIELDS, parameters, "Network")
     for net, point in itertools.product({net.gain.shape: net for net in networks}.values(), points):
         net.replace(**point)
-    return GivenNetworks(dict(enumerate(networks)), points)
+    return GivenNetworks(dict(enumerate(networks)), points, code.replace("scenario", "networks", 1))
+
+
+def _settings(grid: Grid, fields: Collection[str], parameters: Collection[str], kind: str) -> list[Point]:
+    """The combinations of the values that are `fields`."""
+    _checks.known_names(grid.axes, dict.fromkeys([*fields, *parameters]), f"{kind} field or scheme parameter")
+    firsts = [grid.points[group[0]] for group in grid.groups(fields)]
+    return [{name: value for name, value in point.items() if name in fields} for point in firsts]
+
+
+def as_keywords(point: Point) -> str:
+    return ", ".join(f"{name}={_as_code(value)}" for name, value in point.items())
 
 
 def _replace_code(point: Point) -> str:
-    changes = ", ".join(f"{field}={_as_code(value)}" for field, value in point.items())
-    return f".replace({changes})" if changes else ""
+    return f".replace({as_keywords(point)})" if point else ""
 
 
 def _as_code(value: Any) -> str:
     if isinstance(value, float) and not math.isfinite(value):
         return f"float('{value}')"
     return getattr(value, "__name__", None) or repr(value)
-
-
-def grid_points(over: Mapping[str, Iterable[Any]] | None) -> list[Point]:
-    """Every combination of the values, with NumPy's numbers made Python's and lists made tuples."""
-    if over is None:
-        return [{}]
-    if not isinstance(over, Mapping):
-        raise TypeError(f"over must map fields to values, such as {{'beta_db': [-120, -110]}}; got {over!r}")
-    axes = {}
-    for name, values in over.items():
-        if isinstance(values, str) or not np.iterable(values):
-            raise TypeError(f"over[{name!r}] must be a list of values; got {values!r}")
-        axes[name] = [_plain(value) for value in values]
-        if not axes[name] or any(axes[name].count(value) > 1 for value in axes[name]):
-            raise ValueError(f"over[{name!r}] must list one or more different values; got {axes[name]}")
-    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value

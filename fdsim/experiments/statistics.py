@@ -21,6 +21,12 @@ def mean_interval(samples: Floats) -> dict[str, Any]:
     return {"mean": mean, "low": mean - half_width, "high": mean + half_width, "drops": drops}
 
 
+def mean_over_users(values: Floats) -> Floats:
+    """Along the last axis, where NaN is no user."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=-1) / (~np.isnan(values)).sum(axis=-1)
+
+
 def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
     """The columns of `Results.gain`, for samples (drops, ...) that come from the same drops."""
     ours, base = np.broadcast_arrays(np.asarray(ours, float), np.asarray(base, float))

@@ -32,10 +32,11 @@ def load_results(store: str | Path) -> Results:
     _read_into(scores, done, folder, manifest)
     if not done.any():
         raise ValueError(f"the store {store} holds no finished drops; run its sweep again")
-    if done.all():
-        return Results(points, schemes, range(drops), scores[0])
-    _checks.warn(f"{store} holds {done.sum()} of {drops} drops; run its sweep again for the rest")
-    return Results(points, schemes, np.flatnonzero(done).tolist(), scores[0][done])
+    if not done.all():
+        _checks.warn(f"{store} holds {done.sum()} of {drops} drops; run its sweep again for the rest")
+        scores = taken(scores, done)
+    kinds = {name: metric["kind"] for name, metric in manifest["metrics"].items()}
+    return Results(points, schemes, np.flatnonzero(done).tolist(), scores[0], kinds, scores[1:])
 
 
 class Store:

@@ -1,5 +1,6 @@
 """`sweep`: check the call, resume from the store, and collect the scores of the remaining drops."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -9,22 +10,26 @@ import joblib
 import numpy as np
 
 from .. import _checks
+from ..allocation import RateCurve
 from ..channels import Scenario
 from ..network import Network
 from ..schemes import SCHEMES
+from .grid import Grid
+from .metrics import PAPERS_KHZ, Metric, checked_metrics, keywords_of, kind_of
 from .progress import progress_bar
-from .results import Results
+from .results import COLUMNS, Results
 from .scores import put
-from .scoring import Job, Scheme, checked_schemes
-from .sources import GivenNetworks, grid_points, source_of
+from .scoring import Job, Scheme
+from .sources import GivenNetworks, sources_of
 from .store import Store
 from .workers import scored
 
 DEFAULT_DROPS = 100
+Drops = Scenario | Sequence[Network]
 
 
 def sweep(
-    scenario: Scenario | Sequence[Network],
+    scenario: Drops | Mapping[str, Drops],
     schemes: Mapping[str, Scheme] = SCHEMES,
     over: Mapping[str, Iterable[Any]] | None = None,
     drops: int | None = None,
@@ -32,26 +37,25 @@ def sweep(
     jobs: int | None = None,
     store: str | Path | None = None,
     client: Any = None,
+    metrics: Mapping[str, Metric] | Iterable[str] | None = None,
+    rate: RateCurve | None = None,
 ) -> Results:
     """Score every scheme on the same drops at every point of a grid. No number depends on where it ran.
 
-    scenario  a Scenario, or a sequence of Networks that serve as the drops
-    over      maps fields of the Scenario, or of the Networks, to values; the grid is every combination
+    scenario  a Scenario, a sequence of Networks that serve as the drops, or several of either by name
+    over      maps their fields, or parameters of the schemes, to values; the grid is every combination
     drops     by default 100, or all the Networks
     jobs      processes on this machine; by default one for each core, or just this one if the sweep is short
     store     a folder that keeps finished batches, so that the same call resumes
     client    a dask.distributed Client, whose workers take the place of `jobs`
+    metrics   more columns: names from METRICS, or names with functions f(net, allocation)
+    rate      bit/s/Hz as a function of the linear SINR, in place of Shannon's
     """
-    source = source_of(scenario, grid_points(over), _checks.whole_number("seed", seed, 0))
-    job = Job(source, checked_schemes(schemes))
-    given = len(source.by_drop) if isinstance(source, GivenNetworks) else None
-    drops = _checks.whole_number("drops", (given or DEFAULT_DROPS) if drops is None else drops, 1)
-    if given and drops > given:
-        raise ValueError(f"drops is {drops}, but there are only {given} networks")
+    job = _checked_job(scenario, schemes, over, seed, metrics, rate)
+    drops = _checked_drops(drops, job)
     jobs = joblib.cpu_count() if jobs == -1 else None if jobs is None else _checks.whole_number("jobs", jobs, 1)
     if client is not None and not hasattr(client, "nthreads"):
         raise TypeError(f"client must be a dask.distributed Client; got {type(client).__name__}")
-    _checks.within_table_limit(drops * len(job.points) * len(job.schemes))
 
     scores, done = job.blank_scores(drops), np.zeros(drops, bool)
     saved = None if store is None else Store(Path(store).expanduser(), job, drops)
@@ -64,4 +68,52 @@ def sweep(
             put(scores, np.s_[part.start : part.stop], part_scores)
             done[part.start : part.stop] = True
             progress.update(len(part))
-    return Results(job.points, list(job.schemes), range(drops), scores[0])
+    kinds = {name: kind_of(metric) for name, metric in job.metrics.items()}
+    return Results(job.points, list(job.schemes), range(drops), scores[0], kinds, scores[1:])
+
+
+def _checked_job(scenario: Any, schemes: Any, over: Any, seed: Any, metrics: Any, rate: Any) -> Job:
+    grid, schemes, metrics = Grid(over), _checked_schemes(schemes), checked_metrics(metrics)
+    parameters = [name for scheme in schemes.values() for name in keywords_of(scheme, 1)]
+    sources = sources_of(scenario, grid, parameters, _checks.whole_number("seed", seed, 0))
+    if rate is not None:
+        _checks.functions(rate=rate)
+    for name in (*(name for name in grid.axes if name in parameters), *metrics):
+        if name in COLUMNS or (name in grid.axes and name in metrics):
+            raise ValueError(
+                f"{name!r} is a column of the results already; give the metric or parameter another name"
+            )
+    job = Job(sources, grid, schemes, metrics, rate)
+    needs_width = any("subchannel_khz" in extras for extras in job.extras)
+    if needs_width and any(isinstance(source, GivenNetworks) for source in sources.values()):
+        _checks.warn(
+            f"a Network has no bandwidth, so METRICS take the paper's {PAPERS_KHZ:g} kHz for a sub-channel. "
+            "Set yours with functools.partial(METRICS['mbps'], subchannel_khz=...)"
+        )
+    return job
+
+
+def _checked_schemes(schemes: Any) -> dict[str, Scheme]:
+    if not isinstance(schemes, Mapping):
+        raise TypeError(f"schemes must map names to functions, as SCHEMES does; got {schemes!r:.80}")
+    if not schemes:
+        raise ValueError("schemes is empty; pass SCHEMES, or a dict of names and functions")
+    for name, scheme in schemes.items():
+        if not isinstance(name, str) or not callable(scheme):
+            raise TypeError(f"schemes must map names to functions of a Network; got {name!r}: {scheme!r:.60}")
+    return dict(schemes)
+
+
+def _checked_drops(drops: Any, job: Job) -> int:
+    if drops is None:
+        counts = {len(source.by_drop) for source in job.sources.values() if isinstance(source, GivenNetworks)}
+        if len(counts) > 1:
+            raise ValueError(
+                f"the lists of networks have lengths {sorted(counts)}; say how many to use with drops="
+            )
+        drops = DEFAULT_DROPS if job.available_drops == math.inf else job.available_drops
+    drops = _checks.whole_number("drops", drops, 1)
+    if drops > job.available_drops:
+        raise ValueError(f"drops is {drops}, but there are only {job.available_drops} networks")
+    _checks.within_table_limit(drops * len(job.points) * len(job.schemes))
+    return drops

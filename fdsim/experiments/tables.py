@@ -8,11 +8,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._atomic import written_whole
 from .._labels import is_known_by_name, labels
 
+LARGEST_PLAIN_MEAN = 1e5
 _COMPRESSION = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip"}
 _GREEK = {
     letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
@@ -53,14 +56,16 @@ def _no_formula(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def tabular(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """`header` is plain text, and the cells of `rows` are LaTeX."""
-    head, *body = (" & ".join(row) + r" \\" for row in ([*map(latex_text, header)], *rows))
+def tabular(keys: pd.DataFrame, titles: Sequence[str], cells: NDArray[Any]) -> str:
+    """The columns of `keys`, then `cells` (rows, titles), which are LaTeX already."""
+    header = [latex_text(title) for title in (*keys, *titles)]
+    rows = np.column_stack([*(_latex_column(keys[name]) for name in keys), cells])
+    head, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
     lines = [rf"\begin{{tabular}}{{{'r' * len(header)}}}", r"\hline", head, r"\hline", *body, r"\hline"]
     return "\n".join([*lines, r"\end{tabular}", ""])
 
 
-def latex_column(values: pd.Series) -> list[str]:
+def _latex_column(values: pd.Series) -> list[str]:
     """A grid's values: numbers in full, and all else by its label."""
     return [
         _latex_number(value) if _is_number(value) else latex_text(label)
@@ -68,14 +73,19 @@ def latex_column(values: pd.Series) -> list[str]:
     ]
 
 
-def latex_interval(mean: float, half_width: float, digits: int) -> str:
-    if math.isnan(mean):
-        return "--"
-    if math.isinf(mean):
-        return _latex_number(mean)
-    return (
-        f"${mean:.{digits}f}$" if math.isnan(half_width) else rf"${mean:.{digits}f} \pm {half_width:.{digits}f}$"
-    )
+def latex_intervals(summary: pd.DataFrame, digits: int, may_scale: bool) -> list[str]:
+    """Each mean with its half-width. If it `may_scale`, a huge or tiny one gets a power of ten."""
+    cells = []
+    for mean, half_width in zip(summary["mean"], summary["high"] - summary["mean"], strict=True):
+        if not math.isfinite(mean):
+            cells.append("--" if math.isnan(mean) else _latex_number(mean))
+            continue
+        is_scaled = may_scale and mean != 0 and not 10.0**-digits <= abs(mean) < LARGEST_PLAIN_MEAN
+        exponent = math.floor(math.log10(abs(mean))) if is_scaled else 0
+        parts = [f"{value / 10.0**exponent:.{digits}f}" for value in (mean, half_width) if not math.isnan(value)]
+        text = r" \pm ".join(parts)
+        cells.append(rf"$({text}) \times 10^{{{exponent}}}$" if exponent else f"${text}$")
+    return cells
 
 
 def latex_text(text: str) -> str:

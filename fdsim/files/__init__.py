@@ -1,50 +1,71 @@
 """Networks from and to users' files. docs/formats.md describes the formats."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import _checks
-from .._atomic import written_whole
-from ..network import FIELDS, REQUIRED, Network, given_fields, require_network
-from .arrays import read_mat, read_npz
+from ..allocation import Allocation
+from ..network import FIELDS, Network, given_fields, require_network
+from .arrays import READERS, write_arrays
 from .links import read_links
-from .variables import as_fields
+from .stacks import read_stack, stacked
+from .variables import as_fields, names_to_read, network_of
 
-_READERS = {".npz": read_npz, ".mat": read_mat, ".csv": read_links, ".tsv": read_links, ".txt": read_links}
+_TABLES = (".csv", ".tsv", ".txt")
 
 
 def load_network(path: str | Path, **fields: Any) -> Network:
     """Read a .npz, .mat or CSV file. Keywords supply `Network` fields that it lacks, or override its own."""
-    path = Path(path).expanduser()
     _checks.known_names(fields, FIELDS, "Network field")
-    path.open("rb").close()  # a missing file is an OSError, whatever its format
-    if path.suffix.lower() not in _READERS:
-        raise ValueError(f"{path}: a network file must end in one of {', '.join(_READERS)}")
-    try:
-        variables = _READERS[path.suffix.lower()](path, [name for name in FIELDS if name not in fields])
-        fields = as_fields(variables) | fields
-        if missing := [name for name in REQUIRED if name not in fields]:
-            raise ValueError(
-                f"no {', '.join(missing)} in the file; pass as keywords: load_network(path, {missing[0]}=...)"
-            )
-        return Network(**fields)
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{path}: {error}") from None
+    wanted = [name for name in FIELDS if name not in fields]
+    with _reading(path, [*READERS, *_TABLES]) as path:
+        if path.suffix.lower() in _TABLES:
+            variables = read_links(path, wanted)
+        else:
+            variables = READERS[path.suffix.lower()](path, partial(names_to_read, wanted=wanted))
+        return network_of(as_fields(variables) | fields)
+
+
+def load_networks(path: str | Path, axis: int | None = None, **fields: Any) -> list[Network]:
+    """Read a .npz or .mat file of many drops. A variable without the drop axis, or a keyword, holds for them all.
+
+    `axis` is 0 if the drops come first and -1 if they come last. It is needed only where the shapes fit both.
+    """
+    _checks.known_names(fields, FIELDS, "Network field")
+    if axis not in (None, 0, -1):
+        raise ValueError(f"axis must be 0 if the drops come first, or -1 if they come last; got {axis!r}")
+    with _reading(path, list(READERS)) as path:
+        return read_stack(partial(READERS[path.suffix.lower()], path), axis, fields)
 
 
 def save_network(net: Network, path: str | Path) -> None:
     """Write a .npz or .mat file that `load_network` reads back exactly."""
-    from scipy.io import savemat
-
     require_network(net)
+    write_arrays(Path(path).expanduser(), given_fields(net))
+
+
+def save_networks(
+    networks: Iterable[Network], path: str | Path, allocations: Iterable[Allocation] | None = None
+) -> None:
+    """Write networks of one size, and an allocation for each, to a file that `load_networks` reads back exactly.
+
+    In a .npz file the drops come first. In a .mat file they come last, and users count from 1.
+    """
     path = Path(path).expanduser()
-    if path.suffix.lower() not in (".npz", ".mat"):
-        raise ValueError(f"{path}: a network is saved as .npz or .mat")
-    variables = given_fields(net)
-    with written_whole(path) as file:
-        if path.suffix.lower() == ".npz":
-            np.savez(file, **variables)
-        else:
-            savemat(file, variables, oned_as="column")
+    write_arrays(path, stacked(networks, allocations, for_matlab=path.suffix.lower() == ".mat"))
+
+
+@contextmanager
+def _reading(path: str | Path, endings: list[str]) -> Iterator[Path]:
+    """Any complaint about the contents names the file."""
+    path = Path(path).expanduser()
+    path.open("rb").close()  # a missing file is an OSError, whatever its format
+    try:
+        if path.suffix.lower() not in endings:
+            raise ValueError(f"a network file must end in one of {', '.join(endings)}")
+        yield path
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path}: {error}") from None

@@ -1,7 +1,7 @@
-"""Readers of NumPy's and MATLAB's files. Each looks at the declared shapes before it loads anything."""
+"""NumPy's and MATLAB's files. A reader looks at the declared shapes before it loads anything."""
 
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,10 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from .. import _checks
-from .variables import Variables, names_to_read
+from .._atomic import written_whole
+from .variables import Shapes, Variables
 
+Choice = Callable[[Shapes], list[str]]  # from all declared shapes to the names to load
 _NPZ = ".npz file"
 _MAT = ".mat file (in Octave, use save -v7)"
 _MAT_HEADER_BYTES, _HDF5_SIGNATURE = 512, b"\x89HDF\r\n\x1a\n"
@@ -24,7 +26,7 @@ _MATLAB_NUMBERS = {
 }
 
 
-def read_npz(path: Path, wanted: Collection[str]) -> Variables:
+def read_npz(path: Path, choose: Choice) -> Variables:
     shapes, dtypes = {}, {}
     with _readable_as(_NPZ), zipfile.ZipFile(path) as archive:
         for entry in archive.namelist():
@@ -33,7 +35,7 @@ def read_npz(path: Path, wanted: Collection[str]) -> Variables:
                     is_first_version = npy.read_magic(file) == (1, 0)
                     header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
                     shapes[entry[:-4]], _, dtypes[entry[:-4]] = header(file)
-    names = names_to_read(shapes, wanted)
+    names = choose(shapes)
     for name in names:
         if dtypes[name].kind not in "biufc":
             raise ValueError(f"{name} must hold numbers, not {dtypes[name]}; pickled objects are never loaded")
@@ -41,14 +43,14 @@ def read_npz(path: Path, wanted: Collection[str]) -> Variables:
         return {name: archive[name] for name in names}
 
 
-def read_mat(path: Path, wanted: Collection[str]) -> Variables:
+def read_mat(path: Path, choose: Choice) -> Variables:
     from scipy import io, sparse
 
     if _is_hdf5(path):
-        return _read_mat_v73(path, wanted)
+        return _read_mat_v73(path, choose)
     with _readable_as(_MAT):
         listing = _mat_listing(path)
-    names = names_to_read({name: shape for name, shape, _ in listing}, wanted)
+    names = choose({name: shape for name, shape, _ in listing})
     for name, _, matlab_class in listing:
         if name in names and matlab_class != "sparse":
             _require_numbers(name, matlab_class)
@@ -77,12 +79,12 @@ def _is_hdf5(path: Path) -> bool:
     return start.startswith(_HDF5_SIGNATURE) or start[_MAT_HEADER_BYTES:] == _HDF5_SIGNATURE
 
 
-def _read_mat_v73(path: Path, wanted: Collection[str]) -> Variables:
+def _read_mat_v73(path: Path, choose: Choice) -> Variables:
     """HDF5 lists MATLAB's axes last first, so every array is transposed."""
     with _opened_v73(path) as file:
         shapes = {name: _matlab_shape(item) for name, item in file.items()}
         classes = {name: _matlab_class(item) for name, item in file.items()}
-    names = names_to_read(shapes, wanted)
+    names = choose(shapes)
     for name in names:
         _require_numbers(name, classes[name])
     with _opened_v73(path) as file:
@@ -150,3 +152,18 @@ def _readable_as(kind: str) -> Iterator[None]:
         yield
     except Exception as error:  # a damaged file makes these libraries raise a dozen kinds
         raise ValueError(f"truncated, damaged or not a {kind}: {error}") from None
+
+
+READERS = {".npz": read_npz, ".mat": read_mat}
+
+
+def write_arrays(path: Path, variables: dict[str, Any]) -> None:
+    from scipy.io import savemat
+
+    if path.suffix.lower() not in READERS:
+        raise ValueError(f"{path}: a network is saved as .npz or .mat")
+    with written_whole(path) as file:
+        if path.suffix.lower() == ".npz":
+            np.savez(file, **variables)
+        else:
+            savemat(file, variables, oned_as="column")

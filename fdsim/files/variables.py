@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
-from ..network import FIELDS, PER_USER
+from ..network import FIELDS, PER_USER, REQUIRED, Network
 
 GAINS = ("gain", "ul_gain", "cross_gain")
 Variables = dict[str, NDArray[Any]]
+Shapes = Mapping[str, tuple[int, ...]]
 
 
-def names_to_read(shapes: Mapping[str, tuple[int, ...]], wanted: Collection[str]) -> list[str]:
+def names_to_read(shapes: Shapes, wanted: Collection[str]) -> list[str]:
     """The variables that hold `wanted` fields, once their declared shapes are known to be within the limit."""
     names: list[str] = []
     unused = [name for name in shapes if name.removesuffix("_db") not in GAINS and name not in FIELDS]
@@ -41,13 +42,26 @@ def names_to_read(shapes: Mapping[str, tuple[int, ...]], wanted: Collection[str]
     return names
 
 
-def as_fields(variables: Variables) -> dict[str, Any]:
-    """Linear power gains, and every array in the shape that a Network expects."""
-    fields = {
+def as_linear(variables: Variables) -> dict[str, Any]:
+    """Under the fields' names, with linear power gains."""
+    return {
         name.removesuffix("_db"): _linear(name, array) if name.removesuffix("_db") in GAINS else array
         for name, array in variables.items()
         if array.size  # MATLAB's [] means "not given"
     }
+
+
+def network_of(fields: dict[str, Any]) -> Network:
+    if missing := [name for name in REQUIRED if name not in fields]:
+        raise ValueError(f"no {', '.join(missing)} in the file; pass as keywords, such as {missing[0]}=...")
+    return Network(**fields)
+
+
+def as_fields(variables: Variables) -> dict[str, Any]:
+    """Linear power gains, and every array in the shape that a Network expects."""
+    fields = as_linear(variables)
+    if "gain" in fields and fields["gain"].ndim == 3:
+        raise ValueError(f"gain has shape {fields['gain'].shape}. For a file of many drops, use load_networks")
     for name, array in fields.items():
         if name not in GAINS and array.size == 1:
             fields[name] = array.reshape(())

@@ -1,7 +1,7 @@
 """Figures. Every `plot_` function draws on `ax`, or on a new figure, and returns the axes."""
 
 from .cell import plot_allocation, plot_cell, plot_rates
-from .curves import RATE_LABEL, plot_curves
+from .curves import RATE_LABEL, plot_cdf, plot_curves
 from .legends import one_legend
 from .palette import looks
 from .style import column_figure, use_style
@@ -12,6 +12,7 @@ __all__ = [
     "looks",
     "one_legend",
     "plot_allocation",
+    "plot_cdf",
     "plot_cell",
     "plot_curves",
     "plot_rates",

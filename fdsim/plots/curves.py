@@ -1,6 +1,7 @@
-"""Means with their intervals, against a swept value."""
+"""Means with their intervals against a swept value, and distributions."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .. import _checks
-from .._labels import labels
+from .._labels import TITLES, labels
+from ..channels import OUTDOOR
+from ..network import FIELDS
 from .legends import as_text, curve_names, legend_below
 from .palette import looks
 from .style import column_figure, whole_ticks
 
 MOST_TICKS = 7
-RATE_LABEL = "Weighted sum-rate / $N$ (bit/s/Hz)"
+RATE_LABEL = TITLES["weighted_sum"]
 AXIS_LABELS = {
     "users": "Number of users $K$",
     "subchannels": "Number of sub-channels $N$",
@@ -30,8 +33,13 @@ AXIS_LABELS = {
 }
 
 
-def plot_curves(table: pd.DataFrame, x: str, by: str = "scheme", ax: Axes | None = None, **line: Any) -> Axes:
-    """`mean` against column `x`, with a band from `low` to `high`: a curve for each value of column `by`."""
+def plot_curves(
+    table: pd.DataFrame, x: str, by: str = "scheme", ax: Axes | None = None, bands: bool = True, **line: Any
+) -> Axes:
+    """`mean` against column `x`, with a band from `low` to `high`: a curve for each value of column `by`.
+
+    Where the table has a column `reliable`, the points that are not get a grey ring.
+    """
     _checks.known_names([x, by], [*map(str, table.columns)], "column")
     ax = ax or column_figure()[1]
     table = table.assign(_name=labels(table[by]))
@@ -41,13 +49,60 @@ def plot_curves(table: pd.DataFrame, x: str, by: str = "scheme", ax: Axes | None
     for name in dict.fromkeys(table["_name"]):
         curve = table[table["_name"] == name]
         colour = draw_curve(ax, name, curve["_x"], curve["mean"], **line).get_color()
-        if len(curve) == 1:
+        if bands and len(curve) == 1:
             ax.vlines(curve["_x"], curve["low"], curve["high"], color=colour)
-        else:
+        elif bands:
             ax.fill_between(curve["_x"], curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0)
+    if "reliable" in table and len(unsure := table[table["reliable"].eq(False)]):
+        ax.scatter(unsure["_x"], unsure["mean"], 70, "none", edgecolors="0.5", linewidths=0.6, label="Unreliable")
     ax.set(xlabel=AXIS_LABELS.get(x, as_text(x)), ylabel=RATE_LABEL)
     legend_below(ax)
     return ax
+
+
+def plot_cdf(samples: pd.DataFrame, x: str | None = None, ax: Axes | None = None, **line: Any) -> Axes:
+    """The distribution of column `x`, by default the last, of a table such as `Results.samples` gives.
+
+    There is a curve for each scheme, and for each value of any other column before `drop` that varies.
+    """
+    if not isinstance(samples, pd.DataFrame) or "scheme" not in samples:
+        raise TypeError(
+            f"samples must be a table with a scheme column, such as results.samples(metric); got {samples!r:.60}"
+        )
+    x = x or samples.columns[-1]
+    _checks.known_names([x], [*map(str, samples.columns)], "column")
+    ax = ax or column_figure()[1]
+    keys = samples.columns[: samples.columns.get_loc("drop")] if "drop" in samples else []
+    samples = with_curve_names(
+        samples.dropna(subset=[x]), [key for key in keys if len(set(labels(samples[key]))) > 1], x
+    )
+    for name, values in samples.groupby("_curve", sort=False)[x]:
+        ordered = np.sort(values)
+        shares = np.arange(len(ordered) + 1) / len(ordered)
+        draw_curve(
+            ax, str(name), [ordered[0], *ordered], shares, **{"drawstyle": "steps-post", "markevery": 0.2, **line}
+        )
+    ax.set(xlabel=as_text(TITLES.get(x, x)), ylabel="CDF", ylim=(0, 1.02))
+    legend_below(ax)
+    return ax
+
+
+def with_curve_names(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
+    """The table with a column `_curve`, such as "FD-FD, users=2, Indoor".
+
+    A scheme whose `value` is the same for all settings of another scheme's parameter keeps one curve for them.
+    """
+    table = table.assign(_curve=table["scheme"]).reset_index(drop=True)
+    for key in keys:
+        texts = pd.Series(labels(table[key]), table.index)
+        is_parameter = key not in ("scenario", *FIELDS, *vars(OUTDOOR))
+        for _, rows in table.groupby("scheme"):
+            first, *others = (group for _, group in rows[value].groupby(texts))
+            if is_parameter and all(np.array_equal(first, other, equal_nan=True) for other in others):
+                table = table.drop(rows.index.difference(first.index))
+            else:
+                table.loc[rows.index, "_curve"] += (", " if key == "scenario" else f", {key}=") + texts[rows.index]
+    return table
 
 
 def draw_curve(ax: Axes, name: str, x: Any, y: Any, **line: Any) -> Line2D:

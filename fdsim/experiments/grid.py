@@ -1,0 +1,51 @@
+"""A sweep's grid: every combination of the values in `over`."""
+
+import itertools
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+Point = dict[str, Any]  # a value for each name of the grid
+
+
+class Grid:
+    def __init__(self, over: Mapping[str, Iterable[Any]] | None) -> None:
+        over = {} if over is None else over
+        if not isinstance(over, Mapping):
+            raise TypeError(f"over must map fields to values, such as {{'beta_db': [-120, -110]}}; got {over!r}")
+        self.axes = {name: _axis(name, values) for name, values in over.items()}
+        places = itertools.product(*(range(len(values)) for values in self.axes.values()))
+        self._places = [dict(zip(self.axes, place, strict=True)) for place in places]
+        self.points = [
+            {name: _plain(value) for name, value in self.values(point, self.axes).items()}
+            for point in range(len(self._places))
+        ]
+
+    def values(self, point: int, names: Collection[str]) -> Point:
+        """As the user gave them. In `points`, lists and arrays are tuples."""
+        return {name: self.axes[name][place] for name, place in self._places[point].items() if name in names}
+
+    def groups(self, names: Collection[str], among: Iterable[int] | None = None) -> list[list[int]]:
+        """The points, or those `among` them, grouped by their values for these names."""
+        groups: dict[tuple[int, ...], list[int]] = {}
+        for point in range(len(self.points)) if among is None else among:
+            key = tuple(place for name, place in self._places[point].items() if name in names)
+            groups.setdefault(key, []).append(point)
+        return list(groups.values())
+
+
+def _axis(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not np.iterable(values):
+        raise TypeError(f"over[{name!r}] must be a list of values; got {values!r}")
+    values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    plain = [_plain(value) for value in values]
+    if not plain or any(plain.count(value) > 1 for value in plain):
+        raise ValueError(f"over[{name!r}] must list one or more different values; got {plain}")
+    return values
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value

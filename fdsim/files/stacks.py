@@ -1,0 +1,146 @@
+"""Many drops in one set of arrays, stacked along the first axis or the last."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from ..allocation import Allocation, check_size
+from ..network import FIELDS, PER_USER, Network, given_fields, shape_of
+from .arrays import Choice
+from .variables import Shapes, Variables, as_linear, names_to_read, network_of
+
+AXIS_VARIABLE = "drop_axis"  # in the files that `save_networks` writes
+_ALLOCATION_FIELDS = ("dl_user", "ul_user", "dl_power", "ul_power")
+
+
+class Layout(NamedTuple):
+    axis: int
+    drops: int
+    users: int
+    subchannels: int
+    stacked: frozenset[str]  # the fields that have the drop axis
+
+
+def read_stack(read: Callable[[Choice], Variables], axis: int | None, keywords: dict[str, Any]) -> list[Network]:
+    """The networks of the file that `read` reads. Its shapes are judged before its arrays are loaded."""
+    if axis is None:
+        stated = read(lambda shapes: [AXIS_VARIABLE] * (shapes.get(AXIS_VARIABLE) in ((), (1, 1))))
+        axis = next((axis for axis in (0, -1) if stated.get(AXIS_VARIABLE) == axis), None)
+    layouts: list[Layout] = []
+
+    def choose(shapes: Shapes) -> list[str]:
+        names = names_to_read(shapes, [name for name in FIELDS if name not in keywords])
+        declared = {name.removesuffix("_db"): shapes[name] for name in names if math.prod(shapes[name])}
+        if "gain" in keywords:
+            declared["gain"] = np.shape(keywords["gain"])
+        layouts.append(_layout(declared, axis))
+        return names
+
+    arrays, layout = as_linear(read(choose)), layouts[0]
+    fields = {name: _shaped(name, array, layout) for name, array in arrays.items()}
+    networks: list[Network] = []
+    for drop in range(layout.drops):
+        own = {name: fields[name][drop] for name in layout.stacked}
+        try:  # `replace` shares the memory of what the drops have in common
+            networks.append(networks[0].replace(**own) if networks else network_of(fields | own | keywords))
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"drop {drop}: {error}") from None
+    return networks
+
+
+def _layout(shapes: Shapes, axis: int | None) -> Layout:
+    if "gain" not in shapes:
+        raise ValueError("no gain in the file; pass it as a keyword, gain=...")
+    found = [layout for end in (0, -1) if axis in (None, end) and (layout := _layout_along(end, shapes))]
+    listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if math.prod(shape) > 1)
+    if not found:
+        where = {None: "first or last", 0: "first", -1: "last"}[axis]
+        raise ValueError(
+            f"the shapes do not fit together with the drops {where}: {listing}. "
+            "One drop has gain (K, N), cross_gain (K, K, N), and (K,) for a value of each user"
+        )
+    layout = found[0]
+    if layout[1:] != found[-1][1:] or any(_shape(name, layout) for name in layout.stacked if len(found) > 1):
+        raise ValueError(f"the drops may come first or last in {listing}. Say which, with axis=0 or axis=-1")
+    _checks.within_file_limit(layout.drops, layout.users, layout.subchannels)
+    return layout
+
+
+def _layout_along(axis: int, shapes: Shapes) -> Layout | None:
+    """Axes of length 1 are overlooked, since MATLAB adds and drops them."""
+    gain = shapes["gain"]
+    if len(gain) not in (2, 3):
+        return None
+    users, subchannels = gain[-2:] if axis == 0 else gain[:2]
+    drops = {}
+    for name, shape in shapes.items():
+        found, single = _squeezed(shape), _squeezed(shape_of(name, users, subchannels))
+        if found == single or (name in PER_USER and not found):
+            continue
+        if not found or single != (found[1:] if axis == 0 else found[:-1]):
+            return None
+        drops[name] = found[axis]
+    if len(set(drops.values())) > 1:
+        return None
+    return Layout(axis, max(drops.values(), default=1), users, subchannels, frozenset(drops))
+
+
+def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(length for length in shape if length != 1)
+
+
+def _shape(name: str, layout: Layout) -> tuple[int, ...]:
+    return shape_of(name, layout.users, layout.subchannels)
+
+
+def _shaped(name: str, array: Any, layout: Layout) -> Any:
+    """In a Network's shape, after the drops if it has them."""
+    if name in layout.stacked:
+        return np.moveaxis(array.squeeze(), layout.axis, 0).reshape(layout.drops, *_shape(name, layout))
+    return array.reshape(() if name in PER_USER and array.size == 1 else _shape(name, layout))
+
+
+def stacked(
+    networks: Iterable[Network], allocations: Iterable[Allocation] | None, for_matlab: bool
+) -> dict[str, Any]:
+    """The variables of a file that holds these networks."""
+    networks, axis = _of_one_size(networks), -1 if for_matlab else 0
+    variables: dict[str, Any] = {}
+    for name in dict.fromkeys(name for net in networks for name in given_fields(net)):
+        values = [getattr(net, name) for net in networks]
+        if any(value is None for value in values):
+            raise ValueError(
+                f"only some of the networks have {name}; give it to all, or remove it with {name}=None"
+            )
+        variables[name] = np.stack(values, axis)
+
+    first_user = int(for_matlab)
+    if allocations is not None:
+        allocations = list(allocations) if np.iterable(allocations) else [allocations]  # type: ignore[list-item]
+        if len(allocations) != len(networks):
+            raise ValueError(
+                f"allocations must have one for each of {len(networks)} networks; got {len(allocations)}"
+            )
+        for net, allocation in zip(networks, allocations, strict=True):
+            check_size(net, allocation)
+        for name in _ALLOCATION_FIELDS:
+            array = np.stack([getattr(allocation, name) for allocation in allocations], axis)
+            variables[name] = array + 1.0 if for_matlab and name.endswith("user") else array
+    readme = (
+        f"The drops are along the {'last' if for_matlab else 'first'} axis. Gains are linear, and powers in W. "
+        f"Users count from {first_user}; in dl_user and ul_user, {first_user - 1} means unused."
+    )
+    return variables | {AXIS_VARIABLE: axis, "readme": readme}
+
+
+def _of_one_size(networks: Any) -> list[Network]:
+    networks = list(networks) if np.iterable(networks) else networks
+    if not isinstance(networks, list) or not networks or not all(isinstance(net, Network) for net in networks):
+        raise TypeError(f"networks must be a sequence of one or more Networks; got {networks!r:.80}")
+    if len(sizes := {net.gain.shape for net in networks}) > 1:
+        raise ValueError(f"networks in one file must have one size; got (users, sub-channels) of {sorted(sizes)}")
+    _checks.within_file_limit(len(networks), networks[0].users, networks[0].subchannels)
+    return networks

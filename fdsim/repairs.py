@@ -1,0 +1,38 @@
+"""Make a prediction feasible, such as a learned allocator's."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ._types import Floats, Ints
+from .allocation import Allocation, check_feasible, check_size, scaled_to_budgets
+from .network import Network
+
+
+def repair(net: Network, allocation: Allocation) -> Allocation:
+    """A feasible allocation close to this one. One that is feasible comes back as it is.
+
+    A user that does not exist becomes -1, and a power that is negative, NaN or has no user becomes 0.
+    A half-duplex user with both roles on a sub-channel keeps the one that earns more. A node that overspends is
+    scaled down.
+    """
+    check_size(net, allocation)
+    with suppress(ValueError):
+        return check_feasible(net, allocation)
+    k, j = (
+        np.where((user >= 0) & (user < net.users), user, -1) for user in (allocation.dl_user, allocation.ul_user)
+    )
+    dl_power = _usable(allocation.dl_power, k, net.bs_power)
+    ul_power = _usable(allocation.ul_power, j, net.ue_power[j])
+
+    n, affordable = np.arange(net.subchannels), scaled_to_budgets(net, Allocation(k, j, dl_power, ul_power))
+    downlink = net.dl_weight[k] * np.log1p(net.gain[k, n] * affordable.dl_power / net.ue_noise[k])
+    uplink = net.ul_weight[j] * np.log1p(net.ul_gain[j, n] * affordable.ul_power / net.bs_noise)
+    clash = (k == j) & ~net.full_duplex[k]
+    k, j = np.where(clash & (downlink < uplink), -1, k), np.where(clash & (downlink >= uplink), -1, j)
+    return scaled_to_budgets(net, Allocation(k, j, dl_power * (k >= 0), ul_power * (j >= 0)))
+
+
+def _usable(power: Floats, user: Ints, budget: float | Floats) -> Floats:
+    """An infinite power asks for the whole budget."""
+    return np.where((power > 0) & (user >= 0), np.where(power < np.inf, power, budget), 0.0)

@@ -1,0 +1,125 @@
+"""Many drops in one .npz or .mat file."""
+
+import itertools
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.io import loadmat, savemat
+from test_array_files import WRITERS, declare_npz, declare_v5, declare_v73, variables_of
+
+import fdsim
+
+from cases import ROOT, assert_same_network, plain_network, random_network
+
+RADIO = {"full_duplex": True, "beta": 0, "bs_power": 1, "ue_power": 1, "bs_noise": 1, "ue_noise": 1}
+
+
+def networks(drops, users, subchannels):
+    return [random_network(drop, users, subchannels) for drop in range(drops)]
+
+
+def assert_same(loaded, nets, rtol=0.0):
+    for one, other in zip(loaded, nets, strict=True):
+        assert_same_network(one, other, rtol)
+
+
+def gains_of(nets, axis):
+    return {name: np.stack([getattr(net, name) for net in nets], axis) for name in ("gain", "cross_gain")}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["a.npz", "a.mat"])
+def test_saved_networks_come_back_exactly_at_any_size(name, tmp_path):
+    for drops, users, subchannels in itertools.product([1, 2, 3], repeat=3):
+        cell = fdsim.INDOOR.replace(users=users, subchannels=subchannels)
+        for nets in (networks(drops, users, subchannels), [cell.draw(0, drop) for drop in range(drops)]):
+            fdsim.save_networks(nets, tmp_path / name, map(fdsim.allocate, nets))
+            assert_same(fdsim.load_networks(tmp_path / name), nets)
+
+
+@pytest.mark.parametrize("name", ["networks.npz", "networks.mat", "networks_from_octave.mat"])
+def test_files_saved_earlier_still_open(name):
+    assert_same(fdsim.load_networks(ROOT / "tests/stored" / name), networks(4, 3, 2), 1e-12)
+
+
+def test_users_count_from_1_for_matlab_and_the_file_says_so(tmp_path):
+    allocation = fdsim.Allocation([0, 1], [1, -1], [1.5, 0.5], [1, 0])
+    for name in ("a.npz", "a.mat"):
+        fdsim.save_networks([plain_network()] * 3, tmp_path / name, [allocation] * 3)
+    for_matlab = loadmat(tmp_path / "a.mat")
+    assert for_matlab["ul_user"].tolist() == [[2] * 3, [0] * 3] and "count from 1" in for_matlab["readme"][0]
+    with np.load(tmp_path / "a.npz") as for_numpy:
+        assert (for_numpy["ul_user"].tolist(), for_numpy["dl_power"].tolist()) == ([[1, -1]] * 3, [[1.5, 0.5]] * 3)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("axis", [0, -1])
+@pytest.mark.parametrize("size", [(5, 3, 4), (4, 3, 4), (5, 3, 1), (5, 1, 4)])
+def test_the_axis_follows_from_the_shapes_and_what_lacks_it_is_shared(name, axis, size, tmp_path):
+    first, *_ = nets = networks(*size)
+    stacks = gains_of(nets, axis) | {"beta": [net.beta for net in nets]}
+    WRITERS[name](tmp_path / name, variables_of(first) | stacks)
+    expected = [first.replace(gain=net.gain, cross_gain=net.cross_gain, beta=net.beta, bs_power=7) for net in nets]
+    assert_same(fdsim.load_networks(tmp_path / name, bs_power=7), expected)
+
+
+@pytest.mark.parametrize(("axis", "size"), [(0, (3, 3, 4)), (-1, (4, 3, 3))])
+def test_where_the_shapes_cannot_tell_the_axis_is_asked_for(axis, size, tmp_path):
+    np.savez(tmp_path / "a.npz", **gains_of(nets := networks(*size), axis))
+    with pytest.raises(ValueError, match=r"first or last.*axis=0 or axis=-1"):
+        fdsim.load_networks(tmp_path / "a.npz", **RADIO)
+    loaded = fdsim.load_networks(tmp_path / "a.npz", axis=axis, **RADIO)
+    assert [net.cross_gain.tolist() for net in loaded] == [net.cross_gain.tolist() for net in nets]
+
+
+def test_one_network_is_one_drop_and_many_are_not_one_network(tmp_path):
+    assert_same(fdsim.load_networks(ROOT / "tests/stored/network.mat"), [random_network(1, 3, 3)], 1e-12)
+    with pytest.raises(ValueError, match="use load_networks"):
+        fdsim.load_network(ROOT / "tests/stored/networks.npz")
+
+
+@pytest.mark.parametrize(
+    ("changes", "axis", "message"),
+    [
+        ({}, 0, r"do not fit together with the drops first: gain \(3, 4, 5\)"),
+        ({"beta": np.zeros(6)}, None, r"do not fit together.*beta \(1, 6\)"),
+        ({"beta": [0, 0, -110, 0, 0]}, None, "drop 2: beta .* is this in dB"),
+        ({}, 2, "axis must be 0"),
+    ],
+)
+def test_a_fault_is_named(changes, axis, message, tmp_path):
+    savemat(tmp_path / "a.mat", RADIO | gains_of(networks(5, 3, 4), -1) | changes)
+    with pytest.raises(ValueError, match=message):
+        fdsim.load_networks(tmp_path / "a.mat", axis)
+
+
+@pytest.mark.parametrize(
+    ("nets", "allocations", "message"),
+    [
+        ([plain_network(), random_network(0, 3, 2)], None, "must have one size"),
+        (
+            [plain_network(), plain_network(positions_m=np.eye(2))],
+            None,
+            "only some of the networks have positions_m",
+        ),
+        ([plain_network()], [], "one for each of 1 networks"),
+        ([], None, "one or more Networks"),
+    ],
+)
+def test_what_would_not_read_back_is_not_saved(nets, allocations, message, tmp_path):
+    with pytest.raises((ValueError, TypeError), match=message):
+        fdsim.save_networks(nets, tmp_path / "a.npz", allocations)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("suffix", "declare"), [("npz", declare_npz), ("mat", declare_v5), ("mat", declare_v73)])
+def test_the_size_limit_applies_before_loading(suffix, declare, tmp_path):
+    declare(tmp_path / f"a.{suffix}", "gain", (100, 100, 1000))  # 80 MB, and 8 GB with its cross gains
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="too large for one file"):
+            fdsim.load_networks(tmp_path / f"a.{suffix}", axis=-1)
+        assert tracemalloc.get_traced_memory()[1] < 2e7
+    finally:
+        tracemalloc.stop()
