@@ -21,13 +21,18 @@ def blank(drops: int, points: int, schemes: int, metrics: int) -> Scores:
 
 
 def put(scores: Scores, where: Any, part: Scores) -> None:
-    """Write `part` at index `where` of each table. A table grows wider if it must."""
-    for i, values in enumerate(part):
-        if values.shape[-1] > scores[i].shape[-1]:
-            rows = math.prod(scores[i].shape[:-1]) * values.shape[-1]
-            _checks.within_table_limit(rows, "drops x grid points x schemes x a metric's values")
-            scores[i] = widened(scores[i], values.shape[-1])
-        scores[i][where] = widened(values, scores[i].shape[-1])
+    """Write `part` at index `where` of each table."""
+    for table, values in enumerate(part):
+        put_in_table(scores, table, where, values)
+
+
+def put_in_table(scores: Scores, table: int, where: Any, values: Floats) -> None:
+    """The table grows wider if it must."""
+    if values.shape[-1] > scores[table].shape[-1]:
+        rows = math.prod(scores[table].shape[:-1]) * values.shape[-1]
+        _checks.within_table_limit(rows, "drops x grid points x schemes x a metric's values")
+        scores[table] = widened(scores[table], values.shape[-1])
+    scores[table][where] = widened(values, scores[table].shape[-1])
 
 
 def taken(scores: Scores, where: Any) -> Scores:

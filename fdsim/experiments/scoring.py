@@ -8,16 +8,15 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-import numpy as np
 from numba.core import event
 
 from .. import _checks
 from .._types import Floats
-from ..allocation import Bound, RateCurve, Rates, evaluate
+from ..allocation import Bound, RateCurve, evaluate
 from ..network import Network
 from .grid import Grid, Point
 from .metrics import Metric, extras_of, keywords_of, run_time_ms
-from .scores import Scores, blank, put
+from .scores import Scores, blank, put_in_table
 from .sources import GivenNetworks, Source, as_keywords
 
 Scheme = Callable[..., Any]  # from a Network, and any parameters of its own, to an Allocation or a Bound
@@ -42,7 +41,7 @@ class Run(NamedTuple):
 
     scheme: str
     keywords: Point
-    points: slice | list[int]
+    points: int | list[int]
     column: int
 
 
@@ -64,8 +63,12 @@ class Job:
         ]
 
     @cached_property
-    def extras(self) -> list[list[str]]:
-        return [extras_of(metric) for metric in self.metrics.values()]
+    def extras(self) -> dict[str, list[str]]:
+        return {name: extras_of(metric) for name, metric in self.metrics.items()}
+
+    @cached_property
+    def _is_timed(self) -> bool:
+        return any("seconds" in extras for extras in self.extras.values())
 
     @property
     def available_drops(self) -> float:
@@ -94,7 +97,10 @@ class Job:
             for name, source in self.sources.items():
                 for setting, net in source.networks(drop):
                     for run in self._runs[name][setting]:
-                        put(scores, (row, run.points, run.column), self._measured(run, net, source, setting, drop))
+                        totals, values = self._measured(run, net, source, setting, drop)
+                        scores[0][row, run.points, run.column] = totals
+                        for table, value in enumerate(values, 1):
+                            put_in_table(scores, table, (row, run.points, run.column), value)
         return scores
 
     @cached_property
@@ -114,30 +120,36 @@ class Job:
             ]
         return runs
 
-    def _measured(self, run: Run, net: Network, source: Source, setting: int, drop: int) -> list[Floats]:
-        """The rates, then each metric's values."""
-        culprit, scheme = f"scheme {run.scheme!r}", partial(self.schemes[run.scheme], **run.keywords)
+    def _measured(
+        self, run: Run, net: Network, source: Source, setting: int, drop: int
+    ) -> tuple[Any, list[Floats]]:
+        """The row of the first table, and each metric's values."""
+        scheme, name, values = self.schemes[run.scheme], None, []
         try:
-            is_timed = any("seconds" in extras for extras in self.extras)
-            outcome, seconds = _timed(scheme, net) if is_timed else (scheme(net), math.nan)
+            if self._is_timed:
+                outcome, seconds = _timed(partial(scheme, **run.keywords), net)
+            else:
+                outcome, seconds = scheme(net, **run.keywords), math.nan
             rates = None if isinstance(outcome, Bound) else evaluate(net, outcome, self.rate)
-            values = [np.array([*_totals(outcome, rates), net.subchannels])]
-            for (name, metric), extras in zip(self.metrics.items(), self.extras, strict=True):
-                culprit = f"metric {name!r} of scheme {run.scheme!r}"
+            for name, extras in self.extras.items():
                 known = {"rates": rates, "seconds": seconds, "subchannel_khz": source.subchannel_khz(setting)}
                 arguments = {extra: known[extra] for extra in extras if known[extra] is not None}
+                metric = self.metrics[name]
                 has_value = rates is not None or metric is run_time_ms  # a bound has no allocation to measure
                 values.append(_as_values(metric(net, outcome, **arguments) if has_value else math.nan))
         except Exception as error:
-            what = f"{culprit} failed on drop {drop}" + f" with {as_keywords(run.keywords)}" * bool(run.keywords)
+            what = f"metric {name!r} of " * (name is not None) + f"scheme {run.scheme!r} failed on drop {drop}"
+            what += f" with {as_keywords(run.keywords)}" * bool(run.keywords)
             raise failure(error, what, f"\nReplay it on: {source.replay_code(setting, drop)}") from error
-        return values
+        if rates is None:
+            return (outcome, math.nan, math.nan, net.subchannels), values
+        return (rates.weighted_sum, rates.downlink.sum(), rates.uplink.sum(), net.subchannels), values
 
 
-def _index(points: list[int], offset: int) -> slice | list[int]:
-    """A slice where one serves, because NumPy is quicker with it."""
+def _index(points: list[int], offset: int) -> int | list[int]:
+    """One number where one serves, because NumPy is quicker with it."""
     rows = [offset + point for point in points]
-    return slice(rows[0], rows[0] + 1) if len(rows) == 1 else rows
+    return rows[0] if len(rows) == 1 else rows
 
 
 def _timed(scheme: Callable[[Network], Any], net: Network) -> tuple[Any, float]:
@@ -151,12 +163,6 @@ def _timed(scheme: Callable[[Network], Any], net: Network) -> tuple[Any, float]:
         if not compiling and len(sys.modules) == modules:
             break
     return outcome, seconds
-
-
-def _totals(outcome: Any, rates: Rates | None) -> tuple[float, float, float]:
-    if rates is None:
-        return outcome, math.nan, math.nan
-    return rates.weighted_sum, rates.downlink.sum(), rates.uplink.sum()
 
 
 def _as_values(value: Any) -> Floats:

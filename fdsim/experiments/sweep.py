@@ -84,7 +84,7 @@ def _checked_job(scenario: Any, schemes: Any, over: Any, seed: Any, metrics: Any
                 f"{name!r} is a column of the results already; give the metric or parameter another name"
             )
     job = Job(sources, grid, schemes, metrics, rate)
-    needs_width = any("subchannel_khz" in extras for extras in job.extras)
+    needs_width = any("subchannel_khz" in extras for extras in job.extras.values())
     if needs_width and any(isinstance(source, GivenNetworks) for source in sources.values()):
         _checks.warn(
             f"a Network has no bandwidth, so METRICS take the paper's {PAPERS_KHZ:g} kHz for a sub-channel. "
