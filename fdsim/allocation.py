@@ -147,17 +147,17 @@ def check_feasible(net: Network, allocation: Allocation) -> Allocation:
     k, j = allocation.dl_user, allocation.ul_user
     for side, user, power in (("dl", k, allocation.dl_power), ("ul", j, allocation.ul_power)):
         _checks.non_negative(f"{side}_power", power)
-        if power[user < 0].any():
+        if np.count_nonzero(power[user < 0]):
             n = np.argmax((user < 0) & (power > 0))
             raise ValueError(f"{side}_power is {power[n]:g} W on sub-channel {n}, which has no {side}_user")
 
-    clash = (k == j) & (k >= 0) & ~net.full_duplex[k]
-    if clash.any():
+    if np.count_nonzero(clash := (k == j) & (k >= 0) & ~net.full_duplex[k]):
         n = clash.argmax()
         raise ValueError(f"half-duplex user {k[n]} both sends and receives on sub-channel {n}")
 
     bs_spent, ue_spent = _spent(net, allocation)
-    if bs_spent <= net.bs_power * (1 + BUDGET_SLACK) and (ue_spent <= net.ue_power * (1 + BUDGET_SLACK)).all():
+    limit = 1 + BUDGET_SLACK
+    if bs_spent <= net.bs_power * limit and not np.count_nonzero(ue_spent > net.ue_power * limit):
         return allocation
     if bs_spent > net.bs_power * (1 + SINGLE_PRECISION_SLACK):
         raise ValueError(
@@ -182,8 +182,8 @@ def check_size(net: Network, allocation: Allocation) -> None:
 def _check_users(net: Network, allocation: Allocation) -> None:
     check_size(net, allocation)
     for name, user in (("dl_user", allocation.dl_user), ("ul_user", allocation.ul_user)):
-        if user.min() < -1 or user.max() >= net.users:
-            n = np.argmax((user < -1) | (user >= net.users))
+        if np.count_nonzero(unknown := (user < -1) | (user >= net.users)):
+            n = unknown.argmax()
             raise ValueError(f"{name} is {user[n]} on sub-channel {n}; it must be -1 to {net.users - 1}")
 
 

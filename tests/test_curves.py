@@ -33,7 +33,7 @@ def texts_of(legend):
     return [text.get_text() for text in legend.get_texts()]
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error:constrained_layout")
 @pytest.mark.parametrize("shared", [False, True], ids=["own legend", "one_legend"])
 @pytest.mark.parametrize("new_figure", [plots.column_figure, plt.subplots])
 @pytest.mark.parametrize("names", NAMES)

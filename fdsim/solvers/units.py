@@ -46,9 +46,9 @@ _cells: WeakKeyDictionary[Network, Cell] = WeakKeyDictionary()
 
 def cell_of(net: Network) -> Cell:
     """Converted once, and kept for as long as `net` lives."""
-    if net not in _cells:
+    if (cell := _cells.get(net)) is None:
         top_weight = _top_weight(net)
-        _cells[net] = Cell(
+        cell = _cells[net] = Cell(
             w=_checks.frozen(net.dl_weight / top_weight, float),
             v=_checks.frozen(net.ul_weight / top_weight, float),
             a=_checks.frozen(net.gain.T * net.bs_power / net.ue_noise, float),
@@ -60,7 +60,7 @@ def cell_of(net: Network) -> Cell:
             ue_noise=net.ue_noise,
             full_duplex=net.full_duplex,
         )
-    return _cells[net]
+    return cell
 
 
 def link_table(cell: Cell, k: Ints, j: Ints) -> Floats:
