@@ -137,6 +137,32 @@ def test_the_caller_recomputes_a_drop(client, tmp_path, monkeypatch):
     assert not list(tmp_path.glob("*.npz"))
 
 
+def test_a_scheme_that_fails_only_on_the_workers_runs_here():
+    here = os.getpid()
+    with pytest.warns(UserWarning, match="runs on one core.*only there, scheme 'mine' failed"):
+        assert swept(lambda net: os.getpid() == here and fdsim.allocate(net), jobs=2) == rates_of("FD-FD")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_modules_classes_and_compiled_functions_travel(load, client):
+    extra = """
+import dataclasses, numba
+
+@numba.njit
+def second():
+    return 1
+
+@dataclasses.dataclass
+class Rule:
+    names = ["HD-U", "HD-U"]
+    def __call__(self, net):
+        return fdsim.SCHEMES[self.names[second()]](net)
+"""
+    own = load(OWN + extra)
+    own.Rule.names[1] = "HHD"
+    assert swept(own.Rule(), client=client) == rates_of("HHD")
+
+
 def test_a_random_scheme_runs_on_workers_with_a_warning(client):
     def mine(net):
         return fdsim.allocate(net.replace(bs_power=net.bs_power * np.random.default_rng().random()))

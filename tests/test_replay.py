@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -108,6 +109,11 @@ def test_another_process_finds_the_same_digest():
     assert run_python(code).strip() == code_digest(defined(NOTEBOOK))
 
 
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="bytecode belongs to one Python")
+def test_the_digest_is_the_one_that_format_2_stores_hold():
+    assert code_digest(defined(NOTEBOOK)) == "65d6c7d26d855da6"
+
+
 def test_under_another_python_the_replay_alone_decides(tmp_path, monkeypatch):
     run(tmp_path, lambda net: fdsim.allocate(net))
     monkeypatch.setattr(manifest.platform, "python_version", lambda: "3.99.0")
@@ -170,3 +176,12 @@ def test_another_release_of_optimize_may_differ_a_little(scheme, tmp_path, monke
     monkeypatch.setattr(priced, "_solve", fdsim.SCHEMES["HD-U"])
     with pytest.raises(ValueError, match="now gives"):
         run(tmp_path, scheme)
+
+
+def test_optimize_excuses_no_edit_to_a_metric(tmp_path):
+    level = [1]
+    call = {"drops": 2, "store": tmp_path, "metrics": {"level": lambda net, allocation: level[0]}}
+    fdsim.sweep(SMALL, {"best": fdsim.optimize}, **call)
+    level[0] = 2
+    with pytest.raises(ValueError, match="for metric 'level'"):
+        fdsim.sweep(SMALL, {"best": fdsim.optimize}, **call)

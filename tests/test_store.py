@@ -241,3 +241,12 @@ def test_of_two_that_differ_only_in_a_variable_one_is_refused(tmp_path):
     assert sorted(codes) == [0, 1]
     winner = fdsim.SCHEMES[("FD-FD", "HD-U")[codes.index(0)]]
     assert_same(fdsim.load_results(tmp_path / "store"), run(schemes={"mine": winner}))
+
+
+def test_a_file_system_without_locks_still_serves_one_process(tmp_path, unbroken, monkeypatch):
+    def no_locks(path):
+        raise NotImplementedError("no flock")
+
+    monkeypatch.setattr(fdsim.experiments.store, "FileLock", no_locks)
+    run(tmp_path)
+    assert_same(fdsim.load_results(tmp_path), unbroken)

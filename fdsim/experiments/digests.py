@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, partial
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -46,16 +46,21 @@ def layers(function: Any) -> list[Any]:
     """A callable and those inside it: under partials, methods, decorators and closures, and an object's call."""
     found = [function]
     for layer in found:
-        inner = [getattr(layer, "func", None), getattr(layer, "__func__", None)]
-        inner.append(inspect.getattr_static(layer, "__wrapped__", None))
-        if isinstance(layer, FunctionType):
+        inner = [inspect.getattr_static(layer, "__wrapped__", None)]
+        if isinstance(layer, partial):
+            inner.append(layer.func)
+        elif isinstance(layer, MethodType):
+            inner.append(layer.__func__)
+        elif isinstance(layer, FunctionType):
             for cell in layer.__closure__ or ():
                 with suppress(ValueError):  # not assigned yet
-                    inner.append(cell.cell_contents)
-        elif not any(map(callable, inner)):
-            inner.append(inspect.getattr_static(type(layer), "__call__", None))
-        new = (item for item in inner if isinstance(item, FunctionType | partial) or inspect.ismethod(item))
-        found += [item for item in new if item not in found]
+                    if isinstance(cell.cell_contents, FunctionType | partial):
+                        inner.append(cell.cell_contents)
+        elif not callable(inner[0]):
+            call = inspect.getattr_static(type(layer), "__call__", None)
+            if isinstance(call, FunctionType):
+                inner.append(call)
+        found += [item for item in inner if callable(item) and not any(item is known for known in found)]
     return found
 
 

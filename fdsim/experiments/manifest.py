@@ -55,13 +55,13 @@ def differences(stored: Manifest, asked: Manifest, job: Job) -> Iterator[str]:
     pythons = {manifest["written_by"]["python"].rpartition(".")[0] for manifest in (stored, asked)}
     compares_code = len(pythons) == 1 and stored["format_version"] > 1  # bytecode belongs to one Python
 
-    def changes(old: dict[str, Any], new: dict[str, Any], what: str) -> Iterator[str]:
+    def changes(old: dict[str, Any], new: dict[str, Any], what: str, where: str = "") -> Iterator[str]:
         for name in old | new:
             before, now = old.get(name, "absent"), new.get(name, "absent")
             if _essence(before, with_code=False) != _essence(now, with_code=False):
-                yield f"{what.format(name)} was {_decoded(before)} and is {_decoded(now)}"
+                yield f"{what.format(name)}{where} was {_decoded(before)} and is {_decoded(now)}"
             elif compares_code and _essence(before, with_code=True) != _essence(now, with_code=True):
-                yield f"the code of {what.format(name)} has changed"
+                yield f"the code of {what.format(name)}{where} has changed"
 
     for key, kind in (("sources", "scenarios"), ("schemes", "schemes"), ("metrics", "metrics")):
         if list(stored[key]) != list(asked[key]):
@@ -73,17 +73,17 @@ def differences(stored: Manifest, asked: Manifest, job: Job) -> Iterator[str]:
 
     for name, source in job.sources.items():
         old, new = stored["sources"][name], asked["sources"][name]
-        where = f" in {name!r}".replace("{", "{{").replace("}", "}}") if name else ""
+        where = f" in {name!r}" if name else ""
         if ("networks" in old) != ("networks" in new):
             yield "one runs on a scenario and the other on given networks"
         elif isinstance(source, GivenNetworks):
             pairs = enumerate(zip(old["networks"], new["networks"], strict=False))
             if changed := [drop for drop, (before, now) in pairs if before not in (now, None)]:
-                yield f"{len(changed)} of the networks{where.format()}, first networks[{changed[0]}]"
+                yield f"{len(changed)} of the networks{where}, first networks[{changed[0]}]"
         else:
             yield from changes({"seed": old["seed"]}, {"seed": new["seed"]}, "{}")
             defaults = _encoded_fields(_defaults(source.scenario) | {"draw": Scenario.draw})
-            yield from changes(defaults | old["scenario"], new["scenario"], "the scenario's {}" + where)
+            yield from changes(defaults | old["scenario"], new["scenario"], "the scenario's {}", where)
 
     if grid_changes := list(changes(_axes(stored["grid"]), _axes(asked["grid"]), "the grid's {}")):
         yield from grid_changes

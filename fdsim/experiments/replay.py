@@ -26,13 +26,14 @@ def disagreements(job: Job, drops: Sequence[int], theirs: Scores) -> Iterator[tu
         here, there = (taken(scores, np.s_[:, :, [column]]) for scores in (ours, theirs))
         searches = _searches.calls.total()
         steady = _steady_differences(job.only(name), drops, here, differs[..., column])
-        if not len(steady):
+        gap = _largest_gap(here[0], there[0])
+        if not steady:
             _checks.warn(
                 f"scheme {name!r}{', or a metric of it,' * bool(job.metrics)} does not repeat its own numbers, so "
                 "fdsim cannot check that all its drops come from the same code. If it is random, seed it from "
                 "the network"
             )
-        elif _searches.calls.total() > searches and (gap := _largest_gap(here[0], there[0])) <= SEARCH_TOLERANCE:
+        elif _searches.calls.total() > searches and 0 < gap <= SEARCH_TOLERANCE:
             _checks.warn(
                 f"scheme {name!r} gives rates here that differ by up to {100 * gap:.2g} %. They are accepted, "
                 "because `optimize` and `exhaustive` vary slightly between machines and releases"

@@ -25,15 +25,19 @@ Scheme = Callable[..., Any]  # from a Network, and any parameters of its own, to
 class SchemeError(ValueError):
     """A scheme or a metric crashed, or a constraint was broken. The message says how to replay it."""
 
+    drop = 0
 
-def failure(error: BaseException, what: str, advice: str = "") -> BaseException:
+
+def failure(error: BaseException, what: str, drop: int, advice: str = "") -> BaseException:
     """What to raise for an error in the user's code. numba reports a Ctrl-C as a SystemError caused by it."""
     cause: BaseException | None = error
     while isinstance(cause, SystemError):
         cause = cause.__cause__
     if isinstance(cause, KeyboardInterrupt):
         return KeyboardInterrupt()
-    return SchemeError(f"{what}. {type(error).__name__}: {error}{advice}")
+    blamed = SchemeError(f"{what}. {type(error).__name__}: {error}{advice}")
+    blamed.drop = drop
+    return blamed
 
 
 class Run(NamedTuple):
@@ -140,7 +144,7 @@ class Job:
         except Exception as error:
             what = f"metric {name!r} of " * (name is not None) + f"scheme {run.scheme!r} failed on drop {drop}"
             what += f" with {as_keywords(run.keywords)}" * bool(run.keywords)
-            raise failure(error, what, f"\nReplay it on: {source.replay_code(setting, drop)}") from error
+            raise failure(error, what, drop, f"\nReplay it on: {source.replay_code(setting, drop)}") from error
         if rates is None:
             return (outcome, math.nan, math.nan, net.subchannels), values
         return (rates.weighted_sum, rates.downlink.sum(), rates.uplink.sum(), net.subchannels), values

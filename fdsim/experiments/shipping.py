@@ -101,17 +101,25 @@ def _inventory(modules: dict[str, ModuleType]) -> dict[str, dict[str, str]]:
 
 def _digest_of(value: Any, module: str) -> str:
     if isinstance(value, type) and value.__module__ == module:
-        members = {key: item for key, item in vars(value).items() if key not in ("__doc__", "__firstlineno__")}
-        digests = {key: _digest_of(getattr(item, "fget", item), "") for key, item in members.items()}
+        members = {key: item for key, item in vars(value).items() if callable(item) or not key.startswith("__")}
+        digests = {key: _digest_of(_function_in(item), "") for key, item in members.items()}
         return str(sorted(entry for entry in digests.items() if entry[1]))
     if not callable(value) or isinstance(value, type):
         return plain_text([value])
-    return " ".join(
-        function_digest(layer)
-        for layer in layers(value)
-        if isinstance(layer, FunctionType)
-        and (_is_fdsim(layer.__module__ or "") or not _is_installed(layer.__code__.co_filename))
-    )
+    return " ".join(function_digest(layer) for layer in layers(value) if _is_editable(layer))
+
+
+def _function_in(member: Any) -> Any:
+    if isinstance(member, property):
+        return member.fget
+    return member.__func__ if isinstance(member, classmethod) else member
+
+
+def _is_editable(function: Any) -> bool:
+    """Not a library's, and not generated, as a dataclass's methods are."""
+    if not isinstance(function, FunctionType) or (file := function.__code__.co_filename) == "<string>":
+        return False
+    return _is_fdsim(function.__globals__.get("__name__", "")) or not _is_installed(file)
 
 
 def _pickled(contents: Any, by_value: list[ModuleType]) -> bytes:

@@ -3,6 +3,7 @@
 import secrets
 import tempfile
 from collections.abc import Iterable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
@@ -63,7 +64,9 @@ class Store:
             write_batch(self.folder, self._written, drops, scores)
             return
         # Another process may have begun meanwhile. Whoever comes second finds a manifest and a batch to replay.
-        with FileLock(self.folder / LOCK):
+        with ExitStack() as held:
+            with suppress(NotImplementedError, OSError):  # some network file systems have no locks
+                held.enter_context(FileLock(self.folder / LOCK))
             stored = self._agreeing_manifest()
             self._written = merged(stored, self.asked) if stored else self.asked | {"id": secrets.token_hex(16)}
             write_manifest(self.folder, self._written)

@@ -87,15 +87,23 @@ def _checked(job: Job, done: Bools, jobs: int = 0, client: Any = None) -> Finish
     parts = _batches(job, done, jobs or _cluster_threads(client))
     tasks = ((parcel, job.given(part), part) for part in parts)
     with closing(_on_cores(tasks, jobs) if client is None else _on_cluster(tasks, client)) as finished:
-        part, scores = next(finished)
         try:
-            for name, example in disagreements(job, part[:1], taken(scores, np.s_[:1])):
-                module = getattr(job.schemes[name], "__module__", None)
-                raise OtherCodeError(f"here, scheme {name!r} from module {module} {example}")
+            part, scores = next(finished)
+            _recompute(job, part[0], taken(scores, np.s_[:1]))
+            yield part, scores
+            yield from finished
         except SchemeError as error:
-            _checks.warn(f"the workers' numbers are unchecked, because in this process {error}")
-        yield part, scores
-        yield from finished
+            job.score([error.drop])  # fails here too, unless the workers are to blame
+            raise OtherCodeError(f"only there, {str(error).splitlines()[0]}") from error
+
+
+def _recompute(job: Job, drop: int, theirs: Scores) -> None:
+    try:
+        for name, example in disagreements(job, [drop], theirs):
+            module = getattr(job.schemes[name], "__module__", None)
+            raise OtherCodeError(f"here, scheme {name!r} from module {module} {example}")
+    except SchemeError as error:
+        _checks.warn(f"the workers' numbers are unchecked, because in this process {error}")
 
 
 def _on_cores(tasks: Tasks, jobs: int) -> Finished:

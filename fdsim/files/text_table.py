@@ -54,14 +54,11 @@ class TextTable:
 
     def _fit_comment_to_rows(self) -> None:
         """numpy.savetxt puts "# " before the header, and does not give it the rows' delimiter."""
-        first_row = next(
-            (line for line in self._lines[self._start :] if line.strip() and not _is_marked(line)), ""
-        )
-        if len(_split(first_row, self._delimiter)) < len(self._header) - 1 - self._header.count(""):
+        rows = (line.strip(" \r\n") for line in self._lines[self._start :] if not _is_marked(line))
+        first_row, width = next(filter(None, rows), ""), sum(map(bool, self._header))
+        if len(_split(first_row, self._delimiter)) < width - 1:
             self._delimiter = max(DELIMITERS, key=lambda delimiter: len(_split(first_row, delimiter)))
-        if self._header[0] == "#" and len(_split(first_row.rstrip(" \r\n"), self._delimiter)) < sum(
-            map(bool, self._header)
-        ):
+        if self._header[0] == "#" and len(_split(first_row, self._delimiter)) < width:
             del self._header[0]
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:

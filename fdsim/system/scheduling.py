@@ -59,7 +59,7 @@ def schedule(
         try:
             served = evaluate(net, scheme(net))
         except Exception as error:
-            raise failure(error, f"the scheme failed with seed={seed}, drop={drop}, slot={slot}") from error
+            raise failure(error, f"the scheme failed with seed={seed}, drop={drop}, slot={slot}", drop) from error
         rates[slot] = served.downlink, served.uplink
         average = np.maximum(average + (rates[slot] - average) / window, LEAST_AVERAGE)
 
