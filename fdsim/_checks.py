@@ -5,7 +5,7 @@ import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,13 @@ def functions(**arguments: Any) -> None:
     for name, value in arguments.items():
         if not callable(value):
             raise TypeError(f"{name} must be a function; got {value!r:.60}")
+
+
+def named_functions(name: str, mapping: Mapping[str, Any], signature: str) -> dict[str, Any]:
+    for key, value in mapping.items():
+        if not isinstance(key, str) or not callable(value):
+            raise TypeError(f"{name} must map names to functions {signature}; got {key!r}: {value!r:.60}")
+    return dict(mapping)
 
 
 def stopping_rule(tolerance: Any, max_steps: Any) -> tuple[float, int]:

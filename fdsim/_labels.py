@@ -30,6 +30,11 @@ def labels(values: Iterable[Any]) -> list[str]:
     return [f"{key[0]} {numbers[key]}" if namesakes[key[0]] > 1 else key[0] for key in keys]
 
 
+def varying(table: Any, columns: Iterable[str]) -> list[str]:
+    """Those of a table's `columns` that hold more than one value."""
+    return [name for name in columns if len(set(labels(table[name]))) > 1]
+
+
 def is_known_by_name(value: Any) -> bool:
     """Whether it is a function, or another object that prints as little but its address."""
     return callable(value) or (not isinstance(value, str) and " at 0x" in str(value))

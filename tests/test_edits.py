@@ -7,6 +7,7 @@ import shutil
 import signal
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -229,7 +230,7 @@ def test_only_a_long_sweep_starts_workers(seconds_a_drop, starts_workers, monkey
         handed_over.append(jobs)
         yield from (workers.score_packed(*task) for task in tasks)
 
-    monkeypatch.setattr(workers.time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
     monkeypatch.setattr(workers.joblib, "cpu_count", lambda: 4)
     monkeypatch.setattr(workers, "_on_cores", on_cores)
     assert swept(mine) == rates_of("FD-FD")

@@ -28,8 +28,8 @@ def describe(job: Job, drops: int) -> Manifest:
         "sources": {name: _described_source(source, drops) for name, source in job.sources.items()},
         "grid": [{name: column[i] for name, column in columns.items()} for i in range(len(job.points))],
         "schemes": _encoded_fields(job.schemes),
-        "metrics": {name: _encoded_column([f])[0] | {"kind": kind_of(f)} for name, f in job.metrics.items()},
-        "rate": _encoded_column([job.rate])[0],
+        "metrics": {name: _encoded_alone(f) | {"kind": kind_of(f)} for name, f in job.metrics.items()},
+        "rate": _encoded_alone(job.rate),
     }
 
 
@@ -121,7 +121,11 @@ def _essence(value: Any, with_code: bool) -> Any:
 
 
 def _encoded_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: _encoded_column([value])[0] for name, value in fields.items()}
+    return {name: _encoded_alone(value) for name, value in fields.items()}
+
+
+def _encoded_alone(value: Any) -> Any:
+    return _encoded_column([value])[0]
 
 
 def _encoded_column(values: list[Any]) -> list[Any]:

@@ -131,9 +131,4 @@ def checked_metrics(metrics: Any) -> dict[str, Metric]:
             )
         _checks.known_names(names, METRICS, "metric")
         return {name: METRICS[name] for name in names}
-    for name, metric in metrics.items():
-        if not isinstance(name, str) or not callable(metric):
-            raise TypeError(
-                f"metrics must map names to functions f(net, allocation); got {name!r}: {metric!r:.60}"
-            )
-    return dict(metrics)
+    return _checks.named_functions("metrics", metrics, "f(net, allocation)")

@@ -62,7 +62,7 @@ def _differs(job: Job, ours: Scores, theirs: Scores) -> Bools:
     """(tables, drops, points, schemes): where the two differ by more than rounding. Run times never do."""
     found = np.array([_apart(one, other, OTHER_TOLERANCE) for one, other in zip(ours, theirs, strict=True)])
     found[0] |= _apart(ours[0][..., :1], theirs[0][..., :1], OBJECTIVE_TOLERANCE)
-    found[[False, *("seconds" in extras for extras in job.extras.values())]] = False
+    found[[False, *job.needs_time]] = False
     return found
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .. import _checks
 from .._atomic import written_whole
-from .._labels import TITLES, labels
+from .._labels import TITLES, labels, varying
 from .._types import Floats
 from . import tables
 from .metrics import time_shared
@@ -130,8 +130,8 @@ class Results:
 
         if x is not None:
             _checks.known_names([x], list(self._points), "swept field")
-        varying = [name for name in self._points if len(set(labels(self._points[name]))) > 1]
-        x = x or next(iter([*varying, *self._points, "scheme"]))
+        swept = varying(self._points, self._points.columns)
+        x = x or next(iter([*swept, *self._points, "scheme"]))
         title = TITLES.get(metric, metric)
         if over is None:
             table = self.summary(metric)
@@ -139,7 +139,7 @@ class Results:
             table = self.gain([name for name in self._schemes if name != over] or [over], over, metric)
             table = table.assign(mean=table["percent"], low=table["percent_low"], high=table["percent_high"])
             title = f"Gain over {over} (%)" if metric == "weighted_sum" else f"{metric}: gain over {over} (%)"
-        table = with_curve_names(table, [name for name in varying if name != x], "mean")
+        table = with_curve_names(table, [name for name in swept if name != x], "mean")
         ax = plot_curves(table, x, "_curve", ax, bands)
         ax.set_ylabel(as_text(title))
         return ax

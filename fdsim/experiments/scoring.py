@@ -71,14 +71,18 @@ class Job:
         return {name: extras_of(metric) for name, metric in self.metrics.items()}
 
     @cached_property
-    def _is_timed(self) -> bool:
-        return any("seconds" in extras for extras in self.extras.values())
+    def needs_time(self) -> list[bool]:
+        """For each metric, whether it takes the scheme's run time."""
+        return ["seconds" in extras for extras in self.extras.values()]
+
+    @property
+    def given_sources(self) -> dict[str, GivenNetworks]:
+        return {name: source for name, source in self.sources.items() if isinstance(source, GivenNetworks)}
 
     @property
     def available_drops(self) -> float:
         """A scenario has no end of drops."""
-        given = [source for source in self.sources.values() if isinstance(source, GivenNetworks)]
-        return min((len(source.by_drop) for source in given), default=math.inf)
+        return min((len(source.by_drop) for source in self.given_sources.values()), default=math.inf)
 
     def blank_scores(self, drops: int) -> Scores:
         return blank(drops, len(self.points), len(self.schemes), len(self.metrics))
@@ -88,9 +92,7 @@ class Job:
 
     def given(self, drops: range) -> dict[str, Source]:
         """The user's own networks for these drops. They travel to a worker with each batch."""
-        return {
-            name: source.part(drops) for name, source in self.sources.items() if isinstance(source, GivenNetworks)
-        }
+        return {name: source.part(drops) for name, source in self.given_sources.items()}
 
     def on(self, given: dict[str, Source]) -> "Job":
         return replace(self, sources=self.sources | given)
@@ -130,7 +132,7 @@ class Job:
         """The row of the first table, and each metric's values."""
         scheme, name, values = self.schemes[run.scheme], None, []
         try:
-            if self._is_timed:
+            if any(self.needs_time):
                 outcome, seconds = _timed(partial(scheme, **run.keywords), net)
             else:
                 outcome, seconds = scheme(net, **run.keywords), math.nan
@@ -159,14 +161,21 @@ def _index(points: list[int], offset: int) -> int | list[int]:
 def _timed(scheme: Callable[[Network], Any], net: Network) -> tuple[Any, float]:
     """On a copy, so that no scheme inherits another's cached work, and again if the call compiled or imported."""
     for _ in range(2):
-        copy, modules, compiling = net.replace(), len(sys.modules), list[float]()
-        with event.install_timer("numba:compiler_lock", compiling.append):
-            started = time.perf_counter()
-            outcome = scheme(copy)
-            seconds = time.perf_counter() - started
-        if not compiling and len(sys.modules) == modules:
+        modules = len(sys.modules)
+        outcome, seconds, has_compiled = clocked(scheme, net.replace())
+        if not has_compiled and len(sys.modules) == modules:
             break
     return outcome, seconds
+
+
+def clocked(function: Callable[[Any], Any], argument: Any) -> tuple[Any, float, bool]:
+    """Its result, its seconds without numba's compiling and loading, and whether there was any of that."""
+    compiling: list[float] = []
+    with event.install_timer("numba:compiler_lock", compiling.append):
+        started = time.perf_counter()
+        result = function(argument)
+        seconds = time.perf_counter() - started
+    return result, seconds - sum(compiling), bool(compiling)
 
 
 def _as_values(value: Any) -> Floats:

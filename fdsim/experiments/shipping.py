@@ -33,11 +33,8 @@ class OtherCodeError(ValueError):
 def packed(job: Job) -> bytes:
     """The job without its given networks, and an inventory of the code that it may reach by name."""
     modules = _editable_modules()
-    contents = (
-        job.on(job.given(range(0))),
-        _inventory(modules),
-        secrets.token_hex(),
-    )  # unpacked anew for each sweep
+    token = secrets.token_hex()  # so that a worker unpacks each sweep anew
+    contents = job.on(job.given(range(0))), _inventory(modules), token
     own = [module for name, module in modules.items() if not _is_fdsim(name)]
     with suppress(Exception):  # a module may hold what cannot be pickled, such as an open file
         return _pickled(contents, by_value=own)

@@ -1,6 +1,5 @@
 """`sweep`: check the call, resume from the store, and collect the scores of the remaining drops."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -20,7 +19,7 @@ from .progress import progress_bar
 from .results import COLUMNS, Results
 from .scores import put
 from .scoring import Job, Scheme
-from .sources import GivenNetworks, sources_of
+from .sources import sources_of
 from .store import Store
 from .workers import scored
 
@@ -85,7 +84,7 @@ def _checked_job(scenario: Any, schemes: Any, over: Any, seed: Any, metrics: Any
             )
     job = Job(sources, grid, schemes, metrics, rate)
     needs_width = any("subchannel_khz" in extras for extras in job.extras.values())
-    if needs_width and any(isinstance(source, GivenNetworks) for source in sources.values()):
+    if needs_width and job.given_sources:
         _checks.warn(
             f"a Network has no bandwidth, so METRICS take the paper's {PAPERS_KHZ:g} kHz for a sub-channel. "
             "Set yours with functools.partial(METRICS['mbps'], subchannel_khz=...)"
@@ -98,20 +97,17 @@ def _checked_schemes(schemes: Any) -> dict[str, Scheme]:
         raise TypeError(f"schemes must map names to functions, as SCHEMES does; got {schemes!r:.80}")
     if not schemes:
         raise ValueError("schemes is empty; pass SCHEMES, or a dict of names and functions")
-    for name, scheme in schemes.items():
-        if not isinstance(name, str) or not callable(scheme):
-            raise TypeError(f"schemes must map names to functions of a Network; got {name!r}: {scheme!r:.60}")
-    return dict(schemes)
+    return _checks.named_functions("schemes", schemes, "of a Network")
 
 
 def _checked_drops(drops: Any, job: Job) -> int:
     if drops is None:
-        counts = {len(source.by_drop) for source in job.sources.values() if isinstance(source, GivenNetworks)}
+        counts = {len(source.by_drop) for source in job.given_sources.values()}
         if len(counts) > 1:
             raise ValueError(
                 f"the lists of networks have lengths {sorted(counts)}; say how many to use with drops="
             )
-        drops = DEFAULT_DROPS if job.available_drops == math.inf else job.available_drops
+        drops = min(counts, default=DEFAULT_DROPS)
     drops = _checks.whole_number("drops", drops, 1)
     if drops > job.available_drops:
         raise ValueError(f"drops is {drops}, but there are only {job.available_drops} networks")

@@ -4,7 +4,6 @@ import itertools
 import multiprocessing
 import os
 import sys
-import time
 import warnings
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -13,7 +12,6 @@ from typing import Any
 
 import joblib
 import numpy as np
-from numba.core import event
 
 from .. import _checks
 from .._types import Bools
@@ -21,7 +19,7 @@ from ..channels import OUTDOOR
 from ..schemes import SCHEMES
 from .replay import disagreements
 from .scores import Scores, taken
-from .scoring import Job, SchemeError
+from .scoring import Job, SchemeError, clocked
 from .shipping import OtherCodeError, packed, score_packed
 
 Finished = Generator[tuple[range, Scores], None, None]
@@ -67,11 +65,8 @@ def _trial(job: Job, done: Bools) -> Generator[tuple[range, Scores], None, int]:
     """Score a few drops here, and return the number of processes that suits the rest."""
     seconds, drops = 0.0, 0
     while seconds < TRIAL_SECONDS and (part := next(_missing(done, drops or 1), None)):
-        compiling: list[float] = []
-        started = time.perf_counter()
-        with event.install_timer("numba:compiler_lock", compiling.append):
-            scores = job.score(part)
-        seconds, drops = seconds + time.perf_counter() - started - sum(compiling), drops + len(part)
+        scores, part_seconds, _ = clocked(job.score, part)
+        seconds, drops = seconds + part_seconds, drops + len(part)
         yield part, scores
     left = int((~done).sum())
     cores = joblib.cpu_count()
@@ -107,11 +102,8 @@ def _recompute(job: Job, drop: int, theirs: Scores) -> None:
 
 
 def _on_cores(tasks: Tasks, jobs: int) -> Finished:
-    surroundings = [
-        os.getcwd(),
-        *sys.path,
-        *os.environ.items(),
-    ]  # joblib starts new workers when `initargs` change
+    # joblib starts new workers when `initargs` change. The initializer itself has nothing to do.
+    surroundings = [os.getcwd(), *sys.path, *os.environ.items()]
     options = {"batch_size": 1, "max_nbytes": None, "initializer": len, "initargs": (surroundings,)}
     parallel = joblib.Parallel(jobs, return_as="generator_unordered", **options)
     finished = parallel(joblib.delayed(score_packed)(*task) for task in tasks)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .. import _checks
-from .._labels import TITLES, labels
+from .._labels import TITLES, labels, varying
 from ..channels import OUTDOOR
 from ..network import FIELDS
 from .legends import as_text, curve_names, legend_below
@@ -73,9 +73,7 @@ def plot_cdf(samples: pd.DataFrame, x: str | None = None, ax: Axes | None = None
     _checks.known_names([x], [*map(str, samples.columns)], "column")
     ax = ax or column_figure()[1]
     keys = samples.columns[: samples.columns.get_loc("drop")] if "drop" in samples else []
-    samples = with_curve_names(
-        samples.dropna(subset=[x]), [key for key in keys if len(set(labels(samples[key]))) > 1], x
-    )
+    samples = with_curve_names(samples.dropna(subset=[x]), varying(samples, keys), x)
     for name, values in samples.groupby("_curve", sort=False)[x]:
         ordered = np.sort(values)
         shares = np.arange(len(ordered) + 1) / len(ordered)
