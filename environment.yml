@@ -22,6 +22,7 @@ dependencies:
   - numpy>=2.0
   - pandas>=2.2
   - papermill>=2.6
+  - pillow>=9.1
   - scipy>=1.13
   - seaborn-base>=0.13
   - tqdm>=4.66

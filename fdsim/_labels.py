@@ -6,17 +6,17 @@ from collections.abc import Iterable
 from typing import Any
 
 TITLES = {
-    "weighted_sum": "Weighted sum-rate / $N$ (bit/s/Hz)",
-    "downlink": "Downlink rate / $N$ (bit/s/Hz)",
-    "uplink": "Uplink rate / $N$ (bit/s/Hz)",
+    "weighted_sum": "Sum-rate per sub-channel (bit/s/Hz)",
+    "downlink": "Downlink per sub-channel (bit/s/Hz)",
+    "uplink": "Uplink per sub-channel (bit/s/Hz)",
     "run_time_ms": "Run time (ms)",
     "dc_steps": "DC steps",
     "two_way_share": "Share of two-way sub-channels",
     "jain": "Jain's index",
     "mbps": "Throughput (Mbit/s)",
     "bits_per_joule": "Energy efficiency (bit/J)",
-    "user_downlink": "User's downlink rate (bit/s/Hz)",
-    "user_uplink": "User's uplink rate (bit/s/Hz)",
+    "user_downlink": "User's downlink, total over sub-channels (bit/s/Hz)",
+    "user_uplink": "User's uplink, total over sub-channels (bit/s/Hz)",
 }
 
 

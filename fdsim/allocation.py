@@ -105,7 +105,7 @@ class Rates:
             return f"{rates.sum():.1f} for {np.count_nonzero(rates)} of {len(rates)} users"
 
         return (
-            f"<Rates in bit/s/Hz: weighted sum {self.weighted_sum:.1f}; "
+            f"<Rates in bit/s/Hz, total over sub-channels: weighted sum {self.weighted_sum:.1f}; "
             f"downlink {describe(self.downlink)}; uplink {describe(self.uplink)}>"
         )
 

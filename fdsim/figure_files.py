@@ -26,6 +26,9 @@ from .experiments.tables import write_csv
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+PACKAGE = Path(__file__).resolve().parent
+# A wheel carries notebooks/, data/ and figures/ inside the package, and a checkout beside it.
+BUNDLE = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent
 PREVIEW_FOLDER = "preview"
 LIBRARIES = ("numpy", "scipy", "numba", "highspy", "pandas", "matplotlib", "seaborn")
 HELD_IN = "FDSIM_HOLD_FIGURES_IN"  # the command's staging folder, where figures wait for their notebook's end
@@ -57,16 +60,26 @@ def save_figure(
     record |= {"settings": _as_json(settings), "versions": versions}
 
     with staging_folder(out_dir) as staging:
-        pdf, png, csv, settings_file = _files(staging, name)
+        pdf, png, csv, settings_file = files_of(staging, name)
         with matplotlib.rc_context({"pdf.fonttype": 42}):  # IEEE's PDF check rejects Type 3 fonts
             figure.savefig(pdf, metadata={"CreationDate": None})
             figure.savefig(png, dpi=300, metadata={"Software": None})
         write_csv(numbers, csv, float_format="%.6g", na_rep="nan", lineterminator="\n")
-        settings_file.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+        _write_record(settings_file, record)
         if (held := os.environ.get(HELD_IN)) and Path(held).parent == out_dir.resolve():
-            _replace_all(_files(staging, name), _files(Path(held), name))
+            _replace_all(files_of(staging, name), files_of(Path(held), name))
         else:
             print(publish(staging, out_dir, name))
+
+
+def add_summary(folder: Path, name: str, summary: str) -> None:
+    """Keep what a notebook printed about a figure, such as its verdict, in the figure's JSON file."""
+    path = files_of(folder, name)[-1]
+    _write_record(path, json.loads(path.read_text(encoding="utf-8")) | {"summary": summary.splitlines()})
+
+
+def _write_record(path: Path, record: dict[str, Any]) -> None:
+    path.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
 
 
 @contextmanager
@@ -94,13 +107,13 @@ def publish(staging: Path, out_dir: Path, name: str, overwrite: bool = False) ->
         drops_there, is_full_there = _standing(*place)
         if overwrite or (drops >= drops_there and is_full >= is_full_there):
             break
-    targets = _files(*place)
-    _replace_all(_files(staging, name), targets)
-    kept = f"Kept the fuller run in {_files(out_dir, name)[0]}. " * (place != places[0])
+    targets = files_of(*place)
+    _replace_all(files_of(staging, name), targets)
+    kept = f"Kept the fuller run in {files_of(out_dir, name)[0]}. " * (place != places[0])
     return f"{kept}Wrote {targets[0]} and .png, and {targets[2]} and .json"
 
 
-def _files(folder: Path, name: str) -> list[Path]:
+def files_of(folder: Path, name: str) -> list[Path]:
     return [
         folder / path
         for path in (f"figures/{name}.pdf", f"figures/{name}.png", f"data/{name}.csv", f"data/{name}.json")
@@ -110,7 +123,7 @@ def _files(folder: Path, name: str) -> list[Path]:
 def _standing(folder: Path, name: str) -> tuple[int, bool]:
     """The drops of the run that is there, and whether it is a full one."""
     try:
-        record = json.loads(_files(folder, name)[-1].read_text(encoding="utf-8"))
+        record = json.loads(files_of(folder, name)[-1].read_text(encoding="utf-8"))
         return int(record["drops"]), record["quick"] is not True
     except FileNotFoundError:
         return 0, False

@@ -1,4 +1,4 @@
-"""Execute notebooks in place, as they are committed: no timings, progress bars or widget state.
+"""Execute notebooks in place, as they are committed: solutions folded, and no timings or widget state.
 
 Usage: python notebooks/refresh.py [NOTEBOOK...]
 """
@@ -15,6 +15,7 @@ METADATA = {
     "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
     "language_info": {"name": "python"},
 }
+FOLDED = {"collapsed": True, "jupyter": {"source_hidden": True, "outputs_hidden": True}}
 
 
 def refresh(path: Path) -> None:
@@ -22,6 +23,8 @@ def refresh(path: Path) -> None:
     notebook.metadata = METADATA
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        if runner.has_tag(cell, "solution"):
+            cell.metadata |= FOLDED
         for output in cell.get("outputs", ()):
             output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     nbformat.write(nbformat.from_dict(notebook), path)

@@ -1,6 +1,7 @@
 """Networks and helpers that several test files use."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -78,3 +79,13 @@ def run_python(code, **options):
 
 def contents(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def assert_links_lead_somewhere(markdown, page):
+    for link in re.findall(r"\]\((?!https:)([^)]+)\)", re.sub(r"```.*?```", "", markdown, flags=re.DOTALL)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / (path or page.name)
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], link

@@ -96,3 +96,25 @@ def test_the_controls_redraw_the_numbers_and_the_picture(lab_url, tmp_path):
         expect(caption).to_have_text(caption_for(fdsim.INDOOR.replace(beta_db=-135)))
         expect(picture).to_have_js_property("complete", True)
         assert picture.evaluate("image => image.naturalWidth") > 500
+
+
+def test_an_edit_adds_a_scheme_whose_error_replaces_the_picture(lab_url, tmp_path):
+    shutil.copy(ROOT / "notebooks/explorer.ipynb", tmp_path / "a.ipynb")
+    with running_all_cells(lab_url) as (page, expect):
+        picture = page.locator("img.widget-image")
+        expect(picture).to_be_visible()
+        expect(page.locator(".jp-InputPlaceholder", has_text="# Solution")).to_have_count(3)
+
+        page.locator(".cm-line", has_text="SCHEMES = {").click()
+        page.keyboard.press("End")
+        page.keyboard.insert_text(' | {"search": fdsim.exhaustive}')
+        page.evaluate("void window.jupyterapp.commands.execute('notebook:run-all-cells')")
+        menu = page.locator(".widget-dropdown", has_text="search").locator("select")
+        menu.select_option("search")
+        complaint = page.locator(".widget-html", has_text="search failed")
+        expect(complaint).to_contain_text("too large for exhaustive")
+        expect(picture).to_have_count(0)
+
+        menu.select_option("HHD")
+        expect(picture).to_be_visible()
+        expect(complaint).to_have_count(0)

@@ -50,6 +50,8 @@ def out(first_run, tmp_path):
         ("-110", -110),
         ("-inf", -math.inf),
         ("1e-6", 1e-6),
+        ("[2/3, 1 / 4]", [2 / 3, 0.25]),
+        ("1/0", "1/0"),
         ("false", False),
         ("True", True),
         ("[2, 5]", [2, 5]),
@@ -76,6 +78,7 @@ def test_a_run_writes_the_figure_its_numbers_and_its_settings(out):
     assert (record["settings"]["scenario"]["users"], record["quick"]) == (4, False) and "numba" in record[
         "versions"
     ]
+    assert record["summary"][-1].startswith("Verdict: this run cannot tell")
     assert b"/Type3" not in (out / f"figures/{FIGURE}.pdf").read_bytes()
 
 
@@ -139,6 +142,14 @@ print(pathlib.Path("note.txt").read_text(), "β")"""
     assert result.returncode == 0 and r"hello \u03b2" in result.stdout and "0/9" in result.stderr
     assert len(fdsim.load_results(tmp_path / "work/runs").frame) == 9
     assert {"extra.csv", "figures/mine.pdf"} < set(contents(tmp_path / "out"))
+
+
+def test_the_command_skips_solutions(tmp_path):
+    path = own_notebook(tmp_path, SAVE, "1 / 0")
+    notebook = nbformat.read(path, 4)
+    notebook.cells[-1].metadata.tags = ["solution"]
+    nbformat.write(notebook, path)
+    assert cli.main(["figures", path, "--out", str(tmp_path)]) == 0
 
 
 def test_fewer_drops_replace_more_only_when_the_full_run_is_redefined(tmp_path):

@@ -3,6 +3,7 @@
 import ast
 import inspect
 import json
+import math
 import re
 import shutil
 import subprocess
@@ -11,10 +12,10 @@ import sys
 import nbformat
 import pytest
 
-from fdsim import paper
+from fdsim import paper, report
 from fdsim.command import runner
 
-from cases import ROOT
+from cases import ROOT, assert_links_lead_somewhere
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
@@ -24,10 +25,59 @@ def test_a_notebook_is_small_and_carries_no_trace_of_its_run(path):
     text = path.read_text(encoding="utf-8")
     assert len(text) < 300_000
     assert not re.search(r'"(papermill|execution|widgets|stderr)"|site-packages', text)
-    for cell in nbformat.reads(text, 4).cells:
-        if "parameters" in cell.metadata.get("tags", ()):
-            for statement in ast.parse(cell.source).body:
-                ast.literal_eval(statement.value)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_the_command_reads_the_parameters_as_python_does(path):
+    values = {}
+    for cell in nbformat.read(path, 4).cells:
+        if runner.has_tag(cell, "parameters"):
+            exec(cell.source, {"inf": math.inf}, values)
+    assert runner.parameters_of(path) == values
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_every_exercise_has_a_folded_solution_that_nbval_compares(path):
+    cells = nbformat.read(path, 4).cells
+    questions = [i for i, cell in enumerate(cells) if re.search(r"^\*\*\d\.\*\*", cell.source, re.M)]
+    assert len(questions) >= 2
+    for solution in (cells[i + 1] for i in questions):
+        assert solution.metadata.tags == ["solution"] and solution.metadata.jupyter.source_hidden
+        assert solution.outputs
+
+
+def names_bound(statements):
+    """By a cell's own statements: (name, whether as a loop's variable)."""
+    for statement in statements:
+        match statement:
+            case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
+                yield name, False
+            case ast.Import(names=names) | ast.ImportFrom(names=names):
+                yield from ((alias.asname or alias.name, False) for alias in names)
+            case ast.Assign() | ast.For():
+                is_loop = isinstance(statement, ast.For)
+                for target in [statement.target] if is_loop else statement.targets:
+                    stores = (node for node in ast.walk(target) if isinstance(getattr(node, "ctx", 0), ast.Store))
+                    yield from ((node.id, is_loop) for node in stores if isinstance(node, ast.Name))
+        if isinstance(statement, ast.For | ast.If | ast.With | ast.Try):
+            yield from names_bound(statement.body)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_no_cell_rebinds_a_name_of_an_earlier_one(path):
+    earlier, rebound = set(), set()
+    for cell in nbformat.read(path, 4).cells:
+        bound = set(names_bound(ast.parse(cell.source).body)) if cell.cell_type == "code" else set()
+        rebound |= {name for name, is_loop in bound if (name, False) in earlier or (name, not is_loop) in earlier}
+        earlier |= bound
+    assert not rebound
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_file_names_are_links_that_lead_somewhere(path):
+    prose = "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
+    assert_links_lead_somewhere(prose, path)
+    assert not re.findall(r"\w+\.(?:md|py|ipynb)\b", re.sub(r"\[[^]]*\]\([^)]*\)", "", prose))
 
 
 @pytest.mark.parametrize("name", runner.figure_notebooks())
@@ -35,6 +85,15 @@ def test_a_full_run_of_each_figure_is_committed(name):
     record = json.loads((ROOT / f"data/{name}.json").read_text())
     assert record["drops"] >= runner.parameters_of(runner.figure_notebooks()[name])["full_drops"]
     assert (ROOT / f"figures/{name}.png").exists() and (ROOT / f"data/{name}.csv").exists()
+
+
+def test_a_full_run_is_shown_with_its_label_picture_and_verdict(capsys):
+    report.full_run("fig8_fd_share")
+    label, picture, *_, last = capsys.readouterr().out.splitlines()
+    assert label.startswith("FULL RUN") and "1000 drops" in label
+    assert "Image" in picture and last.startswith("Verdict:")
+    report.full_run("fig9")
+    assert "No full run of fig9" in capsys.readouterr().out
 
 
 def test_the_method_notebook_shows_all_of_paper_py_as_it_is():

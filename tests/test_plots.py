@@ -1,9 +1,11 @@
+import itertools
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import fdsim
-from fdsim import plots
+from fdsim import plots, report
 
 from cases import plain_network
 
@@ -33,6 +35,30 @@ def test_the_allocation_shows_users_powers_and_full_duplex():
     assert parts["Receives"].get_offsets().round().tolist() == [[0, 0], [1, 1]]
     assert parts["Sends"].get_offsets().round().tolist() == [[0, 1]]
     assert np.diff(parts["Receives"].get_sizes()) > 0 and len(parts["Full duplex"].get_paths()) == 1
+
+
+def test_both_directions_share_one_scale_and_neither_covers_the_other():
+    allocation = fdsim.Allocation([1, -1], [1, -1], [0.01, 0], [1.0, 0])
+    down, up = plots.plot_allocation(NET, allocation).collections[:2]
+    assert up.get_sizes() > 4 * down.get_sizes() and np.array_equal(up.get_offsets(), down.get_offsets())
+    assert down.get_paths()[0].vertices[:, 1].max() <= 0 <= up.get_paths()[0].vertices[:, 1].min()
+
+
+@pytest.mark.parametrize("size_in", [None, 3.2])
+@pytest.mark.parametrize(("users", "least_named"), [(20, 20), (50, 40)])
+def test_no_two_labels_on_a_map_collide(users, least_named, size_in):
+    ax = size_in and plt.subplots(figsize=(size_in, size_in))[1]
+    ax = plots.plot_cell(fdsim.OUTDOOR.replace(users=users).draw(1), ax=ax)
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) >= least_named
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_the_table_names_nobody_who_has_no_power():
+    table = report.allocation_table(fdsim.Allocation([0, 1], [1, 0], [0.5, 12.34], [1.234e-7, 0]))
+    assert table["Downlink to"].tolist() == ["user 0 at 500 mW", "user 1 at 12300 mW"]
+    assert table["Uplink from"].tolist() == ["user 1 at 0.000123 mW", "-"]
 
 
 def test_the_rates_are_those_of_evaluate():

@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import json
 import pickle
 import shutil
 
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 import fdsim
+from fdsim.command import runner
 from fdsim.experiments.folder import read_manifest
 from fdsim.experiments.format1 import suspect_drops
 from fdsim.experiments.grid import Grid
@@ -134,6 +136,16 @@ def test_a_store_resumes_after_network_gains_a_field(name, tmp_path, monkeypatch
     monkeypatch.setattr(fdsim.network, "FIELDS", (*fdsim.network.FIELDS, "new_field"))
     schemes = {**fdsim.SCHEMES, "Dual bound": fdsim.dual_bound}
     assert_opens_whole_and_resumes(name, tmp_path, nets, schemes, {"beta": [0, 1e-10]}, drops=3)
+
+
+RELEASED_FIGURES = json.loads((STORED / "figures_5c19e37.json").read_text())
+
+
+@pytest.mark.parametrize("name", RELEASED_FIGURES)
+def test_a_figure_keeps_its_parameters_and_columns(name):
+    parameters, columns = RELEASED_FIGURES[name].values()
+    assert set(parameters.split()) <= set(runner.parameters_of(ROOT / f"notebooks/{name}.ipynb"))
+    assert set(columns.split(",")) <= set(pd.read_csv(ROOT / f"data/{name}.csv"))
 
 
 RELEASED_NAMES = {

@@ -123,3 +123,14 @@ def test_the_size_limit_applies_before_loading(suffix, declare, tmp_path):
         assert tracemalloc.get_traced_memory()[1] < 2e7
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("load", [fdsim.load_network, lambda *path, **more: fdsim.load_networks(*path, **more)[0]])
+def test_a_keyword_beats_the_file_and_the_file_beats_a_default(load, tmp_path):
+    np.savez(tmp_path / "a.npz", gain=[[1, 2]], cross_gain=[[[0, 0]]], beta=0.1, bs_power=2)
+    defaults = dict.fromkeys(("full_duplex", "beta", "bs_power", "ue_power", "bs_noise", "ue_noise"), 1)
+    net = load(tmp_path / "a.npz", defaults=defaults, beta=0.3)
+    assert (net.beta, net.bs_power, net.bs_noise) == (0.3, 2, 1)
+    for bad, message in (({"beat": 1}, "Did you mean 'beta'"), ({"gain": 1}, "cannot hold gain"), (3, "must map")):
+        with pytest.raises((ValueError, TypeError), match=message):
+            load(tmp_path / "a.npz", defaults=bad)

@@ -118,14 +118,18 @@ def _drawn(notebook: Path, parameters: dict[str, Any], staging: Path, out_dir: P
     """Run one notebook in its own folder, publish its figures, and give the text to print."""
     started = time.monotonic()
     os.environ[figure_files.HELD_IN] = str(staging)
-    executed = runner.execute(notebook, {**parameters, "out_dir": str(staging.parent)}, notebook.absolute().parent)
+    parameters = {**parameters, "out_dir": str(staging.parent)}
+    executed = runner.execute(notebook, parameters, notebook.absolute().parent, solutions=False)
     names = [record.stem for record in sorted(staging.glob("data/*.json"))]
     if not names:
         raise runner.NotebookError(
             f"{notebook.stem} saved no figure: it must call report.save_figure with out_dir"
         )
+    summary = runner.printed_summary(executed)
+    for name in names:
+        figure_files.add_summary(staging, name, summary)
     written = "\n".join(figure_files.publish(staging, out_dir, name, overwrite) for name in names)
-    return f"{runner.printed_summary(executed)}{written}, in {time.monotonic() - started:.0f} s"
+    return f"{summary}{written}, in {time.monotonic() - started:.0f} s"
 
 
 def _chosen_notebooks(names: Sequence[str]) -> list[Path]:

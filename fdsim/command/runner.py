@@ -12,11 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from ..experiments import progress
+from ..figure_files import BUNDLE, PACKAGE
 from ..solvers.jit import can_cache
 
-PACKAGE = Path(__file__).resolve().parent.parent
-# A wheel carries notebooks/ and data/ inside the package, and a checkout beside it.
-BUNDLE = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent
 KERNEL_NAME = "fdsim-current-python"
 
 
@@ -24,11 +22,15 @@ class NotebookError(RuntimeError):
     """A notebook did not run to its end."""
 
 
+def has_tag(cell: Any, tag: str) -> bool:
+    return tag in cell["metadata"].get("tags", ())
+
+
 def parameters_of(notebook: Path) -> dict[str, Any]:
     """The names and defaults in the cell tagged `parameters`."""
     try:
         cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
-        tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", ())]
+        tagged = [cell for cell in cells if has_tag(cell, "parameters")]
         statements = ast.parse("\n".join("".join(cell["source"]) for cell in tagged)).body
     except (ValueError, KeyError, TypeError, SyntaxError) as error:
         raise ValueError(f"{notebook} is not a readable notebook: {error}") from None
@@ -49,7 +51,7 @@ def _assigned(target: ast.expr, value: ast.expr) -> dict[str, Any]:
 
 
 def parse_value(text: str) -> Any:
-    """What the text looks like: a number (also -inf or 1e-6), a boolean, None, a list, or else a string."""
+    """What the text looks like: a number (also -inf, 1e-6 or 2/3), a boolean, None, a list, or else a string."""
     words = {"true": True, "false": False, "none": None, "null": None}
     text = text.strip()
     if text.lower() in words:
@@ -65,6 +67,9 @@ def parse_value(text: str) -> Any:
         return text
     if isinstance(node, ast.List | ast.Tuple):
         return [parse_value(ast.unparse(item)) for item in node.elts]
+    match node:
+        case ast.BinOp(ast.Constant(int() as top), ast.Div(), ast.Constant(int() as bottom)) if bottom:
+            return top / bottom
     return node.value if isinstance(node, ast.Constant) else text
 
 
@@ -99,15 +104,18 @@ def current_python_kernel() -> Iterator[None]:
             os.environ.update(earlier)
 
 
-def execute(notebook: Path, parameters: dict[str, Any], folder: Path) -> Any:
+def execute(notebook: Path, parameters: dict[str, Any], folder: Path, solutions: bool = True) -> Any:
     """Run a notebook in `folder`, inside `current_python_kernel()`. Returns the executed copy."""
+    import nbformat
     import papermill
     from nbclient.exceptions import DeadKernelError
 
+    contents = nbformat.read(notebook, 4)
+    contents.cells = [cell for cell in contents.cells if solutions or not has_tag(cell, "solution")]
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
         executed = papermill.execute_notebook(
-            str(notebook.resolve()).replace("{", "{{").replace("}", "}}"),  # papermill formats its paths
+            contents,
             None,
             parameters,
             kernel_name=KERNEL_NAME,
@@ -128,10 +136,10 @@ def execute(notebook: Path, parameters: dict[str, Any], folder: Path) -> Any:
 def _has_exited(cell: Any) -> bool:
     """papermill stops at `sys.exit()` and calls that a success."""
     errors = [output for output in cell.get("outputs", ()) if output.output_type == "error"]
-    return bool(errors) and "raises-exception" not in cell.metadata.get("tags", ())
+    return bool(errors) and not has_tag(cell, "raises-exception")
 
 
 def printed_summary(executed: Any) -> str:
     """What the cells tagged `summary` printed."""
-    cells = [cell for cell in executed.cells if "summary" in cell.metadata.get("tags", ())]
+    cells = [cell for cell in executed.cells if has_tag(cell, "summary")]
     return "".join(out.text for cell in cells for out in cell.outputs if out.get("name") == "stdout")

@@ -80,6 +80,23 @@ class Results:
         rows = self._points if isinstance(scheme, str) else self._each_scheme(scheme)
         return rows.assign(**paired_gain(ours, base))
 
+    def by_drop(self, metric: str = "weighted_sum", **point: Any) -> pd.DataFrame:
+        """A column for each scheme and a row for each drop, at a grid point such as `users=20`.
+
+        Swept names that `point` leaves open stand before `drop` in the index.
+        """
+        _checks.known_names(point, list(self._points), "swept field")
+        points = self._points
+        for name, wanted in point.items():
+            points = points[[np.array_equal(value, wanted) for value in points[name]]].drop(columns=name)
+            if not len(points):
+                known = ", ".join(dict.fromkeys(labels(self._points[name])))
+                raise ValueError(f"the sweep has no {name} of {wanted!r}; it has {known}")
+        values = self._values(metric)[:, points.index].swapaxes(0, 1)
+        rows = _printable(points).loc[points.index.repeat(len(self._drops))]
+        rows["drop"] = np.tile(self._drops, len(points))
+        return pd.DataFrame(values.reshape(len(rows), -1), rows.set_index(list(rows)).index, self._schemes)
+
     def samples(self, metric: str) -> pd.DataFrame:
         """Every value of a metric, in the last column: a row for each grid point, drop, scheme and `user`."""
         values = self._metrics[metric] if metric in self._metrics else self._values(metric)[..., None]
@@ -202,8 +219,12 @@ class Results:
 
     def __repr__(self) -> str:
         means = pd.DataFrame(self._values("weighted_sum").mean(axis=0), columns=self._schemes)
-        objects = self._points.select_dtypes(exclude="number")
-        points = self._points.assign(**{name: labels(objects[name]) for name in objects})
-        table = pd.concat([points, means.round(2)], axis=1).to_string(index=False, max_rows=12)
+        table = pd.concat([_printable(self._points), means.round(2)], axis=1).to_string(index=False, max_rows=12)
         metrics = f"\nMetrics: {', '.join(self._metrics)}" * bool(self._metrics)
-        return f"Mean weighted sum-rate / N in bit/s/Hz, over {len(self._drops)} drops\n{table}{metrics}"
+        return f"Mean sum-rate per sub-channel in bit/s/Hz, over {len(self._drops)} drops\n{table}{metrics}"
+
+
+def _printable(points: pd.DataFrame) -> pd.DataFrame:
+    """With a label in the place of each value that is no number."""
+    objects = points.select_dtypes(exclude="number")
+    return points.assign(**{name: labels(objects[name]) for name in objects})

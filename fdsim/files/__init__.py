@@ -1,6 +1,6 @@
 """Networks from and to users' files. docs/formats.md describes the formats."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -12,33 +12,40 @@ from ..network import FIELDS, Network, given_fields, require_network
 from .arrays import READERS, write_arrays
 from .links import read_links
 from .stacks import read_stack, stacked
-from .variables import as_fields, names_to_read, network_of
+from .variables import GAINS, as_fields, names_to_read, network_of
 
 _TABLES = (".csv", ".tsv", ".txt")
 
 
-def load_network(path: str | Path, **fields: Any) -> Network:
-    """Read a .npz, .mat or CSV file. Keywords supply `Network` fields that it lacks, or override its own."""
-    _checks.known_names(fields, FIELDS, "Network field")
+def load_network(path: str | Path, *, defaults: Mapping[str, Any] | None = None, **fields: Any) -> Network:
+    """Read a .npz, .mat or CSV file.
+
+    Keywords supply `Network` fields that it lacks, or override its own. `defaults` never override the file.
+    """
+    defaults = _checked_defaults(defaults, fields)
     wanted = [name for name in FIELDS if name not in fields]
-    with _reading(path, [*READERS, *_TABLES]) as path:
+    with _reading(path) as path:
         if path.suffix.lower() in _TABLES:
             variables = read_links(path, wanted)
         else:
             variables = READERS[path.suffix.lower()](path, partial(names_to_read, wanted=wanted))
-        return network_of(as_fields(variables) | fields)
+        return network_of(defaults | as_fields(variables) | fields)
 
 
-def load_networks(path: str | Path, axis: int | None = None, **fields: Any) -> list[Network]:
-    """Read a .npz or .mat file of many drops. A variable without the drop axis, or a keyword, holds for them all.
+def load_networks(
+    path: str | Path, axis: int | None = None, *, defaults: Mapping[str, Any] | None = None, **fields: Any
+) -> list[Network]:
+    """Read a file of any number of drops. A variable without the drop axis, or a keyword, holds for them all.
 
     `axis` is 0 if the drops come first and -1 if they come last. It is needed only where the shapes fit both.
     """
-    _checks.known_names(fields, FIELDS, "Network field")
+    defaults = _checked_defaults(defaults, fields)
     if axis not in (None, 0, -1):
         raise ValueError(f"axis must be 0 if the drops come first, or -1 if they come last; got {axis!r}")
-    with _reading(path, list(READERS)) as path:
-        return read_stack(partial(READERS[path.suffix.lower()], path), axis, fields)
+    if Path(path).suffix.lower() in _TABLES:
+        return [load_network(path, defaults=defaults, **fields)]
+    with _reading(path) as path:
+        return read_stack(partial(READERS[path.suffix.lower()], path), axis, defaults, fields)
 
 
 def save_network(net: Network, path: str | Path) -> None:
@@ -58,10 +65,20 @@ def save_networks(
     write_arrays(path, stacked(networks, allocations, for_matlab=path.suffix.lower() == ".mat"))
 
 
+def _checked_defaults(defaults: Any, fields: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(defaults, Mapping | None):
+        raise TypeError(f"defaults must map Network fields to values; got {defaults!r:.60}")
+    defaults = dict(defaults or {})
+    _checks.known_names([*fields, *defaults], FIELDS, "Network field")
+    if gains := [name for name in GAINS if name in defaults]:
+        raise ValueError(f"defaults cannot hold {gains[0]}; pass gains as keywords")
+    return defaults
+
+
 @contextmanager
-def _reading(path: str | Path, endings: list[str]) -> Iterator[Path]:
+def _reading(path: str | Path) -> Iterator[Path]:
     """Any complaint about the contents names the file."""
-    path = Path(path).expanduser()
+    path, endings = Path(path).expanduser(), [*READERS, *_TABLES]
     path.open("rb").close()  # a missing file is an OSError, whatever its format
     try:
         if path.suffix.lower() not in endings:

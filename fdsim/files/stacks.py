@@ -24,7 +24,9 @@ class Layout(NamedTuple):
     stacked: frozenset[str]  # the fields that have the drop axis
 
 
-def read_stack(read: Callable[[Choice], Variables], axis: int | None, keywords: dict[str, Any]) -> list[Network]:
+def read_stack(
+    read: Callable[[Choice], Variables], axis: int | None, defaults: dict[str, Any], keywords: dict[str, Any]
+) -> list[Network]:
     """The networks of the file that `read` reads. Its shapes are judged before its arrays are loaded."""
     if axis is None:
         stated = read(lambda shapes: [AXIS_VARIABLE] * (shapes.get(AXIS_VARIABLE) in ((), (1, 1))))
@@ -40,7 +42,7 @@ def read_stack(read: Callable[[Choice], Variables], axis: int | None, keywords: 
         return names
 
     arrays, layout = as_linear(read(choose)), layouts[0]
-    fields = {name: _shaped(name, array, layout) for name, array in arrays.items()}
+    fields = defaults | {name: _shaped(name, array, layout) for name, array in arrays.items()}
     networks: list[Network] = []
     for drop in range(layout.drops):
         own = {name: fields[name][drop] for name in layout.stacked}
@@ -54,6 +56,9 @@ def read_stack(read: Callable[[Choice], Variables], axis: int | None, keywords: 
 def _layout(shapes: Shapes, axis: int | None) -> Layout:
     if "gain" not in shapes:
         raise ValueError("no gain in the file; pass it as a keyword, gain=...")
+    users, senders, subchannels, *more = (*shapes.get("cross_gain", (0,)), 1, 1, 1)
+    if users == senders and math.prod(more) == 1 and _squeezed(shapes["gain"]) == _squeezed((users, subchannels)):
+        shapes = {**shapes, "gain": (users, subchannels)} if len(shapes["gain"]) < 3 else shapes  # a bare vector
     found = [layout for end in (0, -1) if axis in (None, end) and (layout := _layout_along(end, shapes))]
     listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if math.prod(shape) > 1)
     if not found:

@@ -5,15 +5,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.path import Path
 
 from ..allocation import Allocation, check_feasible, evaluate
 from ..network import Network, require_network
+from .map_labels import label_users
 from .palette import COLOURS
 from .style import column_figure, whole_ticks
 
 DOWNLINK, UPLINK = COLOURS[0], COLOURS[1]
 MAX_NAMED_USERS = 50
-LARGEST_MARKER_PT2 = 36
+LARGEST_MARKER_PT2 = 150
+# Triangles that hang below a user's row and stand above it, so that neither direction covers the other.
+HANGING, STANDING = [(-0.55, 0), (0.55, 0), (0, -1), (-0.55, 0)], [(-0.55, 0), (0.55, 0), (0, 1), (-0.55, 0)]
 _ABOVE: dict[str, Any] = {
     "loc": "lower center",
     "bbox_to_anchor": (0.5, 1),
@@ -30,69 +34,78 @@ def plot_cell(net: Network, allocation: Allocation | None = None, ax: Axes | Non
     if net.positions_m is None:
         raise ValueError("this network has no positions_m; give it some with net.replace(positions_m=...)")
     ax, positions_m = ax or column_figure(height_in=3.5)[1], net.positions_m
+    reach_m, rate = 1.15 * np.hypot(*positions_m.T).max() or 1.0, np.zeros(net.users)
     if allocation is not None:
-        check_feasible(net, allocation)
-        _draw_links(ax, positions_m, allocation)
+        rates = evaluate(net, allocation)
+        rate = rates.downlink + rates.uplink
+        _draw_links(ax, positions_m, allocation, 0.02 * reach_m)
     ax.scatter(0, 0, s=50, color="0.1", marker="^", label="Base station", zorder=3)
     for chosen, face, label in ((net.full_duplex, "0.1", "FD user"), (~net.full_duplex, "white", "HD user")):
         x_m, y_m = positions_m[chosen].T
         ax.scatter(x_m, y_m, s=16, color=face, edgecolors="0.1", linewidths=0.7, label=label, zorder=3)
-    for user, position_m in enumerate(positions_m if net.users <= MAX_NAMED_USERS else ()):
-        ax.annotate(str(user), tuple(position_m), (3, 3), textcoords="offset points", fontsize=6)
-    reach_m = 1.1 * np.hypot(*positions_m.T).max() or 1.0
     ax.set(xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m), aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    if net.users <= MAX_NAMED_USERS:
+        label_users(ax, positions_m, np.argsort(-rate, kind="stable"))  # the busiest choose first
     ax.locator_params(nbins=4)
     ax.legend(ncols=3, **_ABOVE)
     return ax
 
 
-def _draw_links(ax: Axes, positions_m: Any, allocation: Allocation) -> None:
+def _draw_links(ax: Axes, positions_m: Any, allocation: Allocation, apart_m: float) -> None:
+    """A user's two links leave the base station side by side."""
     k, j = allocation.dl_user, allocation.ul_user
     down, up = allocation.dl_power > 0, allocation.ul_power > 0
-    for users, colour, dashes, label in ((k[down], DOWNLINK, "-", "Downlink"), (j[up], UPLINK, "--", "Uplink")):
+    bearing = np.arctan2(positions_m[:, 1], positions_m[:, 0])
+    sideways_m = apart_m * np.column_stack([-np.sin(bearing), np.cos(bearing)])
+    for users, starts_m, colour, dashes, label in (
+        (k[down], sideways_m, DOWNLINK, "-", "Downlink"),
+        (j[up], -sideways_m, UPLINK, "--", "Uplink"),
+    ):
         served, counts = np.unique(users, return_counts=True)
-        lines = [((0, 0), positions_m[user]) for user in served]
+        lines = [(starts_m[user], positions_m[user]) for user in served]
         widths = (0.6 + 2.4 * counts / len(k)).tolist() or 1
         ax.add_collection(
             LineCollection(lines, colors=[colour], linestyles=dashes, linewidths=widths, label=label)
         )
     pairs = np.unique(np.column_stack([k, j])[down & up & (k != j)], axis=0)
     ax.add_collection(
-        LineCollection(positions_m[pairs], colors="0.5", linestyles=":", linewidths=0.6, label="Interference")
+        LineCollection(positions_m[pairs], colors="0.65", linestyles=":", linewidths=0.5, label="Interference")
     )
 
 
 def plot_allocation(net: Network, allocation: Allocation, ax: Axes | None = None) -> Axes:
-    """Who receives and sends on each sub-channel. A marker's area grows with its power; shading is full duplex."""
+    """Who receives and sends on each sub-channel. Markers grow with power; shading is full duplex."""
     check_feasible(net, allocation)
     ax = ax or column_figure()[1]
-    for user, power, offset, marker, colour, name in (
-        (allocation.dl_user, allocation.dl_power, 0.18, "v", DOWNLINK, "Receives"),
-        (allocation.ul_user, allocation.ul_power, -0.18, "^", UPLINK, "Sends"),
+    largest_pt2 = LARGEST_MARKER_PT2 * np.clip(40 / max(net.gain.shape), 1, 3)  # a small cell has room to spare
+    loudest = max(allocation.dl_power.max(), allocation.ul_power.max())
+    for user, power, marker, colour, name in (
+        (allocation.dl_user, allocation.dl_power, Path(HANGING), DOWNLINK, "Receives"),
+        (allocation.ul_user, allocation.ul_power, Path(STANDING), UPLINK, "Sends"),
     ):
         n = np.flatnonzero(power)
-        area_pt2 = LARGEST_MARKER_PT2 * (0.1 + 0.9 * power[n] / power.max())
+        area_pt2 = largest_pt2 * (0.2 + 0.8 * power[n] / loudest)
         label = f"{name} (up to {power.max():.2g} W)"
-        ax.scatter(
-            n, user[n] + offset, s=area_pt2, color=colour, marker=marker, linewidths=0, label=label, zorder=3
-        )
+        ax.scatter(n, user[n], area_pt2, color=colour, marker=marker, linewidths=0, label=label, zorder=3)
+    margin = max(0.7, 0.04 * net.users)
+    rows = (-margin, net.users - 1 + margin)
     both = np.flatnonzero((allocation.dl_power > 0) & (allocation.ul_power > 0))
     ax.broken_barh(
         [(n - 0.5, 1) for n in both],
-        (-1, net.users + 1),
+        (rows[0], rows[1] - rows[0]),
         color="0.5",
         alpha=0.18,
         linewidth=0,
         label="Full duplex",
     )
-    ax.set(xlim=(-0.7, net.subchannels - 0.3), ylim=(-0.7, net.users - 0.3), xlabel="Sub-channel", ylabel="User")
+    ax.set(xlim=(-0.7, net.subchannels - 0.3), ylim=rows, xlabel="Sub-channel", ylabel="User")
     whole_ticks(ax.xaxis, ax.yaxis)
     ax.legend(ncols=2, **_ABOVE)
     return ax
 
 
 def plot_rates(net: Network, allocation: Allocation, ax: Axes | None = None) -> Axes:
-    """Each user's downlink and uplink rate."""
+    """Each user's downlink and uplink rate, summed over the sub-channels."""
     rates, users = evaluate(net, allocation), np.arange(net.users)
     ax = ax or column_figure()[1]
     for rate, left, colour, label in (
@@ -102,7 +115,7 @@ def plot_rates(net: Network, allocation: Allocation, ax: Axes | None = None) -> 
         edges = np.add.outer(users + left, [0, 0.4]).ravel()  # one outline draws far faster than K bars
         heights = np.column_stack([rate, np.zeros(net.users)]).ravel()[:-1]
         ax.stairs(heights, edges, fill=True, color=colour, label=label)
-    ax.set(xlim=(-0.7, net.users - 0.3), xlabel="User", ylabel="Rate (bit/s/Hz)")
+    ax.set(xlim=(-0.7, net.users - 0.3), xlabel="User", ylabel="Total over sub-channels (bit/s/Hz)")
     whole_ticks(ax.xaxis)
     ax.legend(ncols=2, **_ABOVE)
     return ax

@@ -17,6 +17,7 @@ _LOOKS: dict[str, Look] = {
     "HD-D": (COLOURS[4], "v", ":"),
     "HD-U": (COLOURS[1], "D", ":"),
     "Upper bound": ("0.1", "x", "--"),
+    "TDD": ("0.5", ".", "-"),
     "Exhaustive": ("0.1", "+", ":"),
     "Dual bound": ("0.1", "1", ":"),
     "Optimized": (COLOURS[5], "*", "-."),

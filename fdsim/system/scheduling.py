@@ -17,7 +17,7 @@ LEAST_AVERAGE = 1e-3  # bit/s/Hz. Every average starts here and stays above it, 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule:
-    """`frame` has a row for each `slot` and `user`, with `downlink` and `uplink` in bit/s/Hz."""
+    """`frame` has each `slot` and `user`'s `downlink` and `uplink`: bit/s/Hz, summed over sub-channels."""
 
     frame: pd.DataFrame
 
@@ -28,7 +28,8 @@ class Schedule:
     def __repr__(self) -> str:
         rates = self.mean_rates()
         spans = "; ".join(f"{side} {rates[side].min():.3g} to {rates[side].max():.3g}" for side in rates)
-        return f"<Schedule of {len(rates)} users over {self.frame['slot'].nunique()} slots: {spans} bit/s/Hz>"
+        size = f"{len(rates)} users over {self.frame['slot'].nunique()} slots"
+        return f"<Schedule of {size}: {spans} bit/s/Hz, total over sub-channels>"
 
 
 def schedule(

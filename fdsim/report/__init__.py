@@ -1,0 +1,28 @@
+"""What a figure notebook says about its run: numbers with their limits, a verdict, and the figure's files."""
+
+from ..experiments.statistics import mean_interval, paired_gain
+from ..figure_files import save_figure
+from .brackets import Bracket, crossing, gain, ratio, share, spread, stays_below_from
+from .shipped import full_run
+from .text import allocation_table, gain_text
+from .verdicts import departures, every, tally, verdict
+
+__all__ = [
+    "Bracket",
+    "allocation_table",
+    "crossing",
+    "departures",
+    "every",
+    "full_run",
+    "gain",
+    "gain_text",
+    "mean_interval",
+    "paired_gain",
+    "ratio",
+    "save_figure",
+    "share",
+    "spread",
+    "stays_below_from",
+    "tally",
+    "verdict",
+]

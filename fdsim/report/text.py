@@ -1,0 +1,34 @@
+"""Gains and allocations, in a form to read."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..allocation import Allocation
+
+
+def gain_text(gain: Any, digits: int = 1) -> str:
+    """One row of a `gain()` table, as "+1.2 ± 0.3 %". One that is not `reliable` says so instead."""
+    row = gain.squeeze(axis=0) if isinstance(gain, pd.DataFrame) else gain
+    if isinstance(row, pd.DataFrame):
+        raise ValueError(f"gain_text takes one row of a gain table, such as gain.iloc[0]; got {len(row)} rows")
+    if not row["reliable"]:
+        return f"{row['percent']:+z.{digits}f} % (unreliable)"
+    return f"{row['percent']:+z.{digits}f} ± {row['percent_high'] - row['percent']:.{digits}f} %"
+
+
+def allocation_table(allocation: Allocation) -> pd.DataFrame:
+    """Each sub-channel's users and powers, as text. A user whose power DC has turned off is not named."""
+
+    def links(users: Any, powers: Any) -> list[str]:
+        milliwatts = (np.format_float_positional(1e3 * power, 3, fractional=False, trim="-") for power in powers)
+        return [
+            "-" if mw == "0" else f"user {user} at {mw} mW" for user, mw in zip(users, milliwatts, strict=True)
+        ]
+
+    columns = {
+        "Downlink to": links(allocation.dl_user, allocation.dl_power),
+        "Uplink from": links(allocation.ul_user, allocation.ul_power),
+    }
+    return pd.DataFrame(columns).rename_axis("Sub-channel")

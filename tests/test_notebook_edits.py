@@ -1,0 +1,92 @@
+"""What readers do to the notebooks: change a parameter, add a scheme, bring a file. The cells run in this process."""
+
+from math import inf
+
+import nbformat
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+import fdsim
+from fdsim.command import runner
+
+from cases import ROOT
+
+SMALL = {"drops": 2, "users": 4, "subchannels": 3}
+ONE_POINT = {"beta_db": -120, "fd_share": 0.5, "threshold_beta_db": -100, "steps": 3}
+ONE_POINT |= {"outdoor_beta_db": -110, "indoor_beta_db": -110, "gain_beta_db": -110}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Gives a notebook's variables and what it printed. `mine` joins `schemes` where that is assigned."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
+    monkeypatch.setattr("fdsim.report.full_run", lambda name: None)
+
+    def run(name, mine=None, solutions=False, **parameters):
+        variables = {"__name__": "__main__", "mine": mine}
+        for cell in nbformat.read(next(ROOT.glob(f"notebooks/{name}*.ipynb")), 4).cells:
+            if cell.cell_type == "code" and (solutions or not runner.has_tag(cell, "solution")):
+                added = 'schemes = {"Mine": mine} | {' if mine else "schemes = {"
+                exec(cell.source.replace("schemes = {", added), variables)
+            if runner.has_tag(cell, "parameters"):
+                variables |= {key: value for key, value in parameters.items() if key in variables}
+        return variables, capsys.readouterr().out
+
+    return run
+
+
+@pytest.mark.parametrize("name", runner.figure_notebooks())
+def test_an_added_scheme_gets_a_curve_and_a_tiny_run_passes_no_verdict(name, run, tmp_path):
+    variables, printed = run(name, mine=fdsim.SCHEMES["HD-U"], **SMALL, **ONE_POINT)
+    panels = variables["fig"].axes
+    shown = [text.get_text() for text in (*variables["fig"].legends[0].get_texts(), *panels[0].get_yticklabels())]
+    assert any(text.startswith("Mine") for text in shown)
+    assert "Mine" in (tmp_path / f"preview/data/{name}.csv").read_text()
+    assert "reproduced" not in printed and ("cannot tell" in printed or "open in" in printed)
+
+
+def test_an_added_scheme_in_fig_8_is_a_curve_for_each_place(run):
+    variables, _ = run("fig8", mine=fdsim.SCHEMES["HHD"], **SMALL, fd_share=[0, 0.5, 1])
+    curves = {line.get_label(): list(line.get_xdata()) for line in variables["ax"].lines}
+    assert curves == {name: [0, 0.5, 1] for name in ("Indoor", "Outdoor", "Mine, Indoor", "Mine, Outdoor")}
+
+
+def test_fig_7_does_not_blame_the_paper_for_a_grid_that_misses_the_threshold(run):
+    _, printed = run("fig7", beta_db=[-100, -90, -80])
+    assert "[ ? ] the curves meet" in printed and "reproduced" not in printed
+
+
+def test_fig_8_does_not_judge_a_tenth_of_five_users(run):
+    _, printed = run("fig8", users=5, fd_share=[0.1])
+    assert printed.count("[ ? ] 10 % FD users") == 2
+
+
+def test_fig_4_does_not_blame_the_paper_for_imperfect_cancellation(run):
+    _, printed = run("fig4", users=[20], beta_db=-110)
+    assert "[no ] FD-FD doubles TDD" in printed and "leaves the paper's setting (beta_db = -110" in printed
+
+
+def test_fairness_takes_one_beta_and_calls_a_loss_a_loss(run):
+    variables, printed = run("fairness", mine=fdsim.SCHEMES["HD-D"], beta_db=-inf, drops=1, slots=30)
+    assert "uplink edge: Mine loses 100 %" in printed
+    in_words = variables["change_in_words"]
+    assert [in_words(rate, 2) for rate in (1.9, 2, 3)] == ["loses 5 %", "changes nothing", "gains 50 %"]
+
+
+@pytest.mark.parametrize(("users", "file"), [(1, "a.npz"), (7, "a.npz"), (3, "a.mat")])
+def test_own_channels_keeps_a_files_own_radio(users, file, run):
+    net = fdsim.OUTDOOR.replace(users=users, subchannels=5, fd_share=0.5).draw(1)
+    fdsim.save_network(net, file)
+    _, printed = run("own_channels", solutions=True, path=file, snapshots=2)
+    assert repr(fdsim.evaluate(net, fdsim.allocate(net))) in printed and printed.isascii()
+
+
+def test_own_channels_takes_bare_gains_and_many_drops(run):
+    nets = [fdsim.INDOOR.replace(users=3, subchannels=1).draw(1, drop) for drop in range(4)]
+    savemat("bare.mat", {"gain": nets[0].gain.ravel(), "cross_gain": nets[0].cross_gain[..., 0], "beta": 1e-9})
+    net = run("own_channels", path="bare.mat", snapshots=2)[0]["net"]
+    assert np.array_equal(net.gain, nets[0].gain) and (net.beta, net.bs_power) == (1e-9, 0.25)
+    fdsim.save_networks(nets, "many.npz")
+    assert "over 4 drops" in run("own_channels", path="many.npz")[1]
