@@ -6,7 +6,8 @@ import tempfile
 
 from .common import print_table, timed
 
-GROUPS = {"Figs. 2-8": [f"fig{number}" for number in range(2, 9)], "optimality_gap": ["optimality_gap"]}
+GROUPS = {"Figs. 2-8": [f"fig{number}" for number in range(2, 9)]}
+GROUPS |= {name: [name] for name in ("optimality_gap", "robustness")}
 
 
 def main() -> None:

@@ -118,3 +118,16 @@ def test_an_edit_adds_a_scheme_whose_error_replaces_the_picture(lab_url, tmp_pat
         menu.select_option("HHD")
         expect(picture).to_be_visible()
         expect(complaint).to_have_count(0)
+
+
+def test_every_equation_fits_a_narrow_page(lab_url, tmp_path):
+    notebooks = [nbformat.read(path, 4) for path in sorted(ROOT.glob("notebooks/*.ipynb"))]
+    prose = "\n".join(cell.source for book in notebooks for cell in book.cells if cell.cell_type == "markdown")
+    equations = re.findall(r"\$\$.*?\$\$", prose, re.S)
+    notebooks[0].cells = [nbformat.v4.new_markdown_cell("\n\n".join(equations))]
+    nbformat.write(notebooks[0], tmp_path / "a.ipynb")
+    with running_all_cells(lab_url) as (page, expect):
+        drawn = page.locator('mjx-container[display="true"] > mjx-math')
+        expect(drawn).to_have_count(len(equations))
+        assert 200 < max(drawn.evaluate_all("all => all.map(one => one.getBoundingClientRect().width)")) < 520
+        assert page.locator("mjx-merror").count() == 0

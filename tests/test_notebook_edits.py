@@ -1,4 +1,4 @@
-"""What readers do to the notebooks: change a parameter, add a scheme, bring a file. The cells run in this process."""
+"""What readers do to the notebooks: change a parameter, add a scheme, bring a file."""
 
 from math import inf
 

@@ -1,0 +1,149 @@
+"""The results that the README and docs/results.md quote are those in data/, and they quote no others."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+
+from cases import ROOT
+
+NUMBER = r"-?\d+(?:\.\d+)?"
+# Figure numbers, settings and criteria, which are not measured.
+GIVEN = (
+    r"Figs?\. \d(?: (?:and|to) \d)?|^\| \d(?:, \d)? |20 users|64 sub|β = 0|(?:0\.1|10|99) %|-(?:60|90|110|130) dB"
+)
+
+
+def data_file(figure, ending):
+    return next(ROOT.glob(f"data/{figure}*.{ending}"))
+
+
+def summary(figure):
+    return json.loads(data_file(figure, "json").read_text(encoding="utf-8"))["summary"]
+
+
+def said(figure, subject):
+    """What the full run printed after the colon of the line that starts with `subject`."""
+    (line,) = (line for line in summary(figure) if line.startswith(subject))
+    return line.partition(": ")[2]
+
+
+def numbers(figure, subject):
+    return [float(text) for text in re.findall(NUMBER, said(figure, subject))]
+
+
+def value(figure, subject):
+    return numbers(figure, subject)[0]
+
+
+def ratios(figure, *bases):
+    """FD-FD over the best of some schemes, by the number of users."""
+    table = pd.read_csv(data_file(figure, "csv"), index_col=0)
+    return table["FD_FD_mean"] / table[[f"{base}_mean" for base in bases]].max(axis=1)
+
+
+def widest_gap(weights, scheme):
+    table = pd.read_csv(data_file("optimality_gap", "csv"))
+    return table.filter(regex=f"{weights}_gap_{scheme}_mean").max(axis=None)
+
+
+def in_the_readme():
+    steps = {place: numbers("fig2", f"{place}, Default") for place in ("paper", "outdoor", "indoor")}
+    _, mean_gap, worst_gap = map(max, numbers("fig3", "Outdoor"), numbers("fig3", "Indoor"))
+    yield f"takes {steps['paper'][-1]:g} step in the paper's setting"
+    yield f"final rate within {max(steps['outdoor'][1], steps['indoor'][1]):g} step"
+    yield f"up to {mean_gap} % short on average, and {worst_gap} % on the worst drop"
+    for subject, sentence in {
+        "FD-FD over the bound": "They are {0:.1f} % below it outdoors, and {1:.1f} % indoors",
+        "FD-FD over TDD": "{0} times the rate of equal time sharing (TDD) outdoors, and {1} indoors",
+        "FD-FD over the best": "that is {0} and {1}",
+        "FD-HD over HHD": "it adds {0:.0f} % outdoors and {1:.0f} % indoors",
+    }.items():
+        sign = -1 if "below" in sentence else 1
+        yield sentence.format(sign * value("fig4", subject), sign * value("fig5", subject))
+    for subject, sentence in {
+        "FD-HD over HHD": "it adds {0} % outdoors and {1} % indoors",
+        "FD-HD gains": "needs {0:g} dB and {1:g} dB",
+        "FD-FD meets": "They stop near {1:g} dB and {0:g} dB",
+    }.items():
+        yield sentence.format(value("fig7", subject), value("fig6", subject))
+    yield f"It adds {value('fig8', 'Indoor, 2 '):.0f} %"
+    yield f"add {value('fig8', 'Outdoor, 2 '):.0f} %, but all of them add {value('fig8', 'Outdoor, 20'):.0f} %"
+    yield "stays between {:g} and {:g} dB".format(*numbers("robust", "Beta at which FD-FD meets FD-HD, in"))
+    yield "anywhere from {:g} to {:g} dB".format(*numbers("robust", "Beta at which FD-FD meets FD-HD, out"))
+    yield f"at most {widest_gap('equal', 'Paper_method'):.1f} % below"
+    yield f"up to {widest_gap('fairness', 'Paper_method'):.1f} % below"
+    yield f"or {widest_gap('fairness', 'DC_from_an_even_split'):.1f} % if DC starts"
+    yield f"within {widest_gap('', 'Optimized'):.2f} %"
+
+
+def in_the_results():
+    for place, row_end in {"paper": "-60 dB", "outdoor": "-130 dB", "indoor": "β = 0"}.items():
+        ours, random = (numbers("fig2", f"{place}, {start}") for start in ("Default", "Random"))
+        yield f"{row_end} | {ours[0]:g} % | {ours[1]:g} ({random[1]:g}) | {ours[3]:g} ({random[3]:g}) |"
+    for place, row in {"Outdoor": "Outdoor, -90", "Indoor": "Indoor, -90", "Two-way": "Indoor, -110"}.items():
+        yield "| {} dB | {:g} % | {} % | {} % |".format(row, *numbers("fig3", place))
+
+    over_tdd = pd.concat([ratios("fig4", "TDD"), ratios("fig5", "TDD")])
+    yield f"{over_tdd.min():.2f} to {over_tdd.max():.2f} times TDD"
+    for figure, place in {"fig4": "outdoors", "fig5": "indoors"}.items():
+        over_best = ratios(figure, "HD_U", "HD_D", "HHD")
+        yield f"{over_best.min():.2f} to {over_best.max():.2f} times {place}"
+    yield f"exceeds it on {value('fig4', 'Drops above')} % of outdoor drops"
+    for subject in ("FD-FD meets FD-HD at", "FD-HD gains 10 % over HHD up to"):
+        yield f"| {subject} | {said('fig6', subject)} | {said('fig7', subject)} |"
+
+    lines = dict(line.split(": ") for line in summary("robust"))
+    for title in (subject.removesuffix(", outdoor") for subject in lines if subject.endswith(", outdoor")):
+        yield f"| {title} | {lines[f'{title}, outdoor']} | {lines.get(f'{title}, indoor', '')} |"
+    for place in ("Indoor", "Outdoor"):
+        for subject, row in {
+            "meeting": "meeting point | {:g} dB | {:g} dB",
+            "10": "gain from 10 % FD users | {} % | {} %",
+        }.items():
+            both = (value("optimality", f"{place}, {name}, {subject}") for name in ("Paper's method", "Optimized"))
+            yield f"| {place} {row.format(*both)} |"
+
+
+@pytest.mark.parametrize(
+    ("page", "start", "stop", "quotes"),
+    [
+        ("README.md", "## Does the paper hold?", "## For your own work", in_the_readme),
+        ("docs/results.md", "## Convergence", "the end of the page", in_the_results),
+    ],
+)
+def test_every_quoted_result_is_in_the_data(page, start, stop, quotes):
+    text = (ROOT / page).read_text(encoding="utf-8").partition(start)[2].partition(stop)[0]
+    text = re.sub(r"!?\[([^]]*)\]\([^)]*\)", r"\1", text)  # links, to their words
+    text = re.sub(r"\n(?!\|)", " ", text)
+    assert [quote for quote in quotes() if quote not in text] == []
+    for quote in sorted(quotes(), key=len, reverse=True):
+        text = text.replace(quote, "")
+    assert re.findall(rf".{{0,20}}{NUMBER}.{{0,20}}", re.sub(GIVEN, "", text, flags=re.M)) == []
+
+
+@pytest.mark.parametrize(
+    ("figure", "marks"),
+    [
+        ("fig2", "yes yes"),
+        ("fig3", "? no yes no"),
+        ("fig4", "yes yes yes"),
+        ("fig5", "yes yes yes yes"),
+        ("fig6", "yes yes no"),
+        ("fig7", "yes yes no"),
+        ("fig8", "yes yes no"),
+        ("optimality_gap", "yes yes yes yes"),
+    ],
+)
+def test_the_answers_behind_the_readmes_verdicts(figure, marks):
+    assert [line[1:4].strip() for line in summary(figure) if line.startswith("[")] == marks.split()
+
+
+def test_what_the_readme_says_holds_under_every_reading():
+    throughout = ("Drops done", "FD-FD over the bound", "FD-FD over TDD", "FD-HD gains more", "Gain when a tenth")
+    lines = [line for line in summary("robust") if line.startswith(throughout)]
+    assert len(lines) == 8 and all(line.endswith("holds in 10") for line in lines)
+    table = pd.read_csv(data_file("robust", "csv"), index_col=0)
+    assert list(table.index[table["FD_HD_over_HHD_at_110_dB_indoor_low"] > 10]) == ["Shadowing of 8 dB"]
+    assert list(table.index[table["Gain_when_all_users_are_FD_outdoor_high"] < 5]) == ["Fairness weights"]
