@@ -28,7 +28,7 @@ def run(tmp_path, monkeypatch, capsys):
         variables = {"__name__": "__main__", "mine": mine}
         for cell in nbformat.read(next(ROOT.glob(f"notebooks/{name}*.ipynb")), 4).cells:
             if cell.cell_type == "code" and (solutions or not runner.has_tag(cell, "solution")):
-                added = 'schemes = {"Mine": mine} | {' if mine else "schemes = {"
+                added = 'schemes = {"Mine": mine, ' if mine else "schemes = {"
                 exec(cell.source.replace("schemes = {", added), variables)
             if runner.has_tag(cell, "parameters"):
                 variables |= {key: value for key, value in parameters.items() if key in variables}

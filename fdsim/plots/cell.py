@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.path import Path
 
 from ..allocation import Allocation, check_feasible, evaluate
@@ -15,7 +15,7 @@ from .style import column_figure, whole_ticks
 
 DOWNLINK, UPLINK = COLOURS[0], COLOURS[1]
 MAX_NAMED_USERS = 50
-LARGEST_MARKER_PT2 = 150
+LARGEST_MARKER_PT2, LEGEND_MARKER_PT2 = 150, 90
 # Triangles that hang below a user's row and stand above it, so that neither direction covers the other.
 HANGING, STANDING = [(-0.55, 0), (0.55, 0), (0, -1), (-0.55, 0)], [(-0.55, 0), (0.55, 0), (0, 1), (-0.55, 0)]
 _ABOVE: dict[str, Any] = {
@@ -100,7 +100,9 @@ def plot_allocation(net: Network, allocation: Allocation, ax: Axes | None = None
     )
     ax.set(xlim=(-0.7, net.subchannels - 0.3), ylim=rows, xlabel="Sub-channel", ylabel="User")
     whole_ticks(ax.xaxis, ax.yaxis)
-    ax.legend(ncols=2, **_ABOVE)
+    for handle in ax.legend(ncols=2, **_ABOVE).legend_handles:
+        if isinstance(handle, PathCollection):
+            handle.set_sizes([LEGEND_MARKER_PT2])
     return ax
 
 
