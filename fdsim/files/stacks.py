@@ -56,9 +56,7 @@ def read_stack(
 def _layout(shapes: Shapes, axis: int | None) -> Layout:
     if "gain" not in shapes:
         raise ValueError("no gain in the file; pass it as a keyword, gain=...")
-    users, senders, subchannels, *more = (*shapes.get("cross_gain", (0,)), 1, 1, 1)
-    if users == senders and math.prod(more) == 1 and _squeezed(shapes["gain"]) == _squeezed((users, subchannels)):
-        shapes = {**shapes, "gain": (users, subchannels)} if len(shapes["gain"]) < 3 else shapes  # a bare vector
+    shapes = {**shapes, "gain": _gain_shape(shapes)}
     found = [layout for end in (0, -1) if axis in (None, end) and (layout := _layout_along(end, shapes))]
     listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if math.prod(shape) > 1)
     if not found:
@@ -72,6 +70,15 @@ def _layout(shapes: Shapes, axis: int | None) -> Layout:
         raise ValueError(f"the drops may come first or last in {listing}. Say which, with axis=0 or axis=-1")
     _checks.within_file_limit(layout.drops, layout.users, layout.subchannels)
     return layout
+
+
+def _gain_shape(shapes: Shapes) -> tuple[int, ...]:
+    """With one user or one sub-channel, a drop's gain may be a bare vector. Its cross_gain then tells which."""
+    gain, cross_gain = shapes["gain"], shapes.get("cross_gain", ())
+    if len(gain) > 2 or len(cross_gain) not in (2, 3) or cross_gain[0] != cross_gain[1]:
+        return gain
+    implied = (cross_gain[0], math.prod(cross_gain[2:]))
+    return implied if _squeezed(gain) == _squeezed(implied) else gain
 
 
 def _layout_along(axis: int, shapes: Shapes) -> Layout | None:
