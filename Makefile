@@ -1,7 +1,7 @@
 # Inside an activated conda environment that has the dependencies (environment.yml), use it.
 # Anywhere else, build .venv from the pinned requirements.txt.
 PYTHON ?= python3
-NEEDED := numba cvxpy highspy papermill nbval jupyterlab ruff mypy
+NEEDED := numba cvxpy highspy papermill nbval xdist jupyterlab ruff mypy
 IN_CONDA := $(shell [ -n "$$CONDA_PREFIX" ] && "$$CONDA_PREFIX/bin/python" -c \
 	'import importlib.util as u, sys; print("yes" * all(map(u.find_spec, sys.argv[1:])))' $(NEEDED) 2>/dev/null)
 
@@ -20,8 +20,8 @@ export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 figures: $(READY)  # every figure at its full drop count; ARGS="fig4 -p seed 2" goes to `fdsim figures`
 	$(RUN) -m fdsim figures $(ARGS)
 
-test: lint
-	$(RUN) -m pytest tests notebooks --nbval --nbval-current-env
+test: lint  # two processes, each of which runs whole files
+	$(RUN) -m pytest tests notebooks --nbval --nbval-current-env -n 2 --dist loadfile
 
 test-browser: $(READY)  # the explorer's sliders and a sweep's progress bar, in Chromium
 	$(RUN) -m pytest tests/test_browser.py -m browser
