@@ -106,7 +106,7 @@ def test_the_method_notebook_shows_all_of_paper_py_as_it_is():
 
 
 def falsify_summary(cells):
-    output = next(cell for cell in cells if "summary" in cell.metadata.get("tags", ())).outputs[0]
+    output = next(cell for cell in cells if runner.has_tag(cell, "summary")).outputs[0]
     output.text = re.sub(r"\d", "7", output.text)
 
 

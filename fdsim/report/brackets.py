@@ -58,10 +58,8 @@ def spread(brackets: Sequence[Bracket]) -> str:
     if not values:
         return "unknown"
     unit, missing = brackets[0].unit, len(brackets) - len(values)
-    return (
-        f"{_rounded(min(values), unit)} to {_rounded(max(values), unit)} {unit}"
-        + f" ({missing} unknown)" * bool(missing)
-    )
+    text = f"{_rounded(min(values), unit)} to {_rounded(max(values), unit)} {unit}"
+    return f"{text} ({missing} unknown)" if missing else text
 
 
 def _rounded(number: float, unit: str) -> str:

@@ -20,15 +20,15 @@ def gain_text(gain: Any, digits: int = 1) -> str:
 
 def allocation_table(allocation: Allocation) -> pd.DataFrame:
     """Each sub-channel's users and powers, as text. A user whose power DC has turned off is not named."""
-
-    def links(users: Any, powers: Any) -> list[str]:
-        milliwatts = (np.format_float_positional(1e3 * power, 3, fractional=False, trim="-") for power in powers)
-        return [
-            "-" if mw == "0" else f"user {user} at {mw} mW" for user, mw in zip(users, milliwatts, strict=True)
-        ]
-
     columns = {
-        "Downlink to": links(allocation.dl_user, allocation.dl_power),
-        "Uplink from": links(allocation.ul_user, allocation.ul_power),
+        "Downlink to": list(map(_link_text, allocation.dl_user, allocation.dl_power)),
+        "Uplink from": list(map(_link_text, allocation.ul_user, allocation.ul_power)),
     }
     return pd.DataFrame(columns).rename_axis("Sub-channel")
+
+
+def _link_text(user: int, power_w: float) -> str:
+    if power_w == 0:
+        return "-"
+    milliwatts = np.format_float_positional(1e3 * power_w, 3, fractional=False, trim="-")
+    return f"user {user} at {milliwatts} mW"
