@@ -19,7 +19,7 @@ MAX_TABLE_ROWS = 250_000_000  # of a sweep's results: 8 GB
 def warn(message: str) -> None:
     """A warning that points at the user's line, however deep inside fdsim it arises."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("fdsim."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("fdsim.", "dataclasses")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
 
@@ -39,6 +39,14 @@ def number_within(name: str, value: Any, low: float, high: float, hint: str = ""
     if not low <= float(value) <= high:
         raise ValueError(f"{name} must be from {low:g} to {high:g}; got {value}{hint}")
     return float(value)
+
+
+def evm(value: Any) -> float:
+    value = number_within("evm", value, -math.inf, math.inf)
+    if not 0 <= value < 1:
+        hint = "is this in dB? -29 dB is 0.035" if value < 0 else "is this in percent? 3.5 % is 0.035"
+        raise ValueError(f"evm must be a ratio of amplitudes, from 0 to below 1; got {value:g}: {hint}")
+    return value
 
 
 def known_names(given: Iterable[str], valid: Collection[str], what: str) -> None:
@@ -139,14 +147,16 @@ def within_table_limit(rows: int, what: str = "drops x grid points x schemes") -
         raise ValueError(f"too large a run: {what} is {rows} and may be at most {MAX_TABLE_ROWS:.3g}")
 
 
-def real_array(name: str, value: Any) -> NDArray[Any]:
+def real_array(
+    name: str, value: Any, complex_hint: str = "for channel coefficients h, pass abs(h) ** 2"
+) -> NDArray[Any]:
     """`value` as an array of real numbers, without copying one that already is."""
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths; it must have one shape") from None
     if array.dtype.kind == "c":
-        raise TypeError(f"{name} must be real; for channel coefficients h, pass abs(h) ** 2")
+        raise TypeError(f"{name} must be real; {complex_hint}")
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold numbers; got {value!r:.60}")
     return array

@@ -7,7 +7,7 @@ from importlib.util import module_from_spec
 
 MOVED = {
     "assign": ["solvers.units", "schemes"],
-    "channels": ["channels.scenario"],
+    "channels": ["channels.scenario", "channels.positions", "channels.limits"],
     "cli": ["command.cli"],
     "dc_cvxpy": ["solvers.cvxpy_step"],
     "pathloss": ["channels.pathloss"],

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._types import Floats, Ints
-from .network import Network, require_network
+from .network import Network, noise_and_interference, require_network
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,12 +123,17 @@ def evaluate(net: Network, allocation: Allocation, rate: RateCurve | None = None
     n = np.arange(net.subchannels)
     k, j = np.maximum(allocation.dl_user, 0), np.maximum(allocation.ul_user, 0)  # unused ones have no power
     dl_power, ul_power = allocation.dl_power, allocation.ul_power
-    interference = np.where(k == j, net.ue_beta, net.cross_gain[k, j, n])
-    dl_sinr = net.gain[k, n] * dl_power / (net.ue_noise[k] + interference * ul_power)
-    ul_sinr = net.ul_gain[j, n] * ul_power / (net.bs_noise + net.beta * dl_power)
+    ue_noise, bs_noise, interference = noise_and_interference(net, n, k, j)
+    dl_sinr = distorted(net.gain[k, n] * dl_power / (ue_noise + interference * ul_power), net.evm)
+    ul_sinr = distorted(net.ul_gain[j, n] * ul_power / (bs_noise + net.beta * dl_power), net.evm)
     downlink, uplink = _by_user(net, k, dl_sinr, rate), _by_user(net, j, ul_sinr, rate)
     weighted_sum = float((net.dl_weight * downlink + net.ul_weight * uplink).sum())
     return Rates(downlink, uplink, weighted_sum, dl_sinr, ul_sinr)
+
+
+def distorted(sinr: Floats, evm: float) -> Floats:
+    """Beyond the paper: a sender's distortion grows with its signal, so no SINR reaches 1 / evm^2."""
+    return sinr / (1 + evm**2 * sinr) if evm else sinr
 
 
 def _by_user(net: Network, user: Ints, sinr: Floats, rate: RateCurve | None) -> Floats:

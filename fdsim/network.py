@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._types import Bools, Floats
+from ._types import Bools, Floats, Ints
 
 REQUIRED = ("gain", "cross_gain", "full_duplex", "beta", "bs_power", "ue_power", "bs_noise", "ue_noise")
-FIELDS = (*REQUIRED, "dl_weight", "ul_weight", "ul_gain", "ue_beta", "positions_m")
+FIELDS = (*REQUIRED, "dl_weight", "ul_weight", "ul_gain", "ue_beta", "positions_m", "evm")
 PER_USER = ("full_duplex", "ue_power", "ue_noise", "dl_weight", "ul_weight")
 MAX_SNR = 1e30  # keeps the solvers' products of four ratios far from overflow
 
@@ -25,11 +25,12 @@ class Network:
     full_duplex  (K,) whether the user can send and receive on one sub-channel
     beta         the share of its own power that a full-duplex node still hears
     bs_power     the base station's budget in W; ue_power (K,) likewise
-    bs_noise     noise on one sub-channel in W; ue_noise (K,) likewise
+    bs_noise     noise on one sub-channel in W, or (N,) on each; ue_noise (K,) or (K, N) likewise
     dl_weight    (K,) the paper's w; ul_weight (K,) is its v
     ul_gain      (K, N) from each user to the base station; follows `gain` unless given
-    ue_beta      the users' beta; follows `beta` unless given
+    ue_beta      the users' beta, or (K,) each one's; follows `beta` unless given
     positions_m  (K, 2) with the base station at the origin; only maps use it
+    evm          every transmitter's distortion over its signal, in amplitude: 0.035 for 3.5 %. The paper has none
     """
 
     gain: Floats
@@ -38,13 +39,14 @@ class Network:
     beta: float
     bs_power: float
     ue_power: Floats
-    bs_noise: float
+    bs_noise: float | Floats
     ue_noise: Floats
     dl_weight: Floats
     ul_weight: Floats
     ul_gain: Floats
-    ue_beta: float
+    ue_beta: float | Floats
     positions_m: Floats | None
+    evm: float
     _given: dict[str, Any]
 
     def __init__(
@@ -56,13 +58,14 @@ class Network:
         beta: float,
         bs_power: float,
         ue_power: ArrayLike,
-        bs_noise: float,
+        bs_noise: ArrayLike,
         ue_noise: ArrayLike,
         dl_weight: ArrayLike = 1.0,
         ul_weight: ArrayLike = 1.0,
         ul_gain: ArrayLike | None = None,
-        ue_beta: float | None = None,
+        ue_beta: ArrayLike | None = None,
         positions_m: ArrayLike | None = None,
+        evm: float = 0.0,
     ) -> None:
         arguments = locals()
         self.__setstate__({name: arguments[name] for name in FIELDS})
@@ -71,7 +74,8 @@ class Network:
         """A copy with some fields changed. It shares the others' memory."""
         _checks.known_names(changes, FIELDS, "Network field")
         if "gain" in changes and _checks.real_array("gain", changes["gain"]).shape != self.gain.shape:
-            alike = {name: self._given[name][0] for name in PER_USER if len(set(self._given[name])) == 1}
+            values = {name: np.unique(self._given[name]) for name in PER_USER}
+            alike = {name: values[name][0] for name in PER_USER if len(values[name]) == 1}
             return Network(**{**self._given, **alike, **changes})
         checked = {name: _checked(name, value, *self.gain.shape) for name, value in changes.items()}
         changed = object.__new__(Network)
@@ -94,17 +98,18 @@ class Network:
             vars(self)["ue_beta"] = self.beta
         at_user = max(float(self.gain.max()) * self.bs_power, self._loudest(self.cross_gain, self.ue_beta))
         at_bs = max(self.beta * self.bs_power, self._loudest(self.ul_gain, 0.0))
-        peak = max(at_user / float(self.ue_noise.min()), at_bs / self.bs_noise)
+        peak = max(at_user / float(self.ue_noise.min()), at_bs / float(np.min(self.bs_noise)))
         if peak > MAX_SNR:
             raise ValueError(f"gain x power / noise reaches {peak:.3g}, above {MAX_SNR:g}: check the units")
 
-    def _loudest(self, gains: Floats, beta: float) -> float:
-        return max(float(gains.max()), beta) * float(self.ue_power.max())
+    def _loudest(self, gains: Floats, beta: float | Floats) -> float:
+        return float(max(gains.max(), np.max(beta))) * float(self.ue_power.max())
 
     def __getstate__(self) -> dict[str, Any]:
         return self._given
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
+        fields = (Network.__init__.__kwdefaults__ or {}) | fields  # an older pickle lacks the newer fields
         gain = _checks.real_array("gain", fields["gain"])
         if gain.ndim != 2 or gain.size == 0:
             raise ValueError(f"gain must have shape (users, sub-channels), both above 0; got {gain.shape}")
@@ -119,9 +124,10 @@ class Network:
 
     def __repr__(self) -> str:
         beta = f"{10 * np.log10(self.beta):.4g} dB" if self.beta else "0"
+        evm = f", EVM {100 * self.evm:.3g} %" if self.evm else ""
         return (
             f"<Network: {self.users} users ({self.full_duplex.sum()} full duplex), "
-            f"{self.subchannels} sub-channels, beta {beta}, base station {self.bs_power:.3g} W>"
+            f"{self.subchannels} sub-channels, beta {beta}, base station {self.bs_power:.3g} W{evm}>"
         )
 
 
@@ -135,13 +141,26 @@ def given_fields(net: Network) -> dict[str, Any]:
     return {name: value for name, value in net._given.items() if value is not None}
 
 
-def shape_of(field: str, users: int, subchannels: int) -> tuple[int, ...]:
-    return {
-        "gain": (users, subchannels),
-        "ul_gain": (users, subchannels),
-        "cross_gain": (users, users, subchannels),
-        "positions_m": (users, 2),
-    }.get(field, (users,) if field in PER_USER else ())
+def noise_and_interference(net: Network, n: int | Ints, k: int | Ints, j: int | Ints) -> tuple[Any, Any, Floats]:
+    """N_k, N_0 and I of Table I, for downlink user k and uplink user j on sub-channel n. The indices broadcast."""
+    ue_noise = net.ue_noise[k, n] if net.ue_noise.ndim == 2 else net.ue_noise[k]
+    bs_noise = net.bs_noise[n] if isinstance(net.bs_noise, np.ndarray) else net.bs_noise
+    ue_beta = net.ue_beta[k] if isinstance(net.ue_beta, np.ndarray) else net.ue_beta
+    return ue_noise, bs_noise, np.where(k == j, ue_beta, net.cross_gain[k, j, n])
+
+
+def shapes_of(field: str, users: int, subchannels: int) -> list[tuple[int, ...]]:
+    """The shapes that a field may have, the shortest first."""
+    shapes: dict[str, list[tuple[int, ...]]] = {
+        "gain": [(users, subchannels)],
+        "ul_gain": [(users, subchannels)],
+        "cross_gain": [(users, users, subchannels)],
+        "positions_m": [(users, 2)],
+        "bs_noise": [(), (subchannels,)],
+        "ue_noise": [(users,), (users, subchannels)],
+        "ue_beta": [(), (users,)],
+    }
+    return shapes.get(field, [(users,) if field in PER_USER else ()])
 
 
 def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
@@ -149,18 +168,23 @@ def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
     if value is None and name in ("ul_gain", "ue_beta", "positions_m"):
         return None
     array = _checks.real_array(name, value)
-    shape = shape_of(name, users, subchannels)
-    if array.shape != shape and not (name in PER_USER and array.ndim == 0):
-        wanted = f"have shape {shape} to match gain {users, subchannels}" if shape else "be one number"
-        raise ValueError(f"{name} must {wanted}; got shape {array.shape}")
+    shapes = shapes_of(name, users, subchannels)
+    if name in PER_USER and array.ndim == 0:
+        array = np.full(users, array)
+    if array.shape not in shapes:
+        wanted = " or ".join(f"have shape {shape}" if shape else "be one number" for shape in shapes)
+        reason = f" to match gain {users, subchannels}" if shapes[-1] else ""
+        raise ValueError(f"{name} must {wanted}{reason}; got shape {array.shape}")
 
+    if name == "evm":
+        return _checks.evm(float(array))
     if name == "positions_m":
         _checks.non_negative("abs(positions_m)", np.abs(array))
         return _checks.frozen(array, float)
     if name == "full_duplex":
         if array.dtype != bool and not np.isin(array, (0, 1)).all():
             raise ValueError(f"full_duplex must be True or False for each user; got {value!r:.60}")
-        return _checks.frozen(np.full(shape, array), bool)
+        return _checks.frozen(array, bool)
     if name == "cross_gain" and array.diagonal().any():
         array = np.where(np.eye(users, dtype=bool)[:, :, None], 0.0, array)
 
@@ -170,6 +194,4 @@ def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
         raise ValueError(f"{name} must be above 0 W; got 0")
     if name == "cross_gain":  # stored sub-channel by sub-channel, as the pairing reads it
         return _checks.frozen(array.transpose(2, 0, 1), float).transpose(1, 2, 0)
-    if name in PER_USER:
-        array = np.full(shape, array)
-    return _checks.frozen(array, float) if shape else float(array)
+    return _checks.frozen(array, float) if array.ndim else float(array)

@@ -16,7 +16,7 @@ import numpy as np
 from . import _checks
 from ._types import Bools, Floats, Ints
 from .allocation import Allocation, check_feasible
-from .network import Network, require_network
+from .network import Network, noise_and_interference, require_network
 from .solvers.cvxpy_step import ACCURACY, ConvexStep
 
 Value = float | Floats  # one number, or arrays that broadcast together
@@ -48,8 +48,8 @@ class Pair(NamedTuple):
 def pair_on(net: Network, n: int | Ints, k: int | Ints, j: int | Ints) -> Pair:
     """Users k and j on sub-channel n. The three indices broadcast. User -1 is nobody, and has no weight."""
     w, v = net.dl_weight[k] * (k >= 0), net.ul_weight[j] * (j >= 0)
-    I = np.where(k == j, net.ue_beta, net.cross_gain[k, j, n])
-    return Pair(w, v, net.gain[k, n], net.ul_gain[j, n], net.ue_noise[k], net.bs_noise, I, net.beta)
+    N_k, N_0, I = noise_and_interference(net, n, k, j)
+    return Pair(w, v, net.gain[k, n], net.ul_gain[j, n], N_k, N_0, I, net.beta)
 
 
 def proposition_1(pair: Pair, P_max1: Value, P_max2: Value) -> Candidates:
@@ -95,6 +95,8 @@ def assign(
     `candidates` gets all K x K pairs at once, with k along the rows, and P_max2 (K,) along the columns.
     """
     require_network(net)
+    if net.evm:
+        raise ValueError(f"the printed method knows no distortion, but evm is {net.evm:g}; use assign_subchannels")
     _checks.functions(order=order, candidates=candidates, cap=cap)
     dl_user, ul_user = np.full((2, net.subchannels), -1)
     dl_power, ul_power = np.zeros((2, net.subchannels))
@@ -158,6 +160,15 @@ def gradient_of_h(pairs: Pair, p: Floats) -> Floats:
     return np.array([v * beta / (N_0 + beta * p_d), w * I / (N_k + I * p_u)]) / np.log(2)
 
 
+def rate_and_gradient(pairs: Pair, p: Floats, evm: float) -> tuple[float, Floats]:
+    """The sum of L, and the gradient of h. Distortion counts as more noise; in the paper evm is 0."""
+    (w, v, g_k, g_j, N_k, N_0, I, beta), (p_d, p_u) = pairs, p
+    N_k, N_0 = N_k + evm**2 * g_k * p_d, N_0 + evm**2 * g_j * p_u
+    noisier = pairs._replace(N_k=N_k, N_0=N_0)
+    through_noise = evm**2 * np.array([w * g_k / (N_k + I * p_u), v * g_j / (N_0 + beta * p_d)]) / np.log(2)
+    return noisier.L(*p).sum(), gradient_of_h(noisier, p) + through_noise
+
+
 def dc(net: Network, start: Allocation, tolerance: float = 1e-6, max_steps: int = 500) -> Allocation:
     """Keep the users of `start` and improve its powers, until a step gains at most `tolerance` of the rate."""
     start = check_feasible(net, start)
@@ -166,17 +177,18 @@ def dc(net: Network, start: Allocation, tolerance: float = 1e-6, max_steps: int 
     convex_program = ConvexStep(net, start)  # maximise f(p) - gradient . p subject to (4)-(6)
 
     p = np.array([start.dl_power, start.ul_power])
-    history, converged = [pairs.L(*p).sum()], False  # f - h, without subtracting away a weak link's digits
+    rate, gradient = rate_and_gradient(pairs, p, net.evm)  # f - h, without subtracting away a weak link's digits
+    history, converged = [rate], False
     while not converged and len(history) <= max_steps:
-        gradient = gradient_of_h(pairs, p)
         proposal = convex_program.maximise(gradient, near=p)
-        gain = pairs.L(*proposal).sum() - history[-1]
+        rate, gradient = rate_and_gradient(pairs, proposal, net.evm)
+        gain = rate - history[-1]
         if not gain >= -ACCURACY * history[-1]:  # the paper proves gain >= 0, so the solver failed
             warnings.warn(f"CVXPY failed at DC step {len(history)}; keeping the last good powers", stacklevel=2)
             break
         if gain >= 0:  # a loss within the solver's accuracy ends the loop, and is not taken
             p = proposal
-        history.append(pairs.L(*p).sum())
+        history.append(max(rate, history[-1]))
         converged = bool(gain <= tolerance * history[-1])
     return Allocation(start.dl_user, start.ul_user, p[0], p[1], np.array(history), converged)
 

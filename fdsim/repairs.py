@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from ._types import Floats, Ints
-from .allocation import Allocation, check_feasible, check_size, scaled_to_budgets
-from .network import Network
+from .allocation import Allocation, check_feasible, check_size, distorted, scaled_to_budgets
+from .network import Network, noise_and_interference
 
 
 def repair(net: Network, allocation: Allocation) -> Allocation:
@@ -26,8 +26,9 @@ def repair(net: Network, allocation: Allocation) -> Allocation:
     ul_power = _usable(allocation.ul_power, j, net.ue_power[j])
 
     n, affordable = np.arange(net.subchannels), scaled_to_budgets(net, Allocation(k, j, dl_power, ul_power))
-    downlink = net.dl_weight[k] * np.log1p(net.gain[k, n] * affordable.dl_power / net.ue_noise[k])
-    uplink = net.ul_weight[j] * np.log1p(net.ul_gain[j, n] * affordable.ul_power / net.bs_noise)
+    ue_noise, bs_noise, _ = noise_and_interference(net, n, k, j)
+    downlink = net.dl_weight[k] * np.log1p(distorted(net.gain[k, n] * affordable.dl_power / ue_noise, net.evm))
+    uplink = net.ul_weight[j] * np.log1p(distorted(net.ul_gain[j, n] * affordable.ul_power / bs_noise, net.evm))
     clash = (k == j) & ~net.full_duplex[k]
     k, j = np.where(clash & (downlink < uplink), -1, k), np.where(clash & (downlink >= uplink), -1, j)
     return scaled_to_budgets(net, Allocation(k, j, dl_power * (k >= 0), ul_power * (j >= 0)))

@@ -64,9 +64,9 @@ def run_dc(
     _checks.known_names([solver], SOLVERS, "solver")
     if solver == "cvxpy":
         return paper.dc(net, start, tolerance, max_steps)
-    k, j = start.dl_user, start.ul_user
-    links, power = link_table(cell_of(net), k, j), as_fractions(net, j, start.dl_power, start.ul_power)
-    power, history, converged, _ = native_dc(links, j, power, net.users, max_steps, tolerance)
+    cell, k, j = cell_of(net), start.dl_user, start.ul_user
+    links, power = link_table(cell, k, j), as_fractions(net, j, start.dl_power, start.ul_power)
+    power, history, converged, _ = native_dc(links, j, power, net.users, max_steps, tolerance, cell.kappa)
     dl_power, ul_power = as_watts(net, j, power)
     return Allocation(k, j, dl_power, ul_power, as_bits(net, history), converged)
 
@@ -85,7 +85,7 @@ def water_fill(gain: ArrayLike, budget: float, weight: ArrayLike = 1.0) -> Float
     if gains.size == 0 or not weights.any():
         return np.zeros(gains.shape)
     weights = np.full(gains.shape, weights / weights.max(), float)
-    return budget * fill_budgets(gains.astype(float) * budget, weights, np.zeros(len(gains), np.int64))
+    return budget * fill_budgets(gains.astype(float) * budget, weights, np.zeros(len(gains), np.int64), 0.0)
 
 
 def fd_hd(net: Network) -> Allocation:
@@ -111,14 +111,14 @@ def hd_uplink(net: Network) -> Allocation:
     """Uplink only: the sub-channels are auctioned one at a time."""
     require_network(net)
     cell = cell_of(net)
-    return _water_filled(net, np.full(net.subchannels, -1), auction_uplink(cell.b, cell.v))
+    return _water_filled(net, np.full(net.subchannels, -1), auction_uplink(cell.b, cell.v, cell.kappa))
 
 
 def _water_filled(net: Network, k: Ints, j: Ints) -> Allocation:
     """The best powers for downlink users k and uplink users j (N,) that never share a sub-channel."""
     cell, n = cell_of(net), np.arange(net.subchannels)
-    x = fill_budgets(cell.a[n, k], cell.w[k], np.minimum(k, 0))
-    y = fill_budgets(cell.b[n, j], cell.v[j], j.copy())
+    x = fill_budgets(cell.a[n, k], cell.w[k], np.minimum(k, 0), cell.kappa)
+    y = fill_budgets(cell.b[n, j], cell.v[j], j.copy(), cell.kappa)
     return from_fractions(net, k, j, x, y)
 
 

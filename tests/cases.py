@@ -16,6 +16,8 @@ ROOT = Path(__file__).parent.parent
 # Twelve small networks. `optimum` is the global optimum of P1, proved by SCIP to a relative gap of 1e-5,
 # and `paper` is the paper's method in a separate implementation. Both are rounded to five decimals.
 REFERENCE = json.loads((ROOT / "tests/small_networks.json").read_text())
+# Eight more with distortion, noise by sub-channel and a beta for each user, and their `optimum` from SCIP.
+IMPAIRED = json.loads((ROOT / "tests/impaired_networks.json").read_text())
 
 
 def score(net, allocation):
@@ -58,6 +60,25 @@ def random_network(seed, users, subchannels):
         ue_noise=spread(-0.3, 0.3, users),
         dl_weight=dl_weight,
         ul_weight=ul_weight,
+    )
+
+
+def impaired_network(seed, users, subchannels):
+    """A random network with distortion, noise by sub-channel and a beta for each user."""
+    net, rng = random_network(seed, users, subchannels), np.random.default_rng([seed, 1])
+    return net.replace(
+        evm=rng.choice([0.035, 0.08, 0.3]),
+        bs_noise=10 ** rng.uniform(-1, 1, subchannels),
+        ue_noise=10 ** rng.uniform(-1, 1, (users, subchannels)),
+        ue_beta=10 ** rng.uniform(-1, 1.5, users),
+    )
+
+
+def in_longest_shapes(net):
+    return net.replace(
+        bs_noise=np.full(net.subchannels, net.bs_noise),
+        ue_noise=np.full((net.subchannels, net.users), net.ue_noise.T).T,
+        ue_beta=np.full(net.users, net.ue_beta),
     )
 
 

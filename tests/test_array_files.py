@@ -18,7 +18,7 @@ from scipy.io import savemat
 import fdsim
 from fdsim.network import FIELDS
 
-from cases import ROOT, assert_same_network, random_network
+from cases import ROOT, assert_same_network, impaired_network, in_longest_shapes, random_network
 
 SIZES = [(3, 4), (3, 3), (3, 1), (1, 4), (1, 1)]
 
@@ -71,6 +71,17 @@ def test_a_saved_network_comes_back_exactly(name, size, tmp_path):
         assert_same_network(fdsim.load_network(tmp_path / name), net)
     assert fdsim.load_network(tmp_path / name, beta=0.25).ue_beta == 0.25  # it still follows beta
     assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+@pytest.mark.parametrize("size", [(1, 1), (1, 3), (3, 1), (3, 3), (2, 3)])
+@pytest.mark.parametrize("vector", [(1, -1), (-1, 1)], ids=["rows", "columns"])
+def test_distortion_noise_by_subchannel_and_each_users_beta_are_read(write, size, vector, tmp_path):
+    net = impaired_network(1, *size)
+    variables = variables_of(net) | {name: getattr(net, name).reshape(vector) for name in ("bs_noise", "ue_beta")}
+    fdsim.save_network(net, tmp_path / "saved.mat")
+    for path in (write(variables), tmp_path / "saved.mat"):
+        for loaded in (fdsim.load_network(path), *fdsim.load_networks(path)):
+            assert_same_network(in_longest_shapes(loaded), net)
 
 
 @pytest.mark.parametrize("name", ["network.npz", "network.mat", "network_from_octave.mat"])

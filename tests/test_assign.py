@@ -7,7 +7,7 @@ import fdsim
 from fdsim import paper
 from fdsim.solvers.pairing import best_powers
 
-from cases import REFERENCE, plain_network, random_network, score
+from cases import REFERENCE, impaired_network, plain_network, random_network, score
 
 
 def in_watts(w, v, a, b, c, e):
@@ -75,6 +75,7 @@ NETWORKS = [random_network(seed, 6, 12) for seed in range(12)] + [
     for scenario, beta_db in ((fdsim.OUTDOOR, -130), (fdsim.INDOOR, -np.inf), (fdsim.INDOOR, -105))
     for share, weight in ((0, 1), (0.5, 1), (0.5, [1, 1.3] * 10))
 ]
+NETWORKS += [impaired_network(seed, 6, size).replace(evm=0) for seed in range(4) for size in (6, 12)]
 
 
 ALIKE = plain_network(gain=np.full((3, 4), 5), cross_gain=np.ones((3, 3, 4)), full_duplex=[0, 1, 1], bs_power=1)

@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import arrays
 import fdsim
 from fdsim.solvers import dc
 
-from cases import plain_network, random_network, score
+from cases import impaired_network, plain_network, random_network, score
 
 EXAMPLES = int(os.environ.get("FDSIM_EXAMPLES", "150"))
 seeded = settings(
@@ -45,13 +45,14 @@ def networks(draw, most_users=5, most_subchannels=5):
         "cross_gain": some(gains, users, subchannels),
         "full_duplex": arrays(bool, users),
         "beta": gains,
-        "ue_beta": st.none() | gains,
+        "ue_beta": st.none() | gains | some(gains),
         "bs_power": budgets,
         "ue_power": some(budgets),
-        "bs_noise": noises,
-        "ue_noise": some(noises),
+        "bs_noise": noises | arrays(float, subchannels, elements=noises),
+        "ue_noise": some(noises) | some(noises, subchannels),
         "dl_weight": some(weights),
         "ul_weight": some(weights),
+        "evm": st.just(0.0) | decades(-9, -0.001, 0.035),
     }
     return fdsim.Network(**draw(st.fixed_dictionaries(fields)))
 
@@ -124,6 +125,8 @@ def renumbered(net, rng):
         "ul_gain": net.ul_gain[k][:, n],
         "cross_gain": net.cross_gain[np.ix_(k, k, n)],
     }
+    if net.evm:
+        per_user |= {"ue_noise": net.ue_noise[k][:, n], "bs_noise": net.bs_noise[n], "ue_beta": net.ue_beta[k]}
     return net.replace(**per_user, **links)
 
 
@@ -134,7 +137,7 @@ def scaled(net, factor, *names):
 def without_ties(seed, users, subchannels):
     """Zero weights tie, so there are none."""
     if seed % 2:
-        net = random_network(seed, users, subchannels)
+        net = (random_network if seed % 4 == 1 else impaired_network)(seed, users, subchannels)
         return net.replace(dl_weight=net.dl_weight + 0.1, ul_weight=net.ul_weight + 0.1)
     place = fdsim.INDOOR if seed % 4 else fdsim.OUTDOOR
     return place.replace(users=users, subchannels=subchannels, fd_share=0.5, beta_db=-115).draw(seed)

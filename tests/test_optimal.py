@@ -11,13 +11,13 @@ from fdsim.optimal.pricing import best_uses
 from fdsim.optimal.relaxation import Region
 from fdsim.solvers.units import cell_of
 
-from cases import REFERENCE, random_network, score
+from cases import IMPAIRED, REFERENCE, impaired_network, random_network, score
 
 RTOL = 1e-3
 REFERENCE_ERROR = 2e-5  # the solver's gap, and the rounding
 
 
-@pytest.mark.parametrize("case", REFERENCE, ids=range(len(REFERENCE)))
+@pytest.mark.parametrize("case", REFERENCE + IMPAIRED, ids=range(len(REFERENCE + IMPAIRED)))
 def test_the_proven_optima(case):
     net = fdsim.Network(**case["network"])
     best = fdsim.exhaustive(net)
@@ -36,6 +36,7 @@ SMALL = [random_network(seed, 1 + seed % 3, 1 + seed % 4) for seed in range(120)
     for place in (fdsim.INDOOR, fdsim.OUTDOOR)
     for subchannels, beta_db, drop in itertools.product((1, 3, 5), (-120, -90), range(4))
 ]
+SMALL += [impaired_network(seed, 1 + seed % 3, 1 + seed % 4) for seed in range(36)]
 
 
 @pytest.mark.parametrize("net", SMALL, ids=range(len(SMALL)))
@@ -49,16 +50,18 @@ def test_the_order_of_the_four_on_small_networks(net):
 @pytest.mark.parametrize("place", [fdsim.INDOOR, fdsim.OUTDOOR], ids=["indoor", "outdoor"])
 @pytest.mark.parametrize("weight", [1, "fairness", np.arange(20) % 3], ids=["equal", "fairness", "some zero"])
 @pytest.mark.parametrize("beta_db", [-np.inf, -110, -90])
-def test_at_full_size_optimize_is_within_half_a_percent_of_the_bound(place, weight, beta_db):
-    net = place.replace(fd_share=0.5, beta_db=beta_db, dl_weight=weight, ul_weight=weight).draw(5)
+@pytest.mark.parametrize("evm", [0, 0.035])
+def test_at_full_size_optimize_is_within_half_a_percent_of_the_bound(place, weight, beta_db, evm):
+    net = place.replace(fd_share=0.5, beta_db=beta_db, evm=evm, dl_weight=weight, ul_weight=weight).draw(5)
     better = score(net, fdsim.optimize(net))
     assert score(net, fdsim.allocate(net)) <= better <= fdsim.dual_bound(net) <= better * 1.005
 
 
 @pytest.mark.parametrize("louder", [1, 30], ids=["mild interference", "strong interference"])
 @pytest.mark.parametrize("seed", range(40))
-def test_no_powers_beat_the_priced_bound_and_the_best_come_close(seed, louder):
-    net, rng = random_network(seed, 3, 1), np.random.default_rng(seed)
+@pytest.mark.parametrize("draw", [random_network, impaired_network])
+def test_no_powers_beat_the_priced_bound_and_the_best_come_close(draw, seed, louder):
+    net, rng = draw(seed, 3, 1), np.random.default_rng(seed)
     net = net.replace(beta=net.beta * louder, cross_gain=net.cross_gain * louder)
     cell, prices = cell_of(net), 10 ** rng.uniform(-2, 0.5, 4)
     bound, ((_, _, j, x, y, _, rate),) = best_uses(cell, prices, *Region.everything(net), 1e-9)
@@ -66,8 +69,10 @@ def test_no_powers_beat_the_priced_bound_and_the_best_come_close(seed, louder):
 
     def loss(power, k, j):
         x, y = power
-        c = (cell.ue_beta if j == k else cell.cross_gain[0, k, j]) * cell.ue_power[j] / cell.ue_noise[k]
-        down, up = np.log1p(cell.a[0, k] * x / (1 + c * y)), np.log1p(cell.b[0, j] * y / (1 + cell.e * x))
+        c = (cell.ue_beta[k] if j == k else cell.cross_gain[0, k, j]) * cell.ue_power[j] / cell.ue_noise[0, k]
+        at_user, at_bs = cell.a[0, k] * x, cell.b[0, j] * y
+        down = np.log1p(at_user / (1 + c * y + net.evm**2 * at_user))
+        up = np.log1p(at_bs / (1 + cell.e[0] * x + net.evm**2 * at_bs))
         return prices[-1] * x + prices[j] * y - cell.w[k] * down - cell.v[j] * up
 
     grid = np.reshape(np.meshgrid(*[np.r_[0, np.geomspace(1e-5, 1, 300)]] * 2), (2, -1))

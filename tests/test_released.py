@@ -33,6 +33,7 @@ def unpickled(name):
 def test_a_pickled_scenario_and_network_load():
     assert unpickled("scenario") == SCENARIO
     assert_same_network(unpickled("network"), unpickled("scenario").draw(2), rtol=1e-12)
+    assert unpickled("scenario").replace(evm=0.035) == SCENARIO.replace(evm=0.035)
 
 
 def test_a_pickled_allocation_rates_and_bound_load():

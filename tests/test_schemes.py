@@ -4,7 +4,7 @@ import pytest
 import fdsim
 from fdsim import INDOOR, OUTDOOR, SCHEMES
 
-from cases import plain_network, random_network, score
+from cases import impaired_network, plain_network, random_network, score
 
 # Mean sum-rate / N and its standard error, from a separate implementation with its own drops.
 # The order is that of SCHEMES; the last two rows have FD-HD and FD-FD only.
@@ -27,8 +27,9 @@ def test_means_agree_with_a_separate_implementation(scenario, reference):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_each_scheme_keeps_to_its_duplex_mode(seed):
-    net = random_network(seed, 5, 12).replace(full_duplex=True, beta=0, ue_beta=0)
+@pytest.mark.parametrize("draw", [random_network, impaired_network])
+def test_each_scheme_keeps_to_its_duplex_mode(draw, seed):
+    net = draw(seed, 5, 12).replace(full_duplex=True, beta=0, ue_beta=0)
     modes = {name: set(scheme(net).to_frame()["mode"]) - {"idle"} for name, scheme in SCHEMES.items()}
     assert (modes["HD-U"], modes["HD-D"]) == ({"uplink"}, {"downlink"})
     assert modes["HHD"] <= {"uplink", "downlink"}
@@ -47,12 +48,14 @@ def test_the_downlink_goes_to_the_largest_weighted_snr():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_uplink_auction_against_its_definition(seed):
-    net = random_network(seed, 4, 10).replace(ul_weight=[0.4, 0.5, 0.6, 0.7], bs_noise=10.0**seed)
+@pytest.mark.parametrize("evm", [0, 0.2])
+def test_the_uplink_auction_against_its_definition(seed, evm):
+    noise = 10.0**seed * (np.geomspace(1e-4, 1e-2, 10) if evm else 1)
+    net = random_network(seed, 4, 10).replace(ul_weight=[0.4, 0.5, 0.6, 0.7], bs_noise=noise, evm=evm)
     snr, owner = net.ul_gain * net.ue_power[:, None] / net.bs_noise, np.full(10, -1)
 
     def rate(j, held):
-        return net.ul_weight[j] * sum(np.log1p(snr[j, n] / len(held)) for n in held)
+        return net.ul_weight[j] * sum(np.log1p(snr[j, n] / (len(held) + evm**2 * snr[j, n])) for n in held)
 
     for _ in range(10):
         bids = []

@@ -10,7 +10,7 @@ from test_array_files import WRITERS, declare_npz, declare_v5, declare_v73, vari
 
 import fdsim
 
-from cases import ROOT, assert_same_network, plain_network, random_network
+from cases import ROOT, assert_same_network, impaired_network, in_longest_shapes, plain_network, random_network
 
 RADIO = {"full_duplex": True, "beta": 0, "bs_power": 1, "ue_power": 1, "bs_noise": 1, "ue_noise": 1}
 
@@ -36,6 +36,31 @@ def test_saved_networks_come_back_exactly_at_any_size(name, tmp_path):
         for nets in (networks(drops, users, subchannels), [cell.draw(0, drop) for drop in range(drops)]):
             fdsim.save_networks(nets, tmp_path / name, map(fdsim.allocate, nets))
             assert_same(fdsim.load_networks(tmp_path / name), nets)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["a.npz", "a.mat"])
+def test_impaired_networks_come_back_at_any_size_also_among_plain_ones(name, tmp_path):
+    for drops, *size in itertools.product([1, 2, 3], repeat=3):
+        impaired = [impaired_network(drop, *size) for drop in range(drops)]
+        for nets in (impaired, [random_network(0, *size), *impaired[1:]]):
+            fdsim.save_networks(nets, tmp_path / name)
+            assert_same(map(in_longest_shapes, fdsim.load_networks(tmp_path / name)), map(in_longest_shapes, nets))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("axis", [0, -1])
+def test_noise_by_subchannel_may_hold_for_all_drops(axis, tmp_path):
+    first, nets = impaired_network(0, 3, 4), networks(5, 3, 4)
+    np.savez(tmp_path / "a.npz", **variables_of(first) | gains_of(nets, axis))
+    expected = [first.replace(gain=net.gain, cross_gain=net.cross_gain) for net in nets]
+    assert_same(fdsim.load_networks(tmp_path / "a.npz"), expected)
+
+
+def test_a_vector_that_fits_drops_and_subchannels_runs_over_the_drops_with_a_warning(tmp_path):
+    np.savez(tmp_path / "a.npz", **RADIO | gains_of(networks(4, 3, 4), 0) | {"bs_noise": [1, 2, 3, 4]})
+    with pytest.warns(UserWarning, match=r"bs_noise is read as running over the 4 drops.*shape \(4,\)"):
+        assert [net.bs_noise for net in fdsim.load_networks(tmp_path / "a.npz")] == [1, 2, 3, 4]
 
 
 @pytest.mark.parametrize("name", ["networks.npz", "networks.mat", "networks_from_octave.mat"])

@@ -1,4 +1,4 @@
-"""Random networks: the paper's two scenarios and their path loss."""
+"""Random networks: the paper's two scenarios, with their positions, path loss and fading."""
 
 from .scenario import INDOOR, OUTDOOR, Scenario
 

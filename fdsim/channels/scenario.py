@@ -3,44 +3,29 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._types import Floats
+from .._types import Complexes, Floats
 from ..network import Network
-from . import pathloss
+from . import fading, own_functions, pathloss, positions, tr38901
+from .limits import check_path_loss, checked_numbers, checked_weight
+from .own_functions import OwnFunction
 
-PathLoss = str | Callable[[Floats], Floats]
+PathLoss = str | OwnFunction
 Weight = float | Sequence[float] | str
 
-PATH_LOSS_MODELS = ("hata", "cost231", "itu")
-MIN_USER_SPACING_M = 1.0
-POSITIONS, SHADOWING, FADING = range(3)  # independent random streams of a drop
+POSITIONS, SHADOWING, FADING, BS_PATH_LOSS, UE_PATH_LOSS = range(5)  # independent random streams of a drop
+INDOOR_SPREAD_NS, OUTDOOR_SPREAD_NS = 30.0, 300.0
 
-_RESIDUAL_HINT = ". It is the residual, so 110 dB of cancellation is -110"
-_RANGES: dict[str, tuple[float, float, str]] = {
-    "fd_share": (0, 1, ". It is a fraction, so 10 % is 0.1"),
-    "beta_db": (-inf, 0, _RESIDUAL_HINT),
-    "ue_beta_db": (-inf, 0, _RESIDUAL_HINT),
-    "radius_m": (1e-3, 1e7, ""),
-    "min_distance_m": (1e-3, 1e7, ""),
-    "bs_power_dbm": (-inf, 100, ""),
-    "ue_power_dbm": (-inf, 100, ""),
-    "noise_dbm_per_hz": (-250, 0, ""),
-    "subchannel_khz": (1e-3, 1e7, ""),
-    "carrier_mhz": (10, 1e6, ". The unit is MHz, so 2 GHz is 2000"),
-    "bs_height_m": (0.1, 1e4, ""),
-    "ue_height_m": (0.1, 1e4, ""),
-    "itu_db_per_decade": (0, 100, ""),
-    "itu_floor_loss_db": (0, 200, ""),
-    "shadowing_db": (0, 30, ""),
-}
 _RADIO_FIELDS = (
-    *("fd_share", "beta_db", "ue_beta_db", "dl_weight", "ul_weight"),
-    *("bs_power_dbm", "ue_power_dbm", "noise_dbm_per_hz", "subchannel_khz"),
+    *("fd_share", "beta_db", "ue_beta_db", "dl_weight", "ul_weight", "evm"),
+    *("bs_power_dbm", "ue_power_dbm", "noise_dbm_per_hz"),
 )
 
 
@@ -66,26 +51,38 @@ class Scenario:
     itu_floor_loss_db: float = 9.0
     dl_weight: Weight = 1.0
     ul_weight: Weight = 1.0
-    # Beyond the paper. None means: as for the base station.
+    # Beyond the paper. The defaults change nothing.
     ue_beta_db: float | None = None
     ue_path_loss: PathLoss | None = None
     shadowing_db: float = 0.0
+    evm: float = 0.0
+    positions: ArrayLike | OwnFunction | None = None
+    fading: str | OwnFunction = "rayleigh"
+    delay_spread_ns: float | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
-        for name in ("users", "subchannels"):
-            values[name] = _checks.whole_number(name, values[name], 1)
-        _checks.within_size_limit(self.users, self.subchannels)
-        for name, limits in _RANGES.items():
-            if name != "ue_beta_db" or self.ue_beta_db is not None:
-                values[name] = _checks.number_within(name, values[name], *limits)
-        if self.radius_m < self.min_distance_m:
-            raise ValueError(f"radius_m is {self.radius_m:g}, below min_distance_m of {self.min_distance_m:g}")
-        for model in (self.path_loss, self._user_path_loss):
-            if not callable(model):
-                _checks.known_names([model], PATH_LOSS_MODELS, "path_loss (a name, or a function of metres)")
+        values |= checked_numbers(values)
         for name in ("dl_weight", "ul_weight"):
-            values[name] = _checked_weight(name, values[name], self.users)
+            values[name] = checked_weight(name, values[name], self.users)
+
+        at_user = {"carrier_mhz": self.carrier_mhz, "ue_height_m": self.ue_height_m}
+        check_path_loss("path_loss", self.path_loss, **at_user, bs_height_m=self.bs_height_m)
+        if self.ue_path_loss is not None:
+            check_path_loss("ue_path_loss", self.ue_path_loss, **at_user)
+        if callable(self.fading):
+            own_functions.check_signature("fading", self.fading, "shape")
+        else:
+            _checks.known_names([self.fading], fading.FADING_MODELS, "fading (a name, or a function of shape)")
+        if callable(self.positions):
+            own_functions.check_signature("positions", self.positions, "users")
+        elif self.positions is not None:
+            position_m, _ = positions.as_given("positions", self.positions, self.users)
+            values["positions"] = tuple((place.real, place.imag) for place in position_m.tolist())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle lacks the newer fields."""
+        vars(self).update({field.name: field.default for field in dataclasses.fields(self)} | state)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some fields changed."""
@@ -93,7 +90,7 @@ class Scenario:
         return dataclasses.replace(self, **changes)
 
     def draw(self, seed: int, drop: int = 0, slot: int = 0) -> Network:
-        """One network. Positions and shadowing depend on (seed, drop), and fading on `slot` as well.
+        """One network. Positions, path loss and shadowing depend on (seed, drop), and fading on `slot` as well.
 
         A scenario with more users keeps the users of one with fewer, with their channels.
         """
@@ -103,19 +100,17 @@ class Scenario:
         def stream(*key: int) -> np.random.Generator:
             return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(drop, *key)))
 
-        area, turn = stream(POSITIONS).random((self.users, 2)).T
-        radius_m = np.sqrt(self.min_distance_m**2 + area * (self.radius_m**2 - self.min_distance_m**2))
-        position_m = radius_m * np.exp(2j * np.pi * turn)
+        position_m, distance_m = self._positions_m(stream(POSITIONS))
 
         # Link (k, j) with j < k joins two users, and link (k, k) joins user k to the base station.
         k, j = np.nonzero(np.tri(self.users, dtype=bool))
         to_bs = k == j
-        spacing_m = np.maximum(np.abs(position_m[k] - position_m[j]), MIN_USER_SPACING_M)
-        loss_db = self._loss_db(self._user_path_loss, spacing_m, self.ue_height_m)
-        loss_db[to_bs] = self._loss_db(self.path_loss, radius_m, self.bs_height_m)
+        spacing_m = positions.spacing_m(position_m[k], position_m[j])
+        loss_db = self._loss_db(self._user_path_loss, spacing_m, self.ue_height_m, partial(stream, UE_PATH_LOSS))
+        loss_db[to_bs] = self._loss_db(self.path_loss, distance_m, self.bs_height_m, partial(stream, BS_PATH_LOSS))
         if self.shadowing_db:
             loss_db += stream(SHADOWING).normal(0, self.shadowing_db, len(k))
-        link_gain = stream(FADING, slot).standard_exponential((len(k), self.subchannels))
+        link_gain = self._fading(stream(FADING, slot), len(k))
         link_gain *= 10 ** (-loss_db[:, None] / 10)
 
         gain = link_gain[to_bs]
@@ -129,18 +124,45 @@ class Scenario:
             **radio_fields(self, gain),
         )
 
+    def _positions_m(self, rng: np.random.Generator) -> tuple[Complexes, Floats]:
+        if self.positions is None:
+            return positions.in_ring(rng, self.users, self.min_distance_m, self.radius_m)
+        if callable(self.positions):
+            drawn = own_functions.with_rng(self.positions, rng)(self.users)
+            return positions.as_given("the result of positions", drawn, self.users)
+        return positions.as_given("positions", self.positions, self.users)
+
     @property
     def _user_path_loss(self) -> PathLoss:
-        return self.path_loss if self.ue_path_loss is None else self.ue_path_loss
+        """3GPP's duplex study (TR 38.858, Annex C) takes UMi between outdoor users."""
+        if self.ue_path_loss is not None:
+            return self.ue_path_loss
+        return "umi" if self.path_loss == "uma" else self.path_loss
 
-    def _loss_db(self, model: PathLoss, distance_m: Floats, mast_height_m: float) -> Floats:
+    def _loss_db(
+        self, model: PathLoss, distance_m: Floats, mast_height_m: float, stream: Callable[[], np.random.Generator]
+    ) -> Floats:
         if callable(model):
-            return _own_loss_db(model, distance_m)
+            return own_functions.loss_db(model, distance_m, stream())
         if model == "itu":
             return pathloss.itu_indoor_db(
                 distance_m, self.carrier_mhz, self.itu_db_per_decade, self.itu_floor_loss_db
             )
-        return pathloss.hata_db(distance_m, self.carrier_mhz, mast_height_m, self.ue_height_m, model == "cost231")
+        links = (distance_m, self.carrier_mhz, mast_height_m, self.ue_height_m)
+        if model in ("hata", "cost231"):
+            return pathloss.hata_db(*links, cost231=model == "cost231")
+        return tr38901.drawn_loss_db(model, *links, stream())
+
+    def _fading(self, rng: np.random.Generator, links: int) -> Floats:
+        shape = (links, self.subchannels)
+        if callable(self.fading):
+            return fading.as_given(own_functions.with_rng(self.fading, rng)(shape), shape)
+        if self.fading == "tdl-c":
+            typical_ns = (
+                INDOOR_SPREAD_NS if self.path_loss in ("itu", *tr38901.OFFICE_MODELS) else OUTDOOR_SPREAD_NS
+            )
+            return fading.tdl_c(rng, shape, self.subchannel_khz, self.delay_spread_ns or typical_ns)
+        return rng.standard_exponential(shape) if self.fading == "rayleigh" else np.ones(shape)
 
 
 def channel_settings(scenario: Scenario) -> list[Any]:
@@ -167,6 +189,7 @@ def radio_fields(scenario: Scenario, gain: Floats) -> dict[str, Any]:
         "ue_power": ue_power,
         "bs_noise": noise,
         "ue_noise": noise,
+        "evm": scenario.evm,
         "dl_weight": weights(scenario.dl_weight, bs_power / scenario.subchannels),
         "ul_weight": weights(scenario.ul_weight, ue_power / 3),
     }
@@ -174,27 +197,6 @@ def radio_fields(scenario: Scenario, gain: Floats) -> dict[str, Any]:
 
 def _watts(dbm: float) -> float:
     return 10 ** (dbm / 10 - 3)
-
-
-def _checked_weight(name: str, value: Any, users: int) -> Weight:
-    if isinstance(value, str):
-        _checks.known_names([value], ["fairness"], f"rule for {name}")
-        return value
-    array = _checks.real_array(name, value).astype(float)
-    if array.shape not in ((), (users,)):
-        raise ValueError(f"{name} must be one number, or one for each of {users} users; got shape {array.shape}")
-    _checks.non_negative(name, array)
-    return tuple(array.tolist()) if array.ndim else float(array)
-
-
-def _own_loss_db(function: Callable[[Any], Any], distance_m: Floats) -> Floats:
-    loss_db = _checks.elementwise(function, distance_m)
-    if not (loss_db >= 0).all():
-        at = np.argmin(loss_db >= 0)
-        raise ValueError(
-            f"path_loss must give a loss in dB, 0 or more; got {loss_db[at]:g} at {distance_m[at]:g} m"
-        )
-    return loss_db
 
 
 OUTDOOR = Scenario()

@@ -8,9 +8,9 @@ import numpy as np
 
 from .. import _checks
 from ..allocation import Allocation, check_size
-from ..network import FIELDS, PER_USER, Network, given_fields, shape_of
+from ..network import FIELDS, PER_USER, Network, given_fields, shapes_of
 from .arrays import Choice
-from .variables import Shapes, Variables, as_linear, names_to_read, network_of
+from .variables import Shape, Shapes, Variables, as_linear, names_to_read, network_of
 
 AXIS_VARIABLE = "drop_axis"  # in the files that `save_networks` writes
 _ALLOCATION_FIELDS = ("dl_user", "ul_user", "dl_power", "ul_power")
@@ -22,14 +22,15 @@ class Layout(NamedTuple):
     users: int
     subchannels: int
     stacked: frozenset[str]  # the fields that have the drop axis
+    shapes: Shapes  # of each field in one drop
 
 
 def read_stack(
     read: Callable[[Choice], Variables], axis: int | None, defaults: dict[str, Any], keywords: dict[str, Any]
 ) -> list[Network]:
     """The networks of the file that `read` reads. Its shapes are judged before its arrays are loaded."""
+    stated = read(lambda shapes: [AXIS_VARIABLE] * (shapes.get(AXIS_VARIABLE) in ((), (1, 1))))
     if axis is None:
-        stated = read(lambda shapes: [AXIS_VARIABLE] * (shapes.get(AXIS_VARIABLE) in ((), (1, 1))))
         axis = next((axis for axis in (0, -1) if stated.get(AXIS_VARIABLE) == axis), None)
     layouts: list[Layout] = []
 
@@ -42,6 +43,8 @@ def read_stack(
         return names
 
     arrays, layout = as_linear(read(choose)), layouts[0]
+    if not stated:
+        _warn_of_other_readings(layout)
     fields = defaults | {name: _shaped(name, array, layout) for name, array in arrays.items()}
     networks: list[Network] = []
     for drop in range(layout.drops):
@@ -66,13 +69,13 @@ def _layout(shapes: Shapes, axis: int | None) -> Layout:
             "One drop has gain (K, N), cross_gain (K, K, N), and (K,) for a value of each user"
         )
     layout = found[0]
-    if layout[1:] != found[-1][1:] or any(_shape(name, layout) for name in layout.stacked if len(found) > 1):
+    if layout[1:] != found[-1][1:] or any(layout.shapes[name] for name in layout.stacked if len(found) > 1):
         raise ValueError(f"the drops may come first or last in {listing}. Say which, with axis=0 or axis=-1")
     _checks.within_file_limit(layout.drops, layout.users, layout.subchannels)
     return layout
 
 
-def _gain_shape(shapes: Shapes) -> tuple[int, ...]:
+def _gain_shape(shapes: Shapes) -> Shape:
     """With one user or one sub-channel, a drop's gain may be a bare vector. Its cross_gain then tells which."""
     gain, cross_gain = shapes["gain"], shapes.get("cross_gain", ())
     if len(gain) > 2 or len(cross_gain) not in (2, 3) or cross_gain[0] != cross_gain[1]:
@@ -87,32 +90,49 @@ def _layout_along(axis: int, shapes: Shapes) -> Layout | None:
     if len(gain) not in (2, 3):
         return None
     users, subchannels = gain[-2:] if axis == 0 else gain[:2]
-    drops = {}
-    for name, shape in shapes.items():
-        found, single = _squeezed(shape), _squeezed(shape_of(name, users, subchannels))
-        if found == single or (name in PER_USER and not found):
-            continue
-        if not found or single != (found[1:] if axis == 0 else found[:-1]):
-            return None
-        drops[name] = found[axis]
-    if len(set(drops.values())) > 1:
+    readings = {name: _readings(name, shape, axis, users, subchannels) for name, shape in shapes.items()}
+    # Only a field that cannot be one drop's counts the drops. One that can be either follows that count.
+    drops = max((min(options, default=1) for options in readings.values()), default=1)
+    if not all(options.keys() & {1, drops} for options in readings.values()):
         return None
-    return Layout(axis, max(drops.values(), default=1), users, subchannels, frozenset(drops))
+    stacked = frozenset(name for name, options in readings.items() if drops > 1 and drops in options)
+    in_one_drop = {name: options[drops if name in stacked else 1] for name, options in readings.items()}
+    return Layout(axis, drops, users, subchannels, stacked, in_one_drop)
 
 
-def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+def _readings(name: str, shape: Shape, axis: int, users: int, subchannels: int) -> dict[int, Shape]:
+    """Each number of drops that an array of this shape may hold, with the field's shape in one of them."""
+    found = _squeezed(shape)
+    readings: dict[int, Shape] = {1: ()} if name in PER_USER and not found else {}
+    for single in shapes_of(name, users, subchannels):
+        if found == _squeezed(single):
+            readings.setdefault(1, single)
+        elif found and _squeezed(single) == (found[1:] if axis == 0 else found[:-1]):
+            readings.setdefault(found[axis], single)
+    return readings
+
+
+def _warn_of_other_readings(layout: Layout) -> None:
+    """With as many drops as sub-channels, say, a vector of noise may run along either."""
+    for name in sorted(layout.stacked):
+        single = layout.shapes[name]
+        found = (layout.drops, *single) if layout.axis == 0 else (*single, layout.drops)
+        if other := _readings(name, found, layout.axis, layout.users, layout.subchannels).get(1):
+            _checks.warn(
+                f"{name} is read as running over the {layout.drops} drops. If it is one array of shape "
+                f"{other} for them all, pass it as a keyword, or repeat it along the axis of the drops"
+            )
+
+
+def _squeezed(shape: Shape) -> Shape:
     return tuple(length for length in shape if length != 1)
-
-
-def _shape(name: str, layout: Layout) -> tuple[int, ...]:
-    return shape_of(name, layout.users, layout.subchannels)
 
 
 def _shaped(name: str, array: Any, layout: Layout) -> Any:
     """In a Network's shape, after the drops if it has them."""
     if name in layout.stacked:
-        return np.moveaxis(array.squeeze(), layout.axis, 0).reshape(layout.drops, *_shape(name, layout))
-    return array.reshape(() if name in PER_USER and array.size == 1 else _shape(name, layout))
+        return np.moveaxis(array.squeeze(), layout.axis, 0).reshape(layout.drops, *layout.shapes[name])
+    return array.reshape(layout.shapes[name])
 
 
 def stacked(
@@ -127,7 +147,9 @@ def stacked(
             raise ValueError(
                 f"only some of the networks have {name}; give it to all, or remove it with {name}=None"
             )
-        variables[name] = np.stack(values, axis)
+        # If some networks have a field in its longer shape, all get that. Shapes differ in their last axis.
+        longest = np.broadcast_arrays(*map(np.transpose, values))
+        variables[name] = np.stack([value.T for value in longest], axis)
 
     first_user = int(for_matlab)
     if allocations is not None:

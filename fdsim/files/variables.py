@@ -13,7 +13,8 @@ from ..network import FIELDS, PER_USER, REQUIRED, Network
 
 GAINS = ("gain", "ul_gain", "cross_gain")
 Variables = dict[str, NDArray[Any]]
-Shapes = Mapping[str, tuple[int, ...]]
+Shape = tuple[int, ...]
+Shapes = Mapping[str, Shape]
 
 
 def names_to_read(shapes: Shapes, wanted: Collection[str]) -> list[str]:
@@ -65,7 +66,7 @@ def as_fields(variables: Variables) -> dict[str, Any]:
     for name, array in fields.items():
         if name not in GAINS and array.size == 1:
             fields[name] = array.reshape(())
-        elif name in PER_USER and _is_vector(array):
+        elif name in (*PER_USER, "bs_noise", "ue_beta") and _is_vector(array):
             fields[name] = array.ravel()
 
     if "cross_gain" in fields:
@@ -74,6 +75,8 @@ def as_fields(variables: Variables) -> dict[str, Any]:
         for name in fields.keys() & {"gain", "ul_gain"}:
             if 1 in (users, subchannels) and _is_vector(fields[name]) and fields[name].size == users * subchannels:
                 fields[name] = fields[name].reshape(users, subchannels)
+    if fields.keys() >= {"gain", "ue_noise"} and fields["gain"].shape == (1, *fields["ue_noise"].shape):
+        fields["ue_noise"] = fields["ue_noise"][None]  # one user's noise by sub-channel
     return fields
 
 

@@ -27,8 +27,9 @@ def polished(net: Network, dl_user: Ints, ul_user: Ints, power: Floats, max_step
     """Scale `power` (N, 2) down to the budgets, then run DC."""
     sender = np.maximum(ul_user, 0)
     power = within_budgets(power, sender)
-    links = link_table(cell_of(net), dl_user, ul_user)
-    power, history, _, prices = native_dc(links, ul_user, power, net.users, max_steps)
+    cell = cell_of(net)
+    links = link_table(cell, dl_user, ul_user)
+    power, history, _, prices = native_dc(links, ul_user, power, net.users, max_steps, kappa=cell.kappa)
     prices[:-1] *= np.bincount(sender, power[:, 1], net.users) > 0
     return Plan(dl_user, ul_user, power, history[-1], prices)
 

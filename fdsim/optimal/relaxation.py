@@ -26,7 +26,7 @@ class Region(NamedTuple):
 
     dl_allowed: Bools  # (N, K)
     ul_allowed: Bools  # (N, K)
-    z_range: Floats  # (N, 2); the downlink SINR is a z
+    z_range: Floats  # (N, 2); the downlink SINR, before distortion, is a z
 
     @classmethod
     def everything(cls, net: Network) -> "Region":
@@ -125,7 +125,7 @@ def uses_of(net: Network, dl_user: Ints, ul_user: Ints, power: Floats) -> Floats
     w, v, a, b, c, e = link_table(cell_of(net), dl_user, ul_user).T
     x, y = power.T
     z = x / (1 + c * y)
-    rate = use_rate(w, v, a, b, e, x, y, z)
+    rate = use_rate(w, v, a, b, e, cell_of(net).kappa, x, y, z)
     k, j = np.where(x > 0, dl_user, -1), np.where(y > 0, ul_user, -1)
     return np.column_stack([np.arange(net.subchannels), k, j, x, y, z, rate])
 

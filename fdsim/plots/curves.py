@@ -29,6 +29,8 @@ AXIS_LABELS = {
     "bs_power_dbm": "Base station power (dBm)",
     "ue_power_dbm": "User power (dBm)",
     "shadowing_db": "Shadowing deviation (dB)",
+    "evm": "EVM (0.035 is 3.5 %)",
+    "delay_spread_ns": "Delay spread (ns)",
     "step": "DC step",
 }
 

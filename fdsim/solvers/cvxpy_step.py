@@ -1,6 +1,7 @@
 """The convex program of one DC step, in CVXPY. `paper.dc` is the loop around it.
 
 In the symbols of `units`, f is the sum of w log(1 + a x + c y) + v log(1 + b y + e x), plus a constant.
+Distortion multiplies a and b by 1 + kappa there.
 """
 
 import warnings
@@ -30,6 +31,7 @@ class ConvexStep:
 
         self.net, self.sender, size = net, np.maximum(assignment.ul_user, 0), net.subchannels
         self.links = units.link_table(units.cell_of(net), assignment.dl_user, assignment.ul_user)
+        self.links[:, 2:4] *= 1 + net.evm**2
         w, v, a, b = self.links.T[:4]
         self.in_use = np.column_stack([a > 0, b > 0])
         self.sharing = np.column_stack([np.full(size, size), np.bincount(self.sender)[self.sender]])

@@ -8,6 +8,7 @@ within the budgets. Put a price on each budget and every sub-channel's best powe
 Demand falls as its price rises, so each price is the root of a monotone function: an outer search finds
 the base station's, and for each trial of it an inner search finds every user's. Both take Newton steps
 inside a bracket and start from the previous DC step's prices. One pass costs O(N + K).
+Distortion leaves that form as it is: it multiplies a and b by 1 + kappa there, and changes h.
 
 `links` is (N, 6) with rows (w, v, a, b, c, e), and the sub-channels of uplink user j are rows
 first[j] to first[j + 1] - 1. `power` and `gradient` are (N, 2): downlink, then uplink.
@@ -33,16 +34,16 @@ NEWTON_TRIALS = 8  # after these, every second trial bisects, so that a search a
 
 
 @compiled
-def objective(links: Floats, power: Floats) -> float:
+def objective(links: Floats, power: Floats, kappa: float = 0.0) -> float:
     """f - h, in nats."""
     total = 0.0
     for n in range(len(links)):
         w, v, a, b, c, e = link_at(links, n)
         x, y = power[n, 0], power[n, 1]
         if x != 0:  # NaN counts, so that it shows
-            total += w * log1p(a * x / (1 + c * y))
+            total += w * log1p(a * x / (1 + c * y + kappa * a * x))
         if y != 0:
-            total += v * log1p(b * y / (1 + e * x))
+            total += v * log1p(b * y / (1 + e * x + kappa * b * y))
     return total
 
 
@@ -52,13 +53,15 @@ def link_at(links: Floats, n: int) -> tuple[float, float, float, float, float, f
 
 
 @compiled
-def gradient_of_h(links: Floats, power: Floats) -> Floats:
-    """The gradient of h = sum of w log(1 + c y) + v log(1 + e x)."""
+def gradient_of_h(links: Floats, power: Floats, kappa: float = 0.0) -> Floats:
+    """The gradient of h = sum of w log(1 + c y + kappa a x) + v log(1 + e x + kappa b y)."""
     gradient = np.empty_like(power)
     for n in range(len(links)):
-        w, v, _, _, c, e = link_at(links, n)
-        gradient[n, 0] = v * e / (1 + e * power[n, 0])
-        gradient[n, 1] = w * c / (1 + c * power[n, 1])
+        w, v, a, b, c, e = link_at(links, n)
+        x, y = power[n, 0], power[n, 1]
+        at_user, at_bs = 1 + c * y + kappa * a * x, 1 + e * x + kappa * b * y
+        gradient[n, 0] = v * e / at_bs + w * kappa * a / at_user
+        gradient[n, 1] = w * c / at_user + v * kappa * b / at_bs
     return gradient
 
 
@@ -226,24 +229,27 @@ def trim(power: Floats, direction: int, start: int, stop: int) -> None:
 
 @compiled
 def iterate(
-    links: Floats, first: Ints, power: Floats, tolerance: float, max_steps: float
+    links: Floats, first: Ints, power: Floats, tolerance: float, max_steps: float, kappa: float = 0.0
 ) -> tuple[Floats, Floats, bool, Floats]:
     """DC from `power`. Returns the best powers, the objective at every step, whether it stalled, and the prices.
 
     The objectives are as computed, so the last may be lower than the one before it, or NaN.
     """
-    values, stalled = [objective(links, power)], False
+    links_of_f = links.copy()
+    for n in range(len(links)):
+        links_of_f[n, 2], links_of_f[n, 3] = (1 + kappa) * links[n, 2], (1 + kappa) * links[n, 3]
+    values, stalled = [objective(links, power, kappa)], False
     prices, earlier = np.ones(len(first)), np.full(len(first), np.inf)
     while not stalled and len(values) <= max_steps:
         for i in range(len(prices)):  # guess that each price goes on as it went
             trend, earlier[i] = prices[i] / earlier[i], prices[i]
             if 0.9 < trend < 1.1:
                 prices[i] = max(prices[i] * trend, FREE)
-        proposal = convex_step(links, first, gradient_of_h(links, power), prices)
+        proposal = convex_step(links_of_f, first, gradient_of_h(links, power, kappa), prices)
         trim(proposal, 0, 0, len(links))
         for j in range(len(first) - 1):
             trim(proposal, 1, first[j], first[j + 1])
-        values.append(objective(links, proposal))
+        values.append(objective(links, proposal, kappa))
         gain = values[-1] - values[-2]
         if gain >= 0:
             power = proposal
@@ -252,7 +258,13 @@ def iterate(
 
 
 def native_dc(
-    links: Floats, ul_user: Ints, power: Floats, users: int, max_steps: int, tolerance: float = DC_TOLERANCE
+    links: Floats,
+    ul_user: Ints,
+    power: Floats,
+    users: int,
+    max_steps: int,
+    tolerance: float = DC_TOLERANCE,
+    kappa: float = 0.0,
 ) -> tuple[Floats, Floats, bool, Floats]:
     """`iterate` for sub-channels in any order, with its last step judged.
 
@@ -262,7 +274,7 @@ def native_dc(
     first = np.searchsorted(np.maximum(ul_user[order], 0), np.arange(users + 1))
     result = np.empty_like(power)
     result[order], values, stalled, prices = iterate(
-        links[order], first, power[order], tolerance, float(max_steps)
+        links[order], first, power[order], tolerance, float(max_steps), kappa
     )
     if stalled and not values[-2] * (1 - ROUNDING_LOSS) <= values[-1]:
         step = len(values) - 1

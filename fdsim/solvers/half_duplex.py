@@ -3,7 +3,7 @@
 After an edit here, restart Python: a reload does not recompile.
 """
 
-from math import log1p
+from math import log1p, sqrt
 
 import numpy as np
 
@@ -12,7 +12,22 @@ from .jit import compiled
 
 
 @compiled
-def fill_budgets(snr: Floats, weight: Floats, owner: Ints) -> Floats:
+def water_level(floor: Floats, width: Floats) -> float:
+    """Level one unit of water over the floors below it. It only sinks, so the set of wet floors only shrinks."""
+    level = 1 / width[floor.argmin()]
+    while True:
+        volume, total_width = 1.0, 0.0
+        for i in range(len(floor)):
+            if floor[i] < level:
+                volume += width[i] * floor[i]
+                total_width += width[i]
+        if volume / total_width >= level:
+            return level
+        level = volume / total_width
+
+
+@compiled
+def fill_budgets(snr: Floats, weight: Floats, owner: Ints, kappa: float = 0.0) -> Floats:
     """Water-fill each owner's unit budget over its channels. All arrays are (N,); owner -1 gets nothing."""
     power = np.zeros(len(snr))
     merit = weight * snr
@@ -27,18 +42,15 @@ def fill_budgets(snr: Floats, weight: Floats, owner: Ints) -> Floats:
         wet = np.flatnonzero((owner == user) & (merit > 0))
         floor = (top_merit - merit[wet]) / top_merit / merit[wet]
         width = weight[wet]
+        level, earlier = water_level(floor, width), 0.0
 
-        # Level the water over the floors below it. It only sinks, so the set of wet floors only shrinks.
-        level = 1 / width[floor.argmin()]
-        while True:
-            volume, total_width = 1.0, 0.0
+        # With distortion a channel's SNR s solves kappa (1 + kappa) s^2 + (1 + 2 kappa) s = merit (level - floor).
+        # That is a channel that narrows as it fills, so narrow and level in turns until the water stops rising.
+        while kappa and level > earlier:
             for i in range(len(wet)):
-                if floor[i] < level:
-                    volume += width[i] * floor[i]
-                    total_width += width[i]
-            if volume / total_width >= level:
-                break
-            level = volume / total_width
+                curvature = 4 * kappa * (1 + kappa) * merit[wet[i]] * max(level - floor[i], 0.0)
+                width[i] = 2 * weight[wet[i]] / (1 + 2 * kappa + sqrt((1 + 2 * kappa) ** 2 + curvature))
+            level, earlier = water_level(floor, width), level
         depth = width * np.maximum(level - floor, 0.0)
         for i, share in enumerate(depth / depth.sum()):
             power[wet[i]] = share
@@ -46,7 +58,13 @@ def fill_budgets(snr: Floats, weight: Floats, owner: Ints) -> Floats:
 
 
 @compiled
-def auction_uplink(b: Floats, v: Floats) -> Ints:
+def loss_by_sharing(snr: float, held: float, kappa: float) -> float:
+    """A sub-channel's rate with 1 / held of the power that gives `snr`, less its rate with 1 / (held + 1)."""
+    return log1p(snr / ((held + kappa * snr) * (held + 1 + (1 + kappa) * snr)))
+
+
+@compiled
+def auction_uplink(b: Floats, v: Floats, kappa: float = 0.0) -> Ints:
     """HD-U's assignment: in each of N rounds, the highest bid wins the bidder's best free sub-channel.
 
     b is (N, K) and v is (K,). A bid is the weighted gain in the user's rate with its power split evenly.
@@ -65,7 +83,7 @@ def auction_uplink(b: Floats, v: Floats) -> Ints:
                 for n in range(subchannels):
                     if ul_user[n] < 0 and b[n, j] > best_snr:
                         wanted[j], best_snr = n, b[n, j]
-                bid[j] = v[j] * (log1p(best_snr / (held[j] + 1)) - dilution[j])
+                bid[j] = v[j] * (log1p(best_snr / (held[j] + 1 + kappa * best_snr)) - dilution[j])
         winner = bid.argmax()
         taken = wanted[winner]
         ul_user[taken] = winner
@@ -73,5 +91,5 @@ def auction_uplink(b: Floats, v: Floats) -> Ints:
         dilution[winner] = 0.0
         for n in range(subchannels):
             if ul_user[n] == winner:
-                dilution[winner] += log1p(b[n, winner] / (held[winner] * (held[winner] + 1 + b[n, winner])))
+                dilution[winner] += loss_by_sharing(b[n, winner], held[winner], kappa)
     return ul_user

@@ -3,9 +3,9 @@
 Powers are fractions of their budgets, rates are in nats, and the largest weight is 1. With downlink power x
 and uplink power y, one sub-channel earns
 
-    L = w log(1 + a x / (1 + c y)) + v log(1 + b y / (1 + e x))
+    L = w log(1 + a x / (1 + c y + kappa a x)) + v log(1 + b y / (1 + e x + kappa b y))
 
-In the paper's symbols, for downlink user k and uplink user j:
+The distortion kappa is evm^2, and 0 in the paper. In the paper's symbols, for downlink user k and uplink user j:
 
     x = p_d / P_0     a = g_k P_0 / N_k     c = I P_j / N_k
     y = p_u / P_j     b = g_j P_j / N_0     e = beta P_0 / N_0
@@ -31,13 +31,14 @@ class Cell(NamedTuple):
     v: Floats  # (K,)
     a: Floats  # (N, K)
     b: Floats  # (N, K)
-    e: float
-    # c = cross_gain[n, k, j] * ue_power[j] / ue_noise[k], with ue_beta for the gain when j == k.
+    e: Floats  # (N,)
+    kappa: float
+    # c = cross_gain[n, k, j] * ue_power[j] / ue_noise[n, k], with ue_beta[k] for the gain when j == k.
     # It is formed on use, so that the K x K x N array is never copied.
     cross_gain: Floats  # (N, K, K)
-    ue_beta: float
+    ue_beta: Floats  # (K,)
     ue_power: Floats  # (K,)
-    ue_noise: Floats  # (K,)
+    ue_noise: Floats  # (N, K)
     full_duplex: Bools  # (K,)
 
 
@@ -48,16 +49,19 @@ def cell_of(net: Network) -> Cell:
     """Converted once, and kept for as long as `net` lives."""
     if (cell := _cells.get(net)) is None:
         top_weight = _top_weight(net)
+        bs_noise = np.full(net.subchannels, net.bs_noise)
+        ue_noise = np.full((net.subchannels, net.users), net.ue_noise.T)
         cell = _cells[net] = Cell(
             w=_checks.frozen(net.dl_weight / top_weight, float),
             v=_checks.frozen(net.ul_weight / top_weight, float),
-            a=_checks.frozen(net.gain.T * net.bs_power / net.ue_noise, float),
-            b=_checks.frozen(net.ul_gain.T * net.ue_power / net.bs_noise, float),
-            e=net.beta * net.bs_power / net.bs_noise,
+            a=_checks.frozen(net.gain.T * net.bs_power / ue_noise, float),
+            b=_checks.frozen(net.ul_gain.T * net.ue_power / bs_noise[:, None], float),
+            e=net.beta * net.bs_power / bs_noise,
+            kappa=net.evm**2,
             cross_gain=net.cross_gain.transpose(2, 0, 1),
-            ue_beta=net.ue_beta,
+            ue_beta=np.full(net.users, net.ue_beta),
             ue_power=net.ue_power,
-            ue_noise=net.ue_noise,
+            ue_noise=ue_noise,
             full_duplex=net.full_duplex,
         )
     return cell
@@ -67,7 +71,7 @@ def link_table(cell: Cell, k: Ints, j: Ints) -> Floats:
     """(N, 6): w, v, a, b, c, e of each sub-channel with users k and j; zeros for an unused direction."""
     n = np.arange(len(k))
     down, up = k >= 0, j >= 0
-    c = np.where(k == j, cell.ue_beta, cell.cross_gain[n, k, j]) * cell.ue_power[j] / cell.ue_noise[k]
+    c = np.where(k == j, cell.ue_beta[k], cell.cross_gain[n, k, j]) * cell.ue_power[j] / cell.ue_noise[n, k]
     both = down & up
     return np.column_stack(
         [cell.w[k] * down, cell.v[j] * up, cell.a[n, k] * down, cell.b[n, j] * up, c * both, cell.e * both]

@@ -1,0 +1,88 @@
+"""What a Scenario's fields may be, and where a path-loss model stops being trustworthy."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+from .. import _checks
+from . import own_functions, tr38901
+
+PATH_LOSS_MODELS = ("hata", "cost231", "itu", *tr38901.OUTDOOR_MODELS, *tr38901.OFFICE_MODELS)
+
+_RESIDUAL_HINT = ". It is the residual, so 110 dB of cancellation is -110"
+_RANGES: dict[str, tuple[float, float, str]] = {
+    "fd_share": (0, 1, ". It is a fraction, so 10 % is 0.1"),
+    "beta_db": (-inf, 0, _RESIDUAL_HINT),
+    "ue_beta_db": (-inf, 0, _RESIDUAL_HINT),
+    "radius_m": (1e-3, 1e7, ""),
+    "min_distance_m": (1e-3, 1e7, ""),
+    "bs_power_dbm": (-inf, 100, ""),
+    "ue_power_dbm": (-inf, 100, ""),
+    "noise_dbm_per_hz": (-250, 0, ""),
+    "subchannel_khz": (1e-3, 1e7, ""),
+    "carrier_mhz": (10, 1e6, ". The unit is MHz, so 2 GHz is 2000"),
+    "bs_height_m": (0.1, 1e4, ""),
+    "ue_height_m": (0.1, 1e4, ""),
+    "itu_db_per_decade": (0, 100, ""),
+    "itu_floor_loss_db": (0, 200, ""),
+    "shadowing_db": (0, 30, ""),
+    "delay_spread_ns": (1e-3, 1e6, ". The unit is ns, so 0.3 microseconds is 300"),
+}
+_MAY_BE_NONE = ("ue_beta_db", "delay_spread_ns")
+
+# Outside these a model warns. For Hata and COST-231 they are half and twice the ends of the fitted ranges.
+_ANY_3GPP_CARRIER = {"carrier_mhz": (500, 100_000)}
+_TRUSTED: dict[str, Mapping[str, tuple[float, float]]] = {
+    "hata": {"carrier_mhz": (75, 3000), "ue_height_m": (0.5, 20)},
+    "cost231": {"carrier_mhz": (750, 4000), "ue_height_m": (0.5, 20)},
+    **dict.fromkeys(tr38901.OUTDOOR_MODELS, _ANY_3GPP_CARRIER | {"ue_height_m": (1, 13)}),
+    **dict.fromkeys(tr38901.OFFICE_MODELS, _ANY_3GPP_CARRIER | {"bs_height_m": (0.1, 10)}),
+}
+_ADVICE = {
+    "carrier_mhz": "'uma', 'umi', 'inh_open' and 'inh_mixed' hold from 500 MHz to 100 GHz",
+    "ue_height_m": "It is made for users near the ground",
+    "bs_height_m": "3GPP's office has bs_height_m=3",
+}
+
+
+def checked_numbers(fields: Mapping[str, Any]) -> dict[str, Any]:
+    numbers: dict[str, Any] = {
+        name: _checks.whole_number(name, fields[name], 1) for name in ("users", "subchannels")
+    }
+    _checks.within_size_limit(numbers["users"], numbers["subchannels"])
+    for name, limits in _RANGES.items():
+        if fields[name] is not None or name not in _MAY_BE_NONE:
+            numbers[name] = _checks.number_within(name, fields[name], *limits)
+    if numbers["radius_m"] < numbers["min_distance_m"]:
+        raise ValueError(
+            f"radius_m is {numbers['radius_m']:g}, below min_distance_m of {numbers['min_distance_m']:g}"
+        )
+    return numbers | {"evm": _checks.evm(fields["evm"])}
+
+
+def checked_weight(name: str, value: Any, users: int) -> Any:
+    if isinstance(value, str):
+        _checks.known_names([value], ["fairness"], f"rule for {name}")
+        return value
+    array = _checks.real_array(name, value).astype(float)
+    if array.shape not in ((), (users,)):
+        raise ValueError(f"{name} must be one number, or one for each of {users} users; got shape {array.shape}")
+    _checks.non_negative(name, array)
+    return tuple(array.tolist()) if array.ndim else float(array)
+
+
+def check_path_loss(field: str, model: Any, **settings: float) -> None:
+    """`settings` are the carrier, and the heights of the ends of the links that the model is for."""
+    if callable(model):
+        own_functions.check_signature(field, model, "distance_m")
+        return
+    _checks.known_names([model], PATH_LOSS_MODELS, f"{field} (a name, or a function of metres)")
+    for name, value in settings.items():
+        if model in tr38901.OUTDOOR_MODELS and name.endswith("height_m") and value <= tr38901.ENVIRONMENT_HEIGHT_M:
+            raise ValueError(f"{name} must be above 1 m under {field} {model!r}; got {value:g}")
+        low, high = _TRUSTED.get(model, {}).get(name, (-inf, inf))
+        if not low <= value <= high:
+            _checks.warn(
+                f"{name}={value:g} is outside the range of {field} {model!r}, which we trust from {low:g} to "
+                f"{high:g}. {_ADVICE[name]}"
+            )

@@ -1,0 +1,69 @@
+"""Calls to the functions that a user gives a Scenario. One gets a generator only if it has a parameter `rng`."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._types import Floats
+
+OwnFunction = Callable[..., Any]
+
+
+def check_signature(field: str, function: OwnFunction, argument: str) -> None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # some compiled functions do not say
+        return
+    try:
+        _given_rng(signature.bind, _parameters(function), None)(argument)
+    except TypeError:
+        raise TypeError(
+            f"{field} must be a function of {argument} alone, or of {argument} and a generator that is "
+            f"named rng; got one that takes {signature}"
+        ) from None
+
+
+def with_rng(function: OwnFunction, rng: np.random.Generator) -> Callable[[Any], Any]:
+    """The function of its one other argument, which may stand before or after `rng`."""
+    return _given_rng(function, _parameters(function), rng)
+
+
+def loss_db(function: OwnFunction, distance_m: Floats, rng: np.random.Generator) -> Floats:
+    """A path-loss function's value for each link."""
+    if "rng" in _parameters(function):
+        values = _link_by_link(with_rng(function, rng), distance_m)
+    else:
+        values = _checks.elementwise(function, distance_m)
+    if not (values >= 0).all():
+        at = np.argmin(values >= 0)
+        raise ValueError(
+            f"path_loss must give a loss in dB, 0 or more; got {values[at]:g} at {distance_m[at]:g} m"
+        )
+    return values
+
+
+def _link_by_link(function: Callable[[Any], Any], distance_m: Floats) -> Floats:
+    """Given all distances at once, a function that calls `rng.normal()` would give every link the same draw."""
+    try:
+        return np.array([function(distance) for distance in distance_m], float).reshape(distance_m.shape)
+    except Exception:  # it is written for arrays. If it is faulty, it fails again here
+        return np.full(distance_m.shape, function(distance_m.copy()), float)
+
+
+def _given_rng(function: OwnFunction, parameters: list[str], rng: Any) -> OwnFunction:
+    if "rng" not in parameters:
+        return function
+    return partial(function, rng) if parameters[0] == "rng" else partial(function, rng=rng)
+
+
+def _parameters(function: OwnFunction) -> list[str]:
+    """Without those that a `partial` has set."""
+    try:
+        names = inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return []
+    return [name for name in names if name not in getattr(function, "keywords", ())]
