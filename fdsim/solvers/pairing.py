@@ -3,7 +3,7 @@
 After an edit here, restart Python: a reload does not recompile.
 """
 
-from math import expm1, log1p, sqrt
+from math import expm1, log, log1p, sqrt
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from .units import Cell
 @compiled
 def rate(sinr: float, kappa: float) -> float:
     """In nats, for a link that would have this SINR without distortion."""
-    return log1p(sinr / (1 + kappa * sinr) if kappa else sinr)
+    if kappa:
+        sinr /= 1 + kappa * sinr
+    return log(1 + sinr) if sinr > 1 else log1p(sinr)  # log is quicker, and as exact there
 
 
 @compiled
@@ -102,8 +104,10 @@ def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints,
             if dl_alone[k] + top_ul_alone <= best:
                 continue
             sinr_to_win = sinr_for((best - top_ul_shared) / w[k], kappa)  # with both powers at their caps
-            product_to_win = sinr_for((best - top_ul_alone) / w[k], kappa)  # at any powers, of the two SINRs
-            product_to_win *= sinr_for((best - dl_alone[k]) / top_v, kappa)
+            product_to_win = 0.0  # of the two SINRs, at any powers
+            if kappa or w[k] != top_v:
+                least_dl, least_ul = (best - top_ul_alone) / w[k], (best - dl_alone[k]) / top_v
+                product_to_win = sinr_for(least_dl, kappa) * sinr_for(least_ul, kappa)
             for j in range(users):
                 if dl_alone[k] + ul_alone[j] <= best or (j == k and not full_duplex[k]):
                     continue
