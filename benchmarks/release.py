@@ -1,4 +1,4 @@
-"""A sweep without metrics, and the same in an earlier release from the git history, in turns on one core."""
+"""`allocate` and a sweep without metrics, and the same in an earlier release from the git history, in turns on one core."""
 
 import io
 import json
@@ -16,6 +16,7 @@ TURNS = 4
 ROOT = Path(__file__).parent.parent
 MEASURE = """
 import json, pathlib, tempfile, time, tracemalloc, fdsim
+from common import FIVE_SETTINGS, timed
 
 def run(drops, store=None):
     cell = fdsim.OUTDOOR.replace(fd_share=0.5)
@@ -26,7 +27,11 @@ def seconds():
     run(50)
     return time.process_time() - started
 
+def allocate_ms():
+    return timed(fdsim.allocate, [cell.draw(1, drop) for cell in FIVE_SETTINGS.values() for drop in range(20)])[1]
+
 run(1)
+times = {"`allocate`, five settings (ms)": min(allocate_ms() for _ in range(15))}
 best = min(seconds() for _ in range(15))
 tracemalloc.start()
 run(500)
@@ -35,13 +40,14 @@ tracemalloc.stop()
 with tempfile.TemporaryDirectory() as store:
     run(500, store)
     stored = sum(path.stat().st_size for path in pathlib.Path(store).iterdir())
-sizes = {"Peak memory (kB)": peak / 1e3, "Store (kB)": stored / 1e3}
-print(json.dumps({"Time for a drop (ms)": best * 1e3 / 50, **sizes}))
+sizes = {"Sweep: peak memory (kB)": peak / 1e3, "Sweep: store (kB)": stored / 1e3}
+print(json.dumps({**times, "Sweep: time for a drop (ms)": best * 1e3 / 50, **sizes}))
 """
 
 
 def measured(folder: Path) -> dict[str, float]:
-    environment = os.environ | {"PYTHONPATH": str(folder), "TQDM_DISABLE": "1"}
+    path = os.pathsep.join(map(str, [folder, ROOT / "benchmarks"]))
+    environment = os.environ | {"PYTHONPATH": path, "TQDM_DISABLE": "1"}
     return json.loads(subprocess.check_output([sys.executable, "-c", MEASURE], cwd=folder, env=environment))
 
 
@@ -55,4 +61,4 @@ def main() -> None:
     for name in turns[0][0]:
         before, now = (min(run[name] for run in runs) for runs in zip(*turns, strict=True))
         rows.append([name, before, now, now / before])
-    print_table(["Five schemes, two values of beta", RELEASE, "Now", "Ratio"], rows)
+    print_table(["The sweep has five schemes and two values of beta", RELEASE, "Now", "Ratio"], rows)

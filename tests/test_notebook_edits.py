@@ -10,10 +10,10 @@ from scipy.io import savemat
 import fdsim
 from fdsim.command import runner
 
-from cases import ROOT
+from cases import ROOT, impaired_network
 
 SMALL = {"drops": 2, "users": 4, "subchannels": 3}
-ONE_POINT = {"beta_db": -120, "fd_share": 0.5, "threshold_beta_db": -100, "steps": 3}
+ONE_POINT = {"beta_db": -120, "fd_share": 0.5, "threshold_beta_db": -100, "steps": 3, "evm": 0.035}
 ONE_POINT |= {"outdoor_beta_db": -110, "indoor_beta_db": -110, "gain_beta_db": -110}
 
 
@@ -81,6 +81,12 @@ def test_own_channels_keeps_a_files_own_radio(users, file, run):
     fdsim.save_network(net, file)
     _, printed = run("own_channels", solutions=True, path=file, snapshots=2)
     assert repr(fdsim.evaluate(net, fdsim.allocate(net))) in printed and printed.isascii()
+
+
+def test_own_channels_takes_distortion_and_noise_by_subchannel(run):
+    fdsim.save_network(net := impaired_network(1, 3, 4), "a.mat")
+    _, printed = run("own_channels", solutions=True, path="a.mat", snapshots=2)
+    assert repr(fdsim.evaluate(net, fdsim.allocate(net))) in printed and "EVM" in printed
 
 
 def test_own_channels_takes_bare_gains_and_many_drops(run):

@@ -9,14 +9,13 @@ import pytest
 from cases import ROOT
 
 NUMBER = r"-?\d+(?:\.\d+)?"
+MEDIAN = "Median SINR in the paper's model, "
 # Figure numbers, settings and criteria, which are not measured.
-GIVEN = (
-    r"Figs?\. \d(?: (?:and|to) \d)?|^\| \d(?:, \d)? |20 users|64 sub|β = 0|(?:0\.1|10|99) %|-(?:60|90|110|130) dB"
-)
+GIVEN = r"Figs?\. \d(?: (?:and|to) \d)?|^\| \d(?:, \d)? |20 users|64 sub|β = 0|3GPP|(?:0\.1|3\.5|10|99) %|-(?:60|90|110|130) dB"
 
 
 def data_file(figure, ending):
-    return next(ROOT.glob(f"data/{figure}*.{ending}"))
+    return next(ROOT.glob(f"data/{figure}*{ending}"))
 
 
 def summary(figure):
@@ -48,6 +47,12 @@ def widest_gap(weights, scheme):
     return table.filter(regex=f"{weights}_gap_{scheme}_mean").max(axis=None)
 
 
+def real_radios():
+    """The cells of the notebook's first table, by their row's name."""
+    rows = (line.split(":") for line in summary("real_radios.") if ", EVM" in line)
+    return {name.replace("EVM ", ""): re.split(r" {2,}", cells.strip()) for name, cells in rows}
+
+
 def in_the_readme():
     steps = {place: numbers("fig2", f"{place}, Default") for place in ("paper", "outdoor", "indoor")}
     _, mean_gap, worst_gap = map(max, numbers("fig3", "Outdoor"), numbers("fig3", "Indoor"))
@@ -77,8 +82,21 @@ def in_the_readme():
     yield f"or {widest_gap('fairness', 'DC_from_an_even_split'):.1f} % if DC starts"
     yield f"within {widest_gap('', 'Optimized'):.2f} %"
 
+    real = {name: [float(cell.split()[0]) for cell in cells] for name, cells in real_radios().items()}
+    indoor, outdoor = real["Indoor, paper, 3.5 %"], real["Outdoor, paper, 3.5 %"]
+    yield f"median SINR of {said('real_radios.', MEDIAN + 'indoor')}"
+    yield f"at least {min(row[0] for row in real.values())} times TDD"
+    yield f"alone adds {indoor[1]:.0f} %, and still {indoor[2]:.0f} %"
+    yield f"then adds {indoor[4]:.0f} %, not {real['Indoor, paper, 0 %'][4]:.0f} %"
+    yield f"near {indoor[5]:g} dB indoors and {outdoor[5]:g} dB outdoors"
+    yield f"add {real['Indoor, 38.901, 0 %'][3]:.0f} % indoors, and {real['Outdoor, 38.901, 0 %'][3]:.0f} % outdoors"
+
 
 def in_the_results():
+    for place in ("indoor", "outdoor"):
+        yield f"{said('real_radios.', MEDIAN + place)} {place}s"
+    for name, cells in real_radios().items():
+        yield f"| {' | '.join([name, *cells])} |"
     for place, row_end in {"paper": "-60 dB", "outdoor": "-130 dB", "indoor": "β = 0"}.items():
         ours, random = (numbers("fig2", f"{place}, {start}") for start in ("Default", "Random"))
         yield f"{row_end} | {ours[0]:g} % | {ours[1]:g} ({random[1]:g}) | {ours[3]:g} ({random[3]:g}) |"

@@ -12,8 +12,9 @@ LEAST_EFFECTIVE_DROPS = 10
 ROUNDING = 1e-9  # a smaller share of a drop's value is no difference
 
 
-def mean_interval(samples: Floats) -> dict[str, Any]:
+def mean_interval(samples: ArrayLike) -> dict[str, Any]:
     """`mean`, `low`, `high` (Student's 95 % interval) and `drops` of samples (drops, ...)."""
+    samples = np.asarray(samples)
     drops, mean = len(samples), samples.mean(axis=0).ravel()
     half_width = np.nan
     if drops > 1:
