@@ -1,4 +1,4 @@
-"""`allocate` and a sweep without metrics, and the same in an earlier release from the git history, in turns on one core."""
+"""`allocate` and a sweep without metrics, in turns with an earlier release from the git history, on one core."""
 
 import io
 import json

@@ -11,7 +11,8 @@ from cases import ROOT
 NUMBER = r"-?\d+(?:\.\d+)?"
 MEDIAN = "Median SINR in the paper's model, "
 # Figure numbers, settings and criteria, which are not measured.
-GIVEN = r"Figs?\. \d(?: (?:and|to) \d)?|^\| \d(?:, \d)? |20 users|64 sub|β = 0|3GPP|(?:0\.1|3\.5|10|99) %|-(?:60|90|110|130) dB"
+GIVEN = r"Figs?\. \d(?: (?:and|to) \d)?|^\| \d(?:, \d)? |20 users|64 sub|β = 0|3GPP"
+GIVEN += r"|(?:0\.1|3\.5|10|99) %|-(?:60|90|110|130) dB"
 
 
 def data_file(figure, ending):
@@ -89,7 +90,8 @@ def in_the_readme():
     yield f"alone adds {indoor[1]:.0f} %, and still {indoor[2]:.0f} %"
     yield f"then adds {indoor[4]:.0f} %, not {real['Indoor, paper, 0 %'][4]:.0f} %"
     yield f"near {indoor[5]:g} dB indoors and {outdoor[5]:g} dB outdoors"
-    yield f"add {real['Indoor, 38.901, 0 %'][3]:.0f} % indoors, and {real['Outdoor, 38.901, 0 %'][3]:.0f} % outdoors"
+    tenths = (real[f"{place}, 38.901, 0 %"][3] for place in ("Indoor", "Outdoor"))
+    yield "add {:.0f} % indoors, and {:.0f} % outdoors".format(*tenths)
 
 
 def in_the_results():
