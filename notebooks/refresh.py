@@ -1,13 +1,16 @@
-"""Execute notebooks in place, as they are committed: solutions folded, and no timings or widget state.
+"""Execute notebooks in place, as they are committed: solutions folded, small pictures, and no timings or widget state.
 
 Usage: python notebooks/refresh.py [NOTEBOOK...]
 """
 
+import io
 import os
 import sys
+from base64 import b64decode, b64encode
 from pathlib import Path
 
 import nbformat
+from PIL import Image
 
 from fdsim.command import runner
 
@@ -26,8 +29,18 @@ def refresh(path: Path) -> None:
         if runner.has_tag(cell, "solution"):
             cell.metadata |= FOLDED
         for output in cell.get("outputs", ()):
-            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+            shown = output.get("data", {})
+            shown.pop("application/vnd.jupyter.widget-view+json", None)
+            if "image/png" in shown:
+                shown["image/png"] = in_256_colours(shown["image/png"])
     nbformat.write(nbformat.from_dict(notebook), path)
+
+
+def in_256_colours(png_base64: str) -> str:
+    smaller = io.BytesIO()
+    with Image.open(io.BytesIO(b64decode(png_base64))) as image:
+        image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(smaller, "png")
+    return b64encode(smaller.getvalue()).decode()
 
 
 if __name__ == "__main__":

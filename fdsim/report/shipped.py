@@ -7,7 +7,6 @@ from pathlib import Path
 from ..figure_files import BUNDLE, files_of
 
 SHRINK = 2  # from the 300 dpi of the saved picture to the 150 dpi of a notebook's
-COLOURS = 256  # a palette keeps the notebooks small
 
 
 def full_run(name: str) -> None:
@@ -31,5 +30,5 @@ def _shrunk(picture: Path) -> bytes:
 
     png = io.BytesIO()
     with Image.open(picture) as image:
-        image.convert("RGB").reduce(SHRINK).quantize(COLOURS, Image.Quantize.FASTOCTREE).save(png, "png")
+        image.convert("RGB").reduce(SHRINK).save(png, "png")
     return png.getvalue()
