@@ -1,4 +1,4 @@
-"""Execute notebooks in place, as they are committed: solutions folded, small pictures, and no timings or widget state.
+"""Execute notebooks in place, as they are committed: solutions folded, small pictures, no timings or widgets.
 
 Usage: python notebooks/refresh.py [NOTEBOOK...]
 """
