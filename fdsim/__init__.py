@@ -13,7 +13,9 @@ from .optimal.priced import dual_bound, optimize
 from .optimal.search import exhaustive
 from .repairs import repair
 from .schemes import SCHEMES, allocate, assign_subchannels, dc_power, water_fill
+from .system.deployment import Deployment
 from .system.scheduling import schedule
+from .system.traffic import Traffic
 
 _moved.keep_old_names()
 
@@ -23,8 +25,10 @@ __all__ = [
     "OUTDOOR",
     "SCHEMES",
     "Allocation",
+    "Deployment",
     "Network",
     "Scenario",
+    "Traffic",
     "__version__",
     "allocate",
     "assign_subchannels",

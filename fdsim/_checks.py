@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 MAX_CROSS_GAINS = 250_000_000  # K^2 N: 2 GB of float64
 MAX_DROPS_IN_FILE = 1_000_000
 MAX_TABLE_ROWS = 250_000_000  # of a sweep's results: 8 GB
+MAX_FILES = 50_000_000  # that a schedule's traffic is expected to bring
 
 
 def warn(message: str) -> None:
@@ -31,6 +32,20 @@ def whole_number(name: str, value: Any, least: int) -> int:
     if not least <= value < math.inf or value != math.floor(value):  # type: ignore[operator]
         raise ValueError(message)
     return int(value)  # type: ignore[call-overload]
+
+
+def counts_from_zero(**values: Any) -> list[int]:
+    return [whole_number(name, value, 0) for name, value in values.items()]
+
+
+def for_each_user(name: str, value: Any, users: int | None = None) -> NDArray[Any]:
+    """One number of 0 or more, or one for each user. If `users` is known, the result is (K,)."""
+    array = real_array(name, value).astype(float)
+    if array.ndim > 1 or (users and array.shape not in ((), (users,))):
+        each = f"each of {users} users" if users else "each user"
+        raise ValueError(f"{name} must be one number, or one for {each}; got shape {array.shape}")
+    non_negative(name, array)
+    return np.full(users, array) if users else array
 
 
 def number_within(name: str, value: Any, low: float, high: float, hint: str = "") -> float:
@@ -131,6 +146,22 @@ def within_size_limit(users: int, subchannels: int) -> None:
         raise ValueError(
             f"{users} users on {subchannels} sub-channels are too large a network: "
             f"K^2 N may be at most {MAX_CROSS_GAINS:.3g}"
+        )
+
+
+def within_area_limit(cells: int, users: int, subchannels: int) -> None:
+    if (cells * (users + 1)) ** 2 * subchannels > MAX_CROSS_GAINS:
+        raise ValueError(
+            f"{cells} cells of {users} users on {subchannels} sub-channels are too large an area: "
+            f"(C (K + 1))^2 N may be at most {MAX_CROSS_GAINS:.3g}"
+        )
+
+
+def within_traffic_limit(files: float) -> None:
+    if files > MAX_FILES:
+        raise ValueError(
+            f"too large a run: its traffic brings about {files:.3g} files, and may bring at most {MAX_FILES:.3g}. "
+            "Is the load in Mbit/s, and the size in kB?"
         )
 
 

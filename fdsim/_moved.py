@@ -7,13 +7,13 @@ from importlib.util import module_from_spec
 
 MOVED = {
     "assign": ["solvers.units", "schemes"],
-    "channels": ["channels.scenario", "channels.positions", "channels.limits"],
+    "channels": ["channels.scenario", "channels.drops", "channels.positions", "channels.limits"],
     "cli": ["command.cli"],
     "dc_cvxpy": ["solvers.cvxpy_step"],
     "pathloss": ["channels.pathloss"],
     "power": ["solvers.units", "solvers.dc", "schemes"],
     "runner": ["command.runner"],
-    "scheduling": ["system.scheduling"],
+    "scheduling": ["system.scheduling", "system.scheduler"],
     "_kernels": ["solvers.units", "solvers.jit"],
     "_kernels.dc": ["solvers.dc"],
     "_kernels.half_duplex": ["solvers.half_duplex"],

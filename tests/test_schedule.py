@@ -39,3 +39,111 @@ def test_a_direction_that_is_never_served_keeps_a_finite_weight():
 def test_a_failure_names_its_slot():
     with pytest.raises(ValueError, match=r"seed=4, drop=0, slot=0\. TypeError"):
         fdsim.schedule(SMALL, lambda net: None, seed=4)
+
+
+def test_a_list_of_schemes_repeats_slot_by_slot():
+    down, up = fdsim.SCHEMES["HD-D"], fdsim.SCHEMES["HD-U"]
+    is_used = fdsim.schedule(SMALL, [down, down, down, up], slots=9).frame.groupby("slot").sum() > 0
+    assert list(is_used.index[is_used.uplink]) == [3, 7] and is_used.downlink.equals(~is_used.uplink)
+
+
+def test_hhd_without_uplink_weights_is_hd_d_until_the_weights_are_to_be_fair():
+    def down(net):
+        return fdsim.SCHEMES["HHD"](net.replace(ul_weight=0))
+
+    cell, papers = fdsim.OUTDOOR.replace(users=8, subchannels=16), fdsim.SCHEMES["HD-D"]
+    assert np.array_equal(down(cell.draw(1)).dl_user, papers(cell.draw(1)).dl_user)
+    ours, theirs = (fdsim.schedule(cell, scheme, 100, 1).mean_rates() for scheme in (down, papers))
+    assert not ours.uplink.any() and ours.downlink.mean() < theirs.downlink.mean()
+    assert np.log(ours.downlink).mean() > np.log(theirs.downlink).mean()
+
+
+def test_a_policy_gets_averages_and_backlogs_and_its_answer_multiplies_the_scenarios_weights():
+    told, seen = [], []
+
+    def longest_queue(average, backlog_bits):
+        told.append((average, backlog_bits))
+        return backlog_bits
+
+    traffic = fdsim.Traffic(50, 50, file_kb=1)
+    options = {"slots": 4, "traffic": traffic, "weights": longest_queue}
+    run = fdsim.schedule(
+        SMALL.replace(ul_weight=2), lambda net: seen.append(net) or fdsim.allocate(net), **options
+    )
+    arrived = run.files.query("arrival_ms <= 3 and direction == 'uplink'").groupby("user").size() * 8000
+    sent = run.frame.query("slot < 3").groupby("user").uplink.sum() * 150
+    assert told[-1][1][1] == pytest.approx((arrived - sent).to_numpy())
+    assert seen[-1].ul_weight == pytest.approx(2 * told[-1][1][1])
+
+    own = fdsim.schedule(SMALL, fdsim.allocate, 20, weights=lambda average, backlog_bits: 1 / average)
+    assert own.frame.equals(fdsim.schedule(SMALL, fdsim.allocate, 20).frame) and own.files is own.missed is None
+
+
+GUARANTEED = fdsim.OUTDOOR.replace(users=8, subchannels=16, subchannel_khz=600, beta_db=-130, evm=0.035)
+
+
+@pytest.mark.parametrize("weights", [None, lambda average, backlog_bits: 1], ids=["fair", "equal"])
+def test_a_feasible_guarantee_is_met_where_it_was_not_without(weights):
+    plain, kept = (
+        fdsim.schedule(GUARANTEED, fdsim.allocate, seed=1, weights=weights, min_rate=min_rate)
+        for min_rate in (None, {"downlink": 7})
+    )
+    assert plain.mean_rates().downlink.min() < 6 and kept.mean_rates().downlink.min() >= 7 and kept.missed.empty
+
+
+def test_an_infeasible_guarantee_is_reported_and_spares_the_others():
+    run = fdsim.schedule(GUARANTEED, fdsim.allocate, 300, 1, min_rate={"uplink": [0, 0, 1e3, 0, 0, 0, 0, 0]})
+    assert run.missed.to_numpy().tolist() == [[2, "uplink", pytest.approx(run.mean_rates().uplink[2]), 1e3]]
+    assert (run.mean_rates() > 0).all(axis=None) and "guarantees missed: 1" in repr(run)
+
+
+def test_a_guarantee_is_owed_only_while_there_is_something_to_send():
+    run = fdsim.schedule(SMALL, fdsim.allocate, 200, traffic=fdsim.Traffic(0.05, 0, 0.5), min_rate=2)
+    assert run.missed.empty and 0 < run.mean_rates().downlink.max() < 2
+
+
+def test_many_drops_are_the_single_drops_wherever_they_run(client):
+    frame = [fdsim.allocate, lambda net: fdsim.SCHEMES["HD-U"](net)]
+    options = {"slots": 6, "seed": 2, "traffic": fdsim.Traffic(4, 4, 1), "min_rate": 5}
+    deployment = fdsim.Deployment(SMALL)
+    here = fdsim.schedule(deployment, frame, drop=3, drops=5, jobs=1, **options)
+    single = fdsim.schedule(deployment, frame, drop=4, **options)
+    elsewhere = [
+        fdsim.schedule(deployment, frame, drop=3, drops=5, **where, **options)
+        for where in ({"jobs": 2}, {"client": client})
+    ]
+    for name in ("frame", "files", "missed"):
+        table = getattr(here, name)
+        assert len(table) and all(getattr(run, name).equals(table) for run in elsewhere)
+        assert table.query("drop == 4").drop(columns="drop").reset_index(drop=True).equals(getattr(single, name))
+
+
+def test_the_summary_has_intervals_over_drops():
+    run = fdsim.schedule(SMALL, fdsim.allocate, 10, drops=4, jobs=1)
+    means = [fdsim.schedule(SMALL, fdsim.allocate, 10, drop=drop).frame.uplink.mean() for drop in range(4)]
+    half_width = 3.182446 * np.std(means, ddof=1) / 2
+    expected = [np.mean(means), np.mean(means) - half_width, np.mean(means) + half_width, 4]
+    assert list(run.summary().loc["uplink"]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"scheme": []}, "empty list"),
+        ({"scheme": [fdsim.allocate, "HD-U"]}, "got 'HD-U'"),
+        ({"traffic": 5}, "must be a Traffic"),
+        ({"min_rate": -1}, "min_rate"),
+        ({"min_rate": [1, 2]}, "each of 3 users"),
+        ({"min_rate": {"down": 1}}, "downlink"),
+        ({"weights": [1, 2, 3]}, "weights"),
+        ({"weights": lambda average: 1}, "weights"),
+        ({"weights": lambda average, backlog_bits: np.ones(5)}, r"shape \(2, 3\)"),
+        ({"weights": lambda average, backlog_bits: backlog_bits}, "every backlog is infinite"),
+        ({"weights": lambda average, backlog_bits: -average}, "weights"),
+        ({"drops": 0}, "drops"),
+        ({"drops": 10**9}, "too large"),
+    ],
+)
+def test_a_bad_argument_is_named(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        fdsim.schedule(**{"scenario": SMALL, "scheme": fdsim.allocate} | arguments)

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any
 
-from .. import _checks
-from . import own_functions, tr38901
+import numpy as np
 
-PATH_LOSS_MODELS = ("hata", "cost231", "itu", *tr38901.OUTDOOR_MODELS, *tr38901.OFFICE_MODELS)
+from .. import _checks
+from . import own_functions, pathloss, tr38901
+
+PATH_LOSS_MODELS = (*pathloss.HATA_MODELS, "itu", *tr38901.OUTDOOR_MODELS, *tr38901.OFFICE_MODELS)
 
 _RESIDUAL_HINT = ". It is the residual, so 110 dB of cancellation is -110"
 _RANGES: dict[str, tuple[float, float, str]] = {
@@ -64,11 +66,8 @@ def checked_weight(name: str, value: Any, users: int) -> Any:
     if isinstance(value, str):
         _checks.known_names([value], ["fairness"], f"rule for {name}")
         return value
-    array = _checks.real_array(name, value).astype(float)
-    if array.shape not in ((), (users,)):
-        raise ValueError(f"{name} must be one number, or one for each of {users} users; got shape {array.shape}")
-    _checks.non_negative(name, array)
-    return tuple(array.tolist()) if array.ndim else float(array)
+    array = _checks.for_each_user(name, value, users)
+    return tuple(array.tolist()) if np.ndim(value) else float(array[0])
 
 
 def check_path_loss(field: str, model: Any, **settings: float) -> None:

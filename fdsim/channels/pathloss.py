@@ -5,6 +5,7 @@ import numpy as np
 from .._types import Floats
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458
+HATA_MODELS = ("hata", "cost231")
 
 
 def free_space_db(distance_m: Floats, carrier_mhz: float) -> Floats:

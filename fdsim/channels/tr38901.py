@@ -19,10 +19,15 @@ def drawn_loss_db(
     bs_height_m: float,
     ue_height_m: float,
     rng: np.random.Generator,
+    in_sight: float | None = None,
 ) -> Floats:
-    """The loss of links of these lengths over the ground, each with its own line of sight and shadowing."""
+    """The loss of links of these lengths over the ground, each with its own line of sight and shadowing.
+
+    `in_sight` takes the place of the model's probability of a line of sight.
+    """
     sight_rng, shadowing_rng = rng.spawn(2)  # so that more links change none of the first
-    is_in_sight = sight_rng.random(distance_m.shape) < sight_probability(model, distance_m)
+    probability = sight_probability(model, distance_m) if in_sight is None else in_sight
+    is_in_sight = sight_rng.random(distance_m.shape) < probability
     loss_db = np.where(is_in_sight, *mean_loss_db(model, distance_m, carrier_mhz, bs_height_m, ue_height_m))
     return loss_db + np.where(is_in_sight, *SHADOWING_DB[model]) * shadowing_rng.standard_normal(distance_m.shape)
 

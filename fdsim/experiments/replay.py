@@ -28,11 +28,7 @@ def disagreements(job: Job, drops: Sequence[int], theirs: Scores) -> Iterator[tu
         steady = _steady_differences(job.only(name), drops, here, differs[..., column])
         gap = _largest_gap(here[0], there[0])
         if not steady:
-            _checks.warn(
-                f"scheme {name!r}{', or a metric of it,' * bool(job.metrics)} does not repeat its own numbers, so "
-                "fdsim cannot check that all its drops come from the same code. If it is random, seed it from "
-                "the network"
-            )
+            warn_of_chance(f"scheme {name!r}{', or a metric of it,' * bool(job.metrics)}")
         elif _searches.calls.total() > searches and 0 < gap <= SEARCH_TOLERANCE:
             _checks.warn(
                 f"scheme {name!r} gives rates here that differ by up to {100 * gap:.2g} %. They are accepted, "
@@ -43,6 +39,20 @@ def disagreements(job: Job, drops: Sequence[int], theirs: Scores) -> Iterator[tu
             now, before = _first_apart(here[table][row, point, 0], there[table][row, point, 0])
             metric = f" for metric {list(job.metrics)[table - 1]!r}" if table else ""
             yield name, f"gives {now:.7g}{metric} on drop {drops[row]}, not {before:.7g}"
+
+
+def first_disagreement(job: Job, drop: int, theirs: Scores) -> str | None:
+    """For a worker's batch that starts with `drop`."""
+    for name, example in disagreements(job, [drop], taken(theirs, np.s_[:1])):
+        return f"scheme {name!r} from module {getattr(job.schemes[name], '__module__', None)} {example}"
+    return None
+
+
+def warn_of_chance(what: str) -> None:
+    _checks.warn(
+        f"{what} does not repeat its own numbers, so fdsim cannot check that all its drops come from the same "
+        "code. If it is random, seed it from the network"
+    )
 
 
 def _steady_differences(job: Job, drops: Sequence[int], ours: Scores, differs: Bools) -> list[list[int]]:

@@ -84,6 +84,10 @@ class Job:
         """A scenario has no end of drops."""
         return min((len(source.by_drop) for source in self.given_sources.values()), default=math.inf)
 
+    @property
+    def runs_per_drop(self) -> int:
+        return len(self.points) * len(self.schemes)
+
     def blank_scores(self, drops: int) -> Scores:
         return blank(drops, len(self.points), len(self.schemes), len(self.metrics))
 

@@ -11,17 +11,14 @@ import pickle
 import secrets
 import sys
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, Protocol
 
 import cloudpickle
 
 from .digests import function_digest, layers, plain_text
-from .scores import Scores
-from .scoring import Job
-from .sources import Source
 
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
 
@@ -30,7 +27,24 @@ class OtherCodeError(ValueError):
     """The workers cannot run the code that the caller has."""
 
 
-def packed(job: Job) -> bytes:
+class Work(Protocol):
+    """What workers can do drop by drop: a sweep, or a schedule."""
+
+    @property
+    def runs_per_drop(self) -> int:
+        """How often a drop calls a scheme."""
+
+    def score(self, drops: Sequence[int]) -> Any:
+        """The batch of these drops' numbers."""
+
+    def given(self, drops: range) -> dict[str, Any]:
+        """The data that only these drops need. It travels with their batch."""
+
+    def on(self, given: dict[str, Any]) -> "Work":
+        """The same work, with that data in place of its own."""
+
+
+def packed(job: Work) -> bytes:
     """The job without its given networks, and an inventory of the code that it may reach by name."""
     modules = _editable_modules()
     token = secrets.token_hex()  # so that a worker unpacks each sweep anew
@@ -44,7 +58,7 @@ def packed(job: Job) -> bytes:
         raise OtherCodeError(f"the schemes cannot be sent to them ({type(error).__name__}: {error})") from error
 
 
-def score_packed(parcel: bytes, given: dict[str, Source], drops: range) -> tuple[range, Scores]:
+def score_packed(parcel: bytes, given: dict[str, Any], drops: range) -> tuple[range, Any]:
     """A worker's task. `given` has the networks of these drops, if they are not drawn."""
     job, inventory, _ = _unpacked(parcel)
     try:

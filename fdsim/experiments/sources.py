@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..channels.scenario import Scenario, channel_settings, radio_fields
+from ..channels import Scenario
+from ..channels.drops import channel_settings, radio_fields
 from ..network import FIELDS, Network, given_fields
 from .grid import Grid, Point
 

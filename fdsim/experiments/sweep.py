@@ -5,7 +5,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 
 from .. import _checks
@@ -15,13 +14,13 @@ from ..network import Network
 from ..schemes import SCHEMES
 from .grid import Grid
 from .metrics import PAPERS_KHZ, Metric, checked_metrics, keywords_of, kind_of
-from .progress import progress_bar
+from .replay import first_disagreement
 from .results import COLUMNS, Results
 from .scores import put
 from .scoring import Job, Scheme
 from .sources import sources_of
 from .store import Store
-from .workers import scored
+from .workers import checked_jobs, scored
 
 DEFAULT_DROPS = 100
 Drops = Scenario | Sequence[Network]
@@ -52,21 +51,17 @@ def sweep(
     """
     job = _checked_job(scenario, schemes, over, seed, metrics, rate)
     drops = _checked_drops(drops, job)
-    jobs = joblib.cpu_count() if jobs == -1 else None if jobs is None else _checks.whole_number("jobs", jobs, 1)
-    if client is not None and not hasattr(client, "nthreads"):
-        raise TypeError(f"client must be a dask.distributed Client; got {type(client).__name__}")
+    jobs = checked_jobs(jobs, client)
 
     scores, done = job.blank_scores(drops), np.zeros(drops, bool)
     saved = None if store is None else Store(Path(store).expanduser(), job, drops)
     if saved:
         saved.resume(scores, done)
-    with progress_bar(drops, int(done.sum())) as progress, closing(scored(job, done, jobs, client)) as batches:
+    with closing(scored(job, first_disagreement, done, jobs, client)) as batches:
         for part, part_scores in batches:
             if saved:
                 saved.write(part, part_scores)
             put(scores, np.s_[part.start : part.stop], part_scores)
-            done[part.start : part.stop] = True
-            progress.update(len(part))
     kinds = {name: kind_of(metric) for name, metric in job.metrics.items()}
     return Results(job.points, list(job.schemes), range(drops), scores[0], kinds, scores[1:])
 
@@ -111,5 +106,5 @@ def _checked_drops(drops: Any, job: Job) -> int:
     drops = _checks.whole_number("drops", drops, 1)
     if drops > job.available_drops:
         raise ValueError(f"drops is {drops}, but there are only {job.available_drops} networks")
-    _checks.within_table_limit(drops * len(job.points) * len(job.schemes))
+    _checks.within_table_limit(drops * job.runs_per_drop)
     return drops

@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import sys
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import cache
 from typing import Any
@@ -17,27 +17,43 @@ from .. import _checks
 from .._types import Bools
 from ..channels import OUTDOOR
 from ..schemes import SCHEMES
-from .replay import disagreements
-from .scores import Scores, taken
-from .scoring import Job, SchemeError, clocked
-from .shipping import OtherCodeError, packed, score_packed
+from .progress import progress_bar
+from .scoring import SchemeError, clocked
+from .shipping import OtherCodeError, Work, packed, score_packed
 
-Finished = Generator[tuple[range, Scores], None, None]
+Finished = Generator[tuple[range, Any], None, None]
+# How a drop, computed here, differs from the first of a worker's batch; None if it does not.
+Disagreement = Callable[[Any, int, Any], str | None]
 Tasks = Iterator[tuple[Any, ...]]  # the arguments of `score_packed`
-MAX_BATCH_RUNS = 2000  # drops x points x schemes: a second or two of the paper's schemes
+MAX_BATCH_RUNS = 2000  # calls of a scheme: a second or two of the paper's
 BATCHES_PER_WORKER = 16  # at least, so that the workers finish together
 QUEUED_PER_THREAD = 3
 TRIAL_SECONDS = 0.2  # of work in this process, from which the rest is estimated
 START_SECONDS, HANDOVER_SECONDS = 4.0, 0.5  # what new workers, and running ones, must save to be worth it
 
 
-def scored(job: Job, done: Bools, jobs: int | None, client: Any) -> Finished:
-    """Every drop that is not `done`. The caller marks each batch there before it asks for the next."""
+def checked_jobs(jobs: Any, client: Any) -> int | None:
+    if client is not None and not hasattr(client, "nthreads"):
+        raise TypeError(f"client must be a dask.distributed Client; got {type(client).__name__}")
+    return joblib.cpu_count() if jobs == -1 else None if jobs is None else _checks.whole_number("jobs", jobs, 1)
+
+
+def scored(job: Work, disagreement: Disagreement, done: Bools, jobs: int | None, client: Any) -> Finished:
+    """Every drop that is not `done`, under a progress bar. A batch is marked there once the caller has had it."""
+    batches = _wherever_best(job, disagreement, done, jobs, client)
+    with progress_bar(len(done), int(done.sum())) as progress, closing(batches):
+        for part, batch in batches:
+            yield part, batch
+            done[part.start : part.stop] = True
+            progress.update(len(part))
+
+
+def _wherever_best(job: Work, disagreement: Disagreement, done: Bools, jobs: int | None, client: Any) -> Finished:
     if done.all():
         return
     if client is not None:
         try:
-            yield from _checked(job, done, client=client)
+            yield from _checked(job, disagreement, done, client=client)
         except OtherCodeError as error:
             raise ValueError(
                 f"the cluster's workers would not give this process's numbers: {error}. "
@@ -49,19 +65,19 @@ def scored(job: Job, done: Bools, jobs: int | None, client: Any) -> Finished:
         jobs = yield from _trial(job, done)
     for is_last_try in (False, True) if jobs > 1 else ():  # joblib replaces its workers after an error
         try:
-            yield from _checked(job, done, jobs)
+            yield from _checked(job, disagreement, done, jobs)
             return
         except OtherCodeError as error:
             if is_last_try:
                 _checks.warn(
-                    f"this sweep runs on one core, because the workers would not give this process's numbers: "
+                    f"this call runs on one core, because the workers would not give this process's numbers: "
                     f"{error}. After an edit to a file, reload it or restart the kernel"
                 )
     for part in _batches(job, done, 1):
         yield part, job.score(part)
 
 
-def _trial(job: Job, done: Bools) -> Generator[tuple[range, Scores], None, int]:
+def _trial(job: Work, done: Bools) -> Generator[tuple[range, Any], None, int]:
     """Score a few drops here, and return the number of processes that suits the rest."""
     seconds, drops = 0.0, 0
     while seconds < TRIAL_SECONDS and (part := next(_missing(done, drops or 1), None)):
@@ -75,7 +91,7 @@ def _trial(job: Job, done: Bools) -> Generator[tuple[range, Scores], None, int]:
     return cores if saved_seconds > (HANDOVER_SECONDS if are_running else START_SECONDS) else 1
 
 
-def _checked(job: Job, done: Bools, jobs: int = 0, client: Any = None) -> Finished:
+def _checked(job: Work, disagreement: Disagreement, done: Bools, jobs: int = 0, client: Any = None) -> Finished:
     """The workers' batches, once this process has computed one of their drops and found the same."""
     _compile_once()
     parcel = packed(job)
@@ -84,7 +100,7 @@ def _checked(job: Job, done: Bools, jobs: int = 0, client: Any = None) -> Finish
     with closing(_on_cores(tasks, jobs) if client is None else _on_cluster(tasks, client)) as finished:
         try:
             part, scores = next(finished)
-            _recompute(job, part[0], taken(scores, np.s_[:1]))
+            _recompute(job, disagreement, part[0], scores)
             yield part, scores
             yield from finished
         except SchemeError as error:
@@ -92,11 +108,10 @@ def _checked(job: Job, done: Bools, jobs: int = 0, client: Any = None) -> Finish
             raise OtherCodeError(f"only there, {str(error).splitlines()[0]}") from error
 
 
-def _recompute(job: Job, drop: int, theirs: Scores) -> None:
+def _recompute(job: Work, disagreement: Disagreement, drop: int, theirs: Any) -> None:
     try:
-        for name, example in disagreements(job, [drop], theirs):
-            module = getattr(job.schemes[name], "__module__", None)
-            raise OtherCodeError(f"here, scheme {name!r} from module {module} {example}")
+        if example := disagreement(job, drop, theirs):
+            raise OtherCodeError(f"here, {example}")
     except SchemeError as error:
         _checks.warn(f"the workers' numbers are unchecked, because in this process {error}")
 
@@ -137,8 +152,8 @@ def _cluster_threads(client: Any) -> int:
     return max(sum(client.nthreads().values()), 1)
 
 
-def _batches(job: Job, done: Bools, workers: int) -> Iterator[range]:
-    largest = MAX_BATCH_RUNS // (len(job.points) * len(job.schemes))
+def _batches(job: Work, done: Bools, workers: int) -> Iterator[range]:
+    largest = MAX_BATCH_RUNS // job.runs_per_drop
     return _missing(done, max(1, min(largest, int((~done).sum()) // (BATCHES_PER_WORKER * workers))))
 
 

@@ -1,5 +1,6 @@
 """Figures. Every `plot_` function draws on `ax`, or on a new figure, and returns the axes."""
 
+from .area import plot_area
 from .cell import plot_allocation, plot_cell, plot_rates
 from .curves import RATE_LABEL, plot_cdf, plot_curves
 from .legends import one_legend
@@ -12,6 +13,7 @@ __all__ = [
     "looks",
     "one_legend",
     "plot_allocation",
+    "plot_area",
     "plot_cdf",
     "plot_cell",
     "plot_curves",

@@ -18,7 +18,7 @@ MAX_NAMED_USERS = 50
 LARGEST_MARKER_PT2, LEGEND_MARKER_PT2 = 150, 90
 # Triangles that hang below a user's row and stand above it, so that neither direction covers the other.
 HANGING, STANDING = [(-0.55, 0), (0.55, 0), (0, -1), (-0.55, 0)], [(-0.55, 0), (0.55, 0), (0, 1), (-0.55, 0)]
-_ABOVE: dict[str, Any] = {
+ABOVE: dict[str, Any] = {
     "loc": "lower center",
     "bbox_to_anchor": (0.5, 1),
     "frameon": False,
@@ -38,21 +38,28 @@ def plot_cell(net: Network, allocation: Allocation | None = None, ax: Axes | Non
     if allocation is not None:
         rates = evaluate(net, allocation)
         rate = rates.downlink + rates.uplink
-        _draw_links(ax, positions_m, allocation, 0.02 * reach_m)
-    ax.scatter(0, 0, s=50, color="0.1", marker="^", label="Base station", zorder=3)
-    for chosen, face, label in ((net.full_duplex, "0.1", "FD user"), (~net.full_duplex, "white", "HD user")):
-        x_m, y_m = positions_m[chosen].T
-        ax.scatter(x_m, y_m, s=16, color=face, edgecolors="0.1", linewidths=0.7, label=label, zorder=3)
-    ax.set(xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m), aspect="equal", xlabel="x (m)", ylabel="y (m)")
+        draw_links(ax, positions_m, allocation, 0.02 * reach_m)
+    draw_nodes(ax, np.zeros((1, 2)), positions_m, net.full_duplex)
+    ax.set(xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m))
     if net.users <= MAX_NAMED_USERS:
         label_users(ax, positions_m, np.argsort(-rate, kind="stable"))  # the busiest choose first
-    ax.locator_params(nbins=4)
-    ax.legend(ncols=3, **_ABOVE)
+    ax.legend(ncols=3, **ABOVE)
     return ax
 
 
-def _draw_links(ax: Axes, positions_m: Any, allocation: Allocation, apart_m: float) -> None:
-    """A user's two links leave the base station side by side."""
+def draw_nodes(ax: Axes, sites_m: Any, positions_m: Any, full_duplex: Any, scale: float = 1) -> None:
+    ax.scatter(sites_m[:, 0], sites_m[:, 1], s=50 * scale, color="0.1", marker="^", label="Base station", zorder=3)
+    for chosen, face, label in ((full_duplex, "0.1", "FD user"), (~full_duplex, "white", "HD user")):
+        x_m, y_m = positions_m[chosen].T
+        ax.scatter(x_m, y_m, s=16 * scale, color=face, edgecolors="0.1", linewidths=0.7, label=label, zorder=3)
+    ax.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    ax.locator_params(nbins=4)
+
+
+def draw_links(
+    ax: Axes, positions_m: Any, allocation: Allocation, apart_m: float, site_m: Any = 0, scale: float = 1
+) -> None:
+    """Of a cell whose base station is at `site_m`. A user's two links leave it side by side."""
     k, j = allocation.dl_user, allocation.ul_user
     down, up = allocation.dl_power > 0, allocation.ul_power > 0
     bearing = np.arctan2(positions_m[:, 1], positions_m[:, 0])
@@ -62,14 +69,15 @@ def _draw_links(ax: Axes, positions_m: Any, allocation: Allocation, apart_m: flo
         (j[up], -sideways_m, UPLINK, "--", "Uplink"),
     ):
         served, counts = np.unique(users, return_counts=True)
-        lines = [(starts_m[user], positions_m[user]) for user in served]
-        widths = (0.6 + 2.4 * counts / len(k)).tolist() or 1
+        lines = [(site_m + starts_m[user], site_m + positions_m[user]) for user in served]
+        widths = (scale * (0.6 + 2.4 * counts / len(k))).tolist() or 1
         ax.add_collection(
             LineCollection(lines, colors=[colour], linestyles=dashes, linewidths=widths, label=label)
         )
     pairs = np.unique(np.column_stack([k, j])[down & up & (k != j)], axis=0)
+    between_m = site_m + positions_m[pairs]
     ax.add_collection(
-        LineCollection(positions_m[pairs], colors="0.65", linestyles=":", linewidths=0.5, label="Interference")
+        LineCollection(between_m, colors="0.65", linestyles=":", linewidths=0.5, label="Interference")
     )
 
 
@@ -100,7 +108,7 @@ def plot_allocation(net: Network, allocation: Allocation, ax: Axes | None = None
     )
     ax.set(xlim=(-0.7, net.subchannels - 0.3), ylim=rows, xlabel="Sub-channel", ylabel="User")
     whole_ticks(ax.xaxis, ax.yaxis)
-    for handle in ax.legend(ncols=2, **_ABOVE).legend_handles:
+    for handle in ax.legend(ncols=2, **ABOVE).legend_handles:
         if isinstance(handle, PathCollection):
             handle.set_sizes([LEGEND_MARKER_PT2])
     return ax
@@ -119,5 +127,5 @@ def plot_rates(net: Network, allocation: Allocation, ax: Axes | None = None) -> 
         ax.stairs(heights, edges, fill=True, color=colour, label=label)
     ax.set(xlim=(-0.7, net.users - 0.3), xlabel="User", ylabel="Total over sub-channels (bit/s/Hz)")
     whole_ticks(ax.xaxis)
-    ax.legend(ncols=2, **_ABOVE)
+    ax.legend(ncols=2, **ABOVE)
     return ax

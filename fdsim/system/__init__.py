@@ -1,1 +1,1 @@
-"""Beyond the paper, which looks at one slot: a cell over many slots."""
+"""Beyond the paper, which looks at one slot of one cell: many slots, traffic and neighbouring cells."""

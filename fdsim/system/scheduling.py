@@ -1,69 +1,128 @@
-"""Many slots of one cell, with proportional-fair weights."""
+"""`schedule`: check the call, run its drops, and put their outcomes into tables."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..allocation import Allocation, evaluate
+from .._types import Floats
 from ..channels import Scenario
-from ..experiments.scoring import failure
-from ..network import Network
+from ..experiments.workers import checked_jobs, scored
+from .deployment import Deployment
+from .results import Schedule, table_of
+from .scheduler import Policy, Scheme
+from .simulation import Outcome, Simulation, disagreement
+from .traffic import DIRECTIONS, Traffic
 
-LEAST_AVERAGE = 1e-3  # bit/s/Hz. Every average starts here and stays above it, so that weights are finite.
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Schedule:
-    """`frame` has each `slot` and `user`'s `downlink` and `uplink`: bit/s/Hz, summed over sub-channels."""
-
-    frame: pd.DataFrame
-
-    def mean_rates(self) -> pd.DataFrame:
-        """Each user's `downlink` and `uplink`, averaged over the slots."""
-        return self.frame.groupby("user")[["downlink", "uplink"]].mean()
-
-    def __repr__(self) -> str:
-        rates = self.mean_rates()
-        spans = "; ".join(f"{side} {rates[side].min():.3g} to {rates[side].max():.3g}" for side in rates)
-        size = f"{len(rates)} users over {self.frame['slot'].nunique()} slots"
-        return f"<Schedule of {size}: {spans} bit/s/Hz, total over sub-channels>"
+ROUNDING = 1e-9  # a rate that falls short of its guarantee by a smaller share has met it
 
 
 def schedule(
-    scenario: Scenario,
-    scheme: Callable[[Network], Allocation],
+    scenario: Scenario | Deployment,
+    scheme: Scheme | Sequence[Scheme],
     slots: int = 500,
     seed: int = 0,
     drop: int = 0,
     window: int = 100,
+    *,
+    traffic: Traffic | None = None,
+    min_rate: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    weights: Policy | None = None,
+    drops: int | None = None,
+    jobs: int | None = None,
+    client: Any = None,
 ) -> Schedule:
     """Run `scheme` slot after slot on one drop's positions, with new fading each slot.
 
-    Each of the scenario's weights is divided by that user's and direction's moving average rate, in which
-    the latest slot counts 1 / `window`.
+    scenario  a Scenario, or a Deployment, whose cells each allocate alone
+    scheme    a function of a Network, or a list of them that repeats slot by slot: a frame
+    window    the latest slot counts 1 / `window` in each user's and direction's moving average rate
+    traffic   files to send; without it, everyone always has bits waiting
+    min_rate  a guaranteed mean in bit/s/Hz over all sub-channels: a number, (K,), or a dict of them by direction
+    weights   f(average, backlog_bits) of arrays (2, K), which multiplies the scenario's weights; by default
+              1 / average, which is proportional fairness
+    drops     run this many, from `drop` on. `jobs` and `client` are as in `sweep`
     """
-    if not isinstance(scenario, Scenario):
-        raise TypeError(f"scenario must be a Scenario, such as OUTDOOR; got {type(scenario).__name__}")
-    if not callable(scheme):
-        raise TypeError(f"scheme must be a function of a Network, such as SCHEMES['FD-FD']; got {scheme!r:.60}")
+    if not isinstance(scenario, Scenario | Deployment):
+        raise TypeError(
+            f"scenario must be a Scenario, such as OUTDOOR, or a Deployment; got {type(scenario).__name__}"
+        )
+    deployment = scenario if isinstance(scenario, Deployment) else Deployment(scenario, cells=1)
+    cells, users = deployment.cells, deployment.scenario.users
     slots, window = _checks.whole_number("slots", slots, 1), _checks.whole_number("window", window, 1)
-    _checks.within_table_limit(slots * scenario.users, "slots x users")
+    seed, drop = _checks.counts_from_zero(seed=seed, drop=drop)
+    count = 1 if drops is None else _checks.whole_number("drops", drops, 1)
+    _checks.within_table_limit(count * slots * cells * users, "drops x slots x cells x users")
+    _check_traffic(traffic, users, count * slots * cells)
+    if weights is not None:
+        _checks.functions(weights=weights)
+    frame, guarantee = _checked_frame(scheme), _checked_min_rate(0 if min_rate is None else min_rate, users)
+    simulation = Simulation(deployment, frame, slots, seed, drop, window, traffic, guarantee, weights)
 
-    rates = np.empty((slots, 2, scenario.users))
-    average = np.full((2, scenario.users), LEAST_AVERAGE)
-    for slot in range(slots):
-        net = scenario.draw(seed, drop, slot)
-        net = net.replace(dl_weight=net.dl_weight / average[0], ul_weight=net.ul_weight / average[1])
-        try:
-            served = evaluate(net, scheme(net))
-        except Exception as error:
-            raise failure(error, f"the scheme failed with seed={seed}, drop={drop}, slot={slot}", drop) from error
-        rates[slot] = served.downlink, served.uplink
-        average = np.maximum(average + (rates[slot] - average) / window, LEAST_AVERAGE)
+    jobs = checked_jobs(jobs, client)
+    outcomes = simulation.score([0]) if drops is None else _many_drops(simulation, count, jobs, client)
+    axes = {"drop": range(drop, drop + count), "slot": range(slots), "cell": range(cells), "user": range(users)}
+    unasked = ["drop"] * (drops is None) + ["cell"] * isinstance(scenario, Scenario)
+    files = None if traffic is None else _files(outcomes, drop).drop(columns=unasked)
+    missed = None if min_rate is None else _missed(outcomes, axes).drop(columns=unasked)
+    rates = np.stack([outcome.rates for outcome in outcomes], axis=1)
+    del outcomes  # so that the rates are not held twice while their table is built
+    axes = {name: values for name, values in axes.items() if name not in unasked}
+    return Schedule(table_of(axes, downlink=rates[0], uplink=rates[1]), files, missed)
 
-    rows = pd.MultiIndex.from_product([range(slots), range(scenario.users)], names=["slot", "user"])
-    frame = pd.DataFrame({"downlink": rates[:, 0].ravel(), "uplink": rates[:, 1].ravel()}, rows)
-    return Schedule(frame.reset_index())
+
+def _many_drops(simulation: Simulation, count: int, jobs: int | None, client: Any) -> list[Outcome]:
+    outcomes: dict[int, Outcome] = {}
+    with closing(scored(simulation, disagreement, np.zeros(count, bool), jobs, client)) as batches:
+        for part, batch in batches:
+            outcomes.update(zip(part, batch, strict=True))
+    return [outcomes[drop] for drop in range(count)]
+
+
+def _files(outcomes: list[Outcome], first_drop: int) -> pd.DataFrame:
+    parts = {
+        (drop, cell): files
+        for drop, outcome in enumerate(outcomes, first_drop)
+        for cell, files in enumerate(outcome.files)
+    }
+    return pd.concat(parts, names=["drop", "cell"]).reset_index(["drop", "cell"]).reset_index(drop=True)
+
+
+def _missed(outcomes: list[Outcome], axes: dict[str, range]) -> pd.DataFrame:
+    table = table_of(
+        {"drop": axes["drop"], "cell": axes["cell"], "user": axes["user"], "direction": DIRECTIONS},
+        rate=np.array([np.moveaxis(outcome.rates.mean(axis=1), 0, -1) for outcome in outcomes]),
+        min_rate=np.array([np.moveaxis(outcome.guaranteed, 0, -1) for outcome in outcomes]),
+    )
+    return table[table["rate"] < table["min_rate"] * (1 - ROUNDING)].reset_index(drop=True)
+
+
+def _checked_frame(scheme: Any) -> list[Scheme]:
+    frame = list(scheme) if isinstance(scheme, list | tuple) else [scheme]
+    if not frame:
+        raise ValueError("scheme is an empty list; a frame needs a scheme for each of its slots")
+    if wrong := [one for one in frame if not callable(one)]:
+        raise TypeError(
+            "scheme must be a function of a Network, such as SCHEMES['FD-FD'], or a list of them; "
+            f"got {wrong[0]!r:.60}"
+        )
+    return frame
+
+
+def _checked_min_rate(min_rate: Any, users: int) -> Floats:
+    """(2, K). A direction that a dict leaves out has no guarantee."""
+    by_direction = min_rate if isinstance(min_rate, Mapping) else dict.fromkeys(DIRECTIONS, min_rate)
+    _checks.known_names(by_direction, DIRECTIONS, "direction in min_rate")
+    return np.array([_checks.for_each_user("min_rate", by_direction.get(side, 0), users) for side in DIRECTIONS])
+
+
+def _check_traffic(traffic: Any, users: int, slots_in_all: int) -> None:
+    if traffic is None:
+        return
+    if not isinstance(traffic, Traffic):
+        raise TypeError(f"traffic must be a Traffic(dl_mbps, ul_mbps, file_kb); got {traffic!r:.60}")
+    _checks.within_traffic_limit(traffic.files_per_ms(users).sum() * traffic.slot_ms * slots_in_all)
