@@ -7,7 +7,7 @@ import tempfile
 from .common import print_table, timed
 
 GROUPS = {"Figs. 2-8": [f"fig{number}" for number in range(2, 9)]}
-GROUPS |= {name: [name] for name in ("optimality_gap", "robustness", "real_radios")}
+GROUPS |= {name: [name] for name in ("optimality_gap", "robustness", "real_radios", "real_network")}
 
 
 def main() -> None:

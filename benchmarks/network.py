@@ -17,12 +17,12 @@ def slot_ms(where: fdsim.Scenario | fdsim.Deployment, drops: int) -> float:
 
 
 def memory_mb(deployment: fdsim.Deployment, slots: int) -> list[float]:
-    """The peak, the size of the result, and their difference."""
+    """The peak, and the size of the result."""
     tracemalloc.start()
     frame = fdsim.schedule(deployment, fdsim.allocate, slots).frame
     peak, result = tracemalloc.get_traced_memory()[1] / 1e6, frame.memory_usage().sum() / 1e6
     tracemalloc.stop()
-    return [peak, result, peak - result]
+    return [peak, result]
 
 
 def main() -> None:
@@ -34,4 +34,4 @@ def main() -> None:
 
     deployment = fdsim.Deployment(fdsim.OUTDOOR.replace(fd_share=0.5, beta_db=-130))
     rows = [[slots, *memory_mb(deployment, slots)] for slots in (10, 100, 1000)]
-    print_table(["Slots of seven cells", "Peak (MB)", "Result (MB)", "Difference (MB)"], rows)
+    print_table(["Slots of seven cells", "Peak (MB)", "Result (MB)"], rows)

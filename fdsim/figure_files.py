@@ -51,8 +51,9 @@ def save_figure(
         raise ValueError(f"table must be like a summary() or a gain(); it has no {', '.join(missing)}")
     drops, out_dir = int(table["drops"].min()), Path(out_dir).expanduser()
     if quick := drops < full_drops:
-        print(f"Quick run: {drops} drops a point. The full run has {full_drops}.")
-        figure.supxlabel(f"quick run, {drops} drops", x=0.99, ha="right", fontsize=6, color="0.4")
+        count = "1 drop" if drops == 1 else f"{drops} drops"
+        print(f"Quick run: {count} a point. The full run has {full_drops}.")
+        figure.supxlabel(f"quick run, {count}", x=0.99, ha="right", fontsize=6, color="0.4")
     numbers, curves = _one_row_per_x(table)
     versions = {"python": platform.python_version(), "fdsim": __version__}
     versions |= {library: metadata.version(library) for library in LIBRARIES}

@@ -180,6 +180,7 @@ def test_an_interrupted_run_changes_nothing(out, first_run, stop):
     ("arguments", "words"),
     [
         (["fig9"], ["unknown figure 'fig9'", "fig2_convergence", "fig8_fd_share"]),
+        (["real"], ["unknown figure 'real'", "real_network", "real_radios"]),
         (["fig4", "-p", "dorps", "3"], ["Did you mean 'drops'", "seed, users"]),
         (["-p", "drops", "0"], ["drops must be a whole number"]),
         (["-p", "drops", "2.5"], ["drops must be a whole number"]),

@@ -29,8 +29,9 @@ def install(requirement, folder):
 
 
 def assert_every_figure_is_in(folder):
+    names = {*runner.figure_notebooks(), "real_radios_sinr", "real_network_separation"}
     for pattern in ("figures/*.pdf", "figures/*.png", "data/*.csv"):
-        assert {path.stem for path in folder.glob(pattern)} == {*runner.figure_notebooks(), "real_radios_sinr"}
+        assert {path.stem for path in folder.glob(pattern)} == names
 
 
 def test_a_wheel_works_read_only_with_no_home_and_no_display(tmp_path):

@@ -12,9 +12,9 @@ from fdsim.command import runner
 
 from cases import ROOT, impaired_network
 
-SMALL = {"drops": 2, "users": 4, "subchannels": 3}
+SMALL = {"drops": 2, "users": 4, "subchannels": 3, "slots": 3}
 ONE_POINT = {"beta_db": -120, "fd_share": 0.5, "threshold_beta_db": -100, "steps": 3, "evm": 0.035}
-ONE_POINT |= {"outdoor_beta_db": -110, "indoor_beta_db": -110, "gain_beta_db": -110}
+ONE_POINT |= {"outdoor_beta_db": -110, "indoor_beta_db": -110, "gain_beta_db": -110, "wall_loss_db": 20}
 
 
 @pytest.fixture
@@ -73,6 +73,12 @@ def test_fairness_takes_one_beta_and_calls_a_loss_a_loss(run):
     assert "uplink edge: Mine loses 100 %" in printed
     in_words = variables["change_in_words"]
     assert [in_words(rate, 2) for rate in (1.9, 2, 3)] == ["loses 5 %", "changes nothing", "gains 50 %"]
+
+
+def test_traffic_takes_one_load_and_an_added_frame(run):
+    frame = [fdsim.allocate, fdsim.SCHEMES["HD-U"]]
+    variables, printed = run("traffic", mine=frame, solutions=True, **SMALL, load_mbps=3, min_rate=5)
+    assert "Mine" in printed and variables["fig"].legends[0].get_texts()[0].get_text() == "Mine"
 
 
 @pytest.mark.parametrize(("users", "file"), [(1, "a.npz"), (7, "a.npz"), (3, "a.mat")])

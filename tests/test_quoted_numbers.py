@@ -13,6 +13,7 @@ MEDIAN = "Median SINR in the paper's model, "
 # Figure numbers, settings and criteria, which are not measured.
 GIVEN = r"Figs?\. \d(?: (?:and|to) \d)?|^\| \d(?:, \d)? |20 users|64 sub|β = 0|3GPP"
 GIVEN += r"|(?:0\.1|3\.5|10|99) %|-(?:60|90|110|130) dB"
+GIVEN += r"|1[14]0 dB|40 slots|1\.5 times TDD"
 
 
 def data_file(figure, ending):
@@ -54,6 +55,26 @@ def real_radios():
     return {name.replace("EVM ", ""): re.split(r" {2,}", cells.strip()) for name, cells in rows}
 
 
+def network_steps():
+    """FD-FD's downlink, uplink and total as multiples of TDD's, by place and step."""
+    table = pd.read_csv(data_file("real_network.", "csv"), index_col=0)
+    return {
+        f"{place}, {step}": [
+            f"{row[f'{place}_{side}_FD_FD_mean']:.2f}" for side in ("downlink", "uplink", "total")
+        ]
+        for place in ("Indoor", "Outdoor")
+        for step, row in table.iterrows()
+    }
+
+
+def separations(place):
+    """What FD-FD's total, downlink and uplink need, as the notebook printed it."""
+    lines = summary("real_network.")
+    (heading,) = (number for number, line in enumerate(lines) if line.startswith(f"{place}:"))
+    assert lines[heading + 1].strip() == "FD-FD"
+    return [line.partition(":")[2].strip() for line in lines[heading + 2 : heading + 5]]
+
+
 def in_the_readme():
     steps = {place: numbers("fig2", f"{place}, Default") for place in ("paper", "outdoor", "indoor")}
     _, mean_gap, worst_gap = map(max, numbers("fig3", "Outdoor"), numbers("fig3", "Indoor"))
@@ -93,8 +114,20 @@ def in_the_readme():
     tenths = (real[f"{place}, 38.901, 0 %"][3] for place in ("Indoor", "Outdoor"))
     yield "add {:.0f} % indoors, and {:.0f} % outdoors".format(*tenths)
 
+    steps, places = network_steps(), ("Indoor", "Outdoor")
+    yield "{} times TDD indoors, and {} outdoors".format(*(steps[f"{p}, finite cancellation"][2] for p in places))
+    (down, _, indoors), (_, up, outdoors) = (steps[f"{place}, neighbours"] for place in places)
+    yield f"{indoors} indoors, where the downlink falls to {down}, and {outdoors} outdoors"
+    yield f"where the uplink falls to {up}"
+    wall, isolation = (separations(place)[0].partition(" (")[0] for place in places)
+    yield f"about {wall} of wall loss indoors, and about {isolation} of isolation"
+
 
 def in_the_results():
+    for name, cells in network_steps().items():
+        yield f"| {' | '.join([name, *cells])} |"
+    for place, remedy in {"Indoor": "wall loss", "Outdoor": "isolation between masts"}.items():
+        yield f"| {place}, {remedy} | {' | '.join(separations(place))} |"
     for place in ("indoor", "outdoor"):
         yield f"{said('real_radios.', MEDIAN + place)} {place}s"
     for name, cells in real_radios().items():

@@ -134,13 +134,13 @@ def _drawn(notebook: Path, parameters: dict[str, Any], staging: Path, out_dir: P
 
 def _chosen_notebooks(names: Sequence[str]) -> list[Path]:
     figures = runner.figure_notebooks()
-    short_names = {stem.split("_")[0]: stem for stem in figures}
     chosen = []
     for name in names or figures:
         if name.endswith(".ipynb") and Path(name).is_file():
             chosen.append(Path(name))
         else:
-            stem = short_names.get(name, name.removesuffix(".ipynb"))
+            meant = [stem for stem in figures if stem.split("_")[0] == name]
+            stem = meant[0] if len(meant) == 1 else name.removesuffix(".ipynb")
             _checks.known_names([stem], figures, "figure")
             chosen.append(figures[stem])
     return chosen
