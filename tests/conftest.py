@@ -1,8 +1,12 @@
+import signal
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
 matplotlib.use("agg")
+# A script that runs `make test &` has it ignore Ctrl-C, which some tests send to themselves and their children.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
