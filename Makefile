@@ -1,7 +1,7 @@
 # Inside an activated conda environment that has the dependencies (environment.yml), use it.
 # Anywhere else, build .venv from the pinned requirements.txt.
 PYTHON ?= python3
-NEEDED := numba cvxpy highspy papermill nbval xdist jupyterlab ruff mypy
+NEEDED := numba cvxpy papermill nbval xdist jupyterlab ruff mypy
 IN_CONDA := $(shell [ -n "$$CONDA_PREFIX" ] && "$$CONDA_PREFIX/bin/python" -c \
 	'import importlib.util as u, sys; print("yes" * all(map(u.find_spec, sys.argv[1:])))' $(NEEDED) 2>/dev/null)
 

@@ -11,7 +11,6 @@ dependencies:
   - cvxpy>=1.6
   - filelock>=3.13
   - h5py>=3.11
-  - highspy>=1.10
   - ipykernel>=6.17.1
   - ipywidgets>=7.7.1
   - joblib>=1.5

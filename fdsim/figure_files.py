@@ -30,7 +30,7 @@ PACKAGE = Path(__file__).resolve().parent
 # A wheel carries notebooks/, data/ and figures/ inside the package, and a checkout beside it.
 BUNDLE = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.parent
 PREVIEW_FOLDER = "preview"
-LIBRARIES = ("numpy", "scipy", "numba", "highspy", "pandas", "matplotlib", "seaborn")
+LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "seaborn")
 HELD_IN = "FDSIM_HOLD_FIGURES_IN"  # the command's staging folder, where figures wait for their notebook's end
 _INTERVAL, _GAIN = ("mean", "low", "high"), ("percent", "percent_low", "percent_high", "reliable")
 _SIGNS = {"+": "plus", "-": "minus", ".": "point", "=": "", ",": "", " ": ""}

@@ -15,8 +15,9 @@ from .allocation import Allocation, check_feasible
 from .network import Network, require_network
 from .solvers.dc import DC_MAX_STEPS, DC_TOLERANCE, native_dc
 from .solvers.half_duplex import auction_uplink, fill_budgets
+from .solvers.links import link_table
 from .solvers.pairing import assign_greedily
-from .solvers.units import as_bits, as_fractions, as_watts, cell_of, from_fractions, link_table
+from .solvers.units import as_bits, as_fractions, as_watts, cell_of, from_fractions
 
 SOLVERS = ("native", "cvxpy")
 
@@ -65,7 +66,8 @@ def run_dc(
     if solver == "cvxpy":
         return paper.dc(net, start, tolerance, max_steps)
     cell, k, j = cell_of(net), start.dl_user, start.ul_user
-    links, power = link_table(cell, k, j), as_fractions(net, j, start.dl_power, start.ul_power)
+    links = link_table(cell, np.arange(net.subchannels), k, j)
+    power = as_fractions(net, j, start.dl_power, start.ul_power)
     power, history, converged, _ = native_dc(links, j, power, net.users, max_steps, tolerance, cell.kappa)
     dl_power, ul_power = as_watts(net, j, power)
     return Allocation(k, j, dl_power, ul_power, as_bits(net, history), converged)

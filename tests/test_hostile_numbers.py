@@ -100,7 +100,8 @@ def test_dc_never_falls_from_any_feasible_start(net, random):
     with mock.patch.object(dc, "iterate", wraps=dc.iterate) as kernel, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the native solver failed")
         result = fdsim.dc_power(net, start)
-    _, values, _, _ = dc.iterate(*kernel.call_args.args)  # as computed, where `history` leaves out a loss
+    links, first, power, prices, *settings = kernel.call_args.args
+    _, values, _ = dc.iterate(links, first, power, np.ones_like(prices), *settings)  # `history` leaves out a loss
     if not (values[1:] >= values[:-1] * (1 - 1e-8)).all():
         assert values[-2] < 1e-15 and not result.converged  # such a rate is lost in the rounding of f
     assert assert_sound(net, result) >= score(net, start) * (1 - 1e-12)

@@ -64,7 +64,8 @@ def test_no_powers_beat_the_priced_bound_and_the_best_come_close(draw, seed, lou
     net, rng = draw(seed, 3, 1), np.random.default_rng(seed)
     net = net.replace(beta=net.beta * louder, cross_gain=net.cross_gain * louder)
     cell, prices = cell_of(net), 10 ** rng.uniform(-2, 0.5, 4)
-    bound, ((_, _, j, x, y, _, rate),) = best_uses(cell, prices, *Region.everything(net), 1e-9)
+    hint = np.array([[0, 0, 1, 0.5, 0.5, 0.1, 0]])
+    bound, ((_, _, j, x, y, _, rate),) = best_uses(cell, prices, *Region.everything(net), 1e-9, hint)
     assert bound == pytest.approx(rate - prices[-1] * x - prices[int(j)] * y, abs=2e-9)
 
     def loss(power, k, j):

@@ -7,6 +7,7 @@ from scipy.optimize import LinearConstraint, minimize
 import fdsim
 from fdsim import INDOOR, OUTDOOR, paper
 from fdsim.solvers import dc, units
+from fdsim.solvers.links import link_table
 
 from cases import random_network, score
 
@@ -49,7 +50,7 @@ def test_the_solvers_take_the_same_steps(scenario, fd_share, weights, beta_db):
 @pytest.mark.parametrize("scenario", [OUTDOOR, INDOOR], ids=["outdoor", "indoor"])
 def test_no_step_falls_even_long_after_convergence(scenario, beta_db):
     links, _, first, point = step_problem(scenario.replace(beta_db=beta_db, ul_weight="fairness").draw(3), 3)
-    _, values, _, _ = dc.iterate(links, first, point, -1.0, 300.0)  # as computed, and with no early stop
+    _, values, _ = dc.iterate(links, first, point, np.ones(len(first)), -1.0, 300.0, 0.0)  # with no early stop
     assert len(values) == 301 and values[-1] > values[0]
     assert (values[1:] >= values[:-1] * (1 - 1e-9)).all()
 
@@ -59,7 +60,7 @@ def step_problem(net, seed):
     rng = np.random.default_rng(seed)
     dl_user, ul_user = rng.integers(net.users, size=(2, net.subchannels))
     ul_user.sort()
-    links = units.link_table(units.cell_of(net), dl_user, ul_user)
+    links = link_table(units.cell_of(net), np.arange(net.subchannels), dl_user, ul_user)
     point = rng.uniform(0.01, 1, (net.subchannels, 2)) / net.subchannels
     return links, ul_user, np.searchsorted(ul_user, np.arange(net.users + 1)), point
 
@@ -87,7 +88,7 @@ def test_both_gradients_match_finite_differences_of_h(seed):
     gradient = paper.gradient_of_h(pairs, p)
     np.testing.assert_allclose(gradient.ravel(), differences, rtol=1e-6, atol=1e-9)
 
-    links = units.link_table(units.cell_of(net), start.dl_user, start.ul_user)
+    links = link_table(units.cell_of(net), np.arange(net.subchannels), start.dl_user, start.ul_user)
     compiled = dc.gradient_of_h(links, units.as_fractions(net, start.ul_user, *p))
     np.testing.assert_allclose(compiled, units.as_scaled_gradient(net, start.ul_user, gradient * (p > 0)))
 

@@ -8,7 +8,8 @@ from .._types import Floats, Ints
 from ..allocation import Allocation
 from ..network import Network
 from ..solvers.dc import DC_MAX_STEPS, native_dc
-from ..solvers.units import as_bits, as_fractions, as_watts, cell_of, link_table, within_budgets
+from ..solvers.links import link_table
+from ..solvers.units import as_bits, as_fractions, as_watts, cell_of
 
 ROUNDING_MARGIN = 1e-10  # added to every bound, as a share of it
 
@@ -25,18 +26,18 @@ class Plan(NamedTuple):
 
 def polished(net: Network, dl_user: Ints, ul_user: Ints, power: Floats, max_steps: int = DC_MAX_STEPS) -> Plan:
     """Scale `power` (N, 2) down to the budgets, then run DC."""
-    sender = np.maximum(ul_user, 0)
-    power = within_budgets(power, sender)
-    cell = cell_of(net)
-    links = link_table(cell, dl_user, ul_user)
-    power, history, _, prices = native_dc(links, ul_user, power, net.users, max_steps, kappa=cell.kappa)
-    prices[:-1] *= np.bincount(sender, power[:, 1], net.users) > 0
+    cell, guess = cell_of(net), np.ones(net.users + 1)
+    links = link_table(cell, np.arange(net.subchannels), dl_user, ul_user)
+    power, history, _, prices = native_dc(
+        links, ul_user, power, net.users, max_steps, kappa=cell.kappa, near_prices=guess
+    )
+    prices[:-1] *= np.bincount(np.maximum(ul_user, 0), power[:, 1], net.users) > 0
     return Plan(dl_user, ul_user, power, history[-1], prices)
 
 
 def plan_from(net: Network, allocation: Allocation) -> Plan:
     power = as_fractions(net, allocation.ul_user, allocation.dl_power, allocation.ul_power)
-    return polished(net, allocation.dl_user, allocation.ul_user, power)
+    return polished(net, allocation.dl_user.copy(), allocation.ul_user.copy(), power)
 
 
 def allocation_from(net: Network, plan: Plan, bound: float) -> Allocation:

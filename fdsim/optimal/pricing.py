@@ -8,32 +8,40 @@ none can beat the best profit found by more than a tolerance.
 After an edit here, restart Python: a reload does not recompile.
 """
 
-from math import log1p, sqrt
+from math import exp, expm1, log, log1p, sqrt
 
 import numpy as np
-from numba.extending import register_jitable
 
-from .._types import Bools, Floats
+from .._types import Bools, Floats, Ints
 from ..solvers.jit import compiled
-from ..solvers.units import Cell, Value
+from ..solvers.units import Cell
 
 # (w, v, a, b, c, e, kappa, the base station's price, the uplink user's price, the most that y may be)
 Pair = tuple[float, float, float, float, float, float, float, float, float, float]
 MAX_DEPTH = 128  # each level halves log(1 + a z), so a search needs fewer than 40
 
 
-@register_jitable(error_model="numpy")  # compiled inside a kernel, and plain NumPy outside one
-def rate(sinr: Value, kappa: float) -> Value:
+@compiled
+def rate(sinr: float, kappa: float) -> float:
     """In nats, for a link that would have this SINR without distortion."""
-    return np.log1p(sinr / (1 + kappa * sinr) if kappa else sinr)
+    if kappa:
+        sinr /= 1 + kappa * sinr
+    return log(1 + sinr) if sinr > 1 else log1p(sinr)  # log is quicker, and as exact there
 
 
-@register_jitable(error_model="numpy")
-def use_rate(
-    w: Value, v: Value, a: Value, b: Value, e: Value, kappa: float, x: Value, y: Value, z: Value
-) -> Value:
-    """L, with the downlink SINR written as a z."""
-    return w * rate(a * z, kappa) + v * rate(b * y / (1 + e * x), kappa)
+@compiled
+def as_uses(subchannel: Ints, dl_user: Ints, ul_user: Ints, links: Floats, power: Floats, kappa: float) -> Floats:
+    """Rows (n, k, j, x, y, z, L) for these users (M,), their link table, and their powers (M, 2)."""
+    uses = np.empty((len(links), 7))
+    for row in range(len(links)):
+        w, v, a, b, c, e = links[row]
+        x, y = power[row]
+        z = x / (1 + c * y)
+        L = w * rate(a * z, kappa) + v * rate(b * y / (1 + e * x), kappa)
+        k, j = dl_user[row] if x > 0 else -1, ul_user[row] if y > 0 else -1
+        for column, value in enumerate((float(subchannel[row]), float(k), float(j), x, y, z, L)):
+            uses[row, column] = value
+    return uses
 
 
 @compiled
@@ -65,7 +73,7 @@ def uplink_profit(pair: Pair, z: float) -> tuple[float, float]:
     signal, echo = b * quiet, (e * z * c + kappa * b) * quiet  # the uplink SINR is signal y / (1 + echo y)
     cost = ue_price + bs_price * c * z
     y = best_power(v, signal, echo, cost, 0.0, y_cap)
-    return v * log1p(signal * y / (1 + echo * y)) - cost * y - bs_price * z, y
+    return v * rate(signal * y / (1 + echo * y), 0.0) - cost * y - bs_price * z, y
 
 
 @compiled
@@ -106,26 +114,59 @@ def search_pair(
 
 
 @compiled
+def pair_of(cell: Cell, prices: Floats, n: int, k: int, j: int, z_low: float) -> Pair:
+    c = (cell.ue_beta[k] if j == k else cell.cross_gain[n, k, j]) * cell.ue_power[j] / cell.ue_noise[n, k]
+    y_cap = 1.0 if z_low * (1 + c) <= 1 else (1 - z_low) / (z_low * c)  # from x <= 1
+    return cell.w[k], cell.v[j], cell.a[n, k], cell.b[n, j], c, cell.e[n], cell.kappa, prices[-1], prices[j], y_cap
+
+
+@compiled
+def sinr_to_earn(profit: float, weight: float) -> float:
+    """With free power and no distortion. The proof calls these sigma and tau."""
+    nats = max(profit, 0.0) / weight
+    return exp(nats) - 1 if nats > 1 else expm1(nats)  # exp is quicker, and as exact there
+
+
+@compiled
+def may_earn(goal: float, alone: float, partners_weight: float, partners_sinr: float) -> bool:
+    """Whether a user that earns `alone` and a partner with this SINR exceed `goal`. Most need no logarithm."""
+    return not (
+        alone + partners_weight * partners_sinr < goal or alone + partners_weight * rate(partners_sinr, 0.0) < goal
+    )
+
+
+@compiled
 def best_uses(
-    cell: Cell, prices: Floats, dl_allowed: Bools, ul_allowed: Bools, z_range: Floats, tolerance: float
+    cell: Cell,
+    prices: Floats,
+    dl_allowed: Bools,
+    ul_allowed: Bools,
+    z_range: Floats,
+    tolerance: float,
+    hints: Floats,
 ) -> tuple[float, Floats]:
     """Price every sub-channel. `prices` is (K + 1,), the base station's last.
 
     Only the users marked in dl_allowed and ul_allowed (N, K) count, and z within z_range (N, 2).
     Returns an upper bound on the total profit, and a row (n, k, j, x, y, z, L) for each sub-channel.
+    `hints` are such rows within those limits. The search starts from them, and good ones shorten it.
     """
     w, v, a, b, e, kappa, cross_gain, ue_beta, ue_power, ue_noise, full_duplex = cell
     subchannels, users = a.shape
     bs_price = prices[-1]
     uses, total = np.empty((subchannels, 7)), 0.0
     dl_alone, z_alone, ul_alone = np.empty(users), np.empty(users), np.empty(users)
+    senders, per_tau, per_most_y = np.empty(users, np.int64), np.empty(users), np.empty(users)
+    for j in range(users):
+        per_most_y[j] = max(prices[j] / v[j], 1.0)
     stack = np.empty((MAX_DEPTH, 2))
 
     for n in range(subchannels):
         z_low, z_high = z_range[n, 0], z_range[n, 1]
         best, use = (0.0 if z_low == 0 else -np.inf), (-1, -1, 0.0, 0.0, 0.0)
-        dl_alone[:], ul_alone[:] = -np.inf, -np.inf
+        top_dl_alone = top_ul_alone = -np.inf
         for k in range(users):
+            dl_alone[k] = ul_alone[k] = -np.inf
             if dl_allowed[n, k]:
                 dl_alone[k], z_alone[k] = lone_optimum(w[k], a[n, k], kappa, bs_price, z_low, z_high)
                 if dl_alone[k] > best:
@@ -134,32 +175,43 @@ def best_uses(
                 ul_alone[k], y = lone_optimum(v[k], b[n, k], kappa, prices[k], 0.0, 1.0)
                 if z_low == 0 and ul_alone[k] > best:
                     best, use = ul_alone[k], (-1, k, 0.0, y, 0.0)
+            top_dl_alone, top_ul_alone = max(top_dl_alone, dl_alone[k]), max(top_ul_alone, ul_alone[k])
 
-        # No pair earns more than its two users would without interference, so try the best ones first.
-        senders = np.argsort(-ul_alone)
-        dl_sinr_needed, ul_sinr_needed = np.expm1(dl_alone / w), np.expm1(ul_alone / v)  # to earn that much
-        for k in np.argsort(-dl_alone):
-            for j in senders:
-                if dl_alone[k] + ul_alone[j] <= best + tolerance:
-                    break
-                if j == k and not full_duplex[k]:
+        k, j, z = int(hints[n, 1]), int(hints[n, 2]), hints[n, 5]
+        if k >= 0 and j >= 0:
+            pair = pair_of(cell, prices, n, k, j, z_low)
+            g, y = uplink_profit(pair, z)
+            profit = w[k] * rate(a[n, k] * z, kappa) + g
+            if profit > best:
+                best, use = profit, (k, j if y > 0 else -1, z * (1 + pair[4] * y), y, z)
+
+        # No pair earns more than its two users would without interference.
+        count = 0
+        for j in range(users):
+            if top_dl_alone + ul_alone[j] > best + tolerance:
+                senders[count], per_tau[j] = j, 1 / sinr_to_earn(ul_alone[j], v[j])
+                count += 1
+        for k in range(users):
+            if dl_alone[k] + top_ul_alone <= best + tolerance:
+                continue
+            per_sigma, per_noise = 1 / sinr_to_earn(dl_alone[k], w[k]), 1 / ue_noise[n, k]
+            dl_factor = a[n, k] / (e[n] + (bs_price / w[k] if z_low == 0 else 0.0))
+            for i in range(count):
+                j, goal = senders[i], best + tolerance
+                if dl_alone[k] + ul_alone[j] <= goal or (j == k and not full_duplex[k]):
                     continue
-                c = (ue_beta[k] if j == k else cross_gain[n, k, j]) * ue_power[j] / ue_noise[n, k]
-                # The two SINRs multiply to less than a b / (c e), which caps what either user adds to the other.
-                sinr_product = a[n, k] * b[n, j] / (c * e[n])
-                if (
-                    v[j] * sinr_product < (best + tolerance - dl_alone[k]) * dl_sinr_needed[k]
-                    and w[k] * sinr_product < (best + tolerance - ul_alone[j]) * ul_sinr_needed[j]
+                c = (ue_beta[k] if j == k else cross_gain[n, k, j]) * ue_power[j] * per_noise
+                rho = dl_factor * b[n, j] / (c + per_most_y[j])
+                if may_earn(goal, dl_alone[k], v[j], rho * per_sigma) or may_earn(
+                    goal, ul_alone[j], w[k], rho * per_tau[j]
                 ):
-                    continue
-                y_cap = 1.0 if z_low * (1 + c) <= 1 else (1 - z_low) / (z_low * c)  # from x <= 1
-                pair = (w[k], v[j], a[n, k], b[n, j], c, e[n], kappa, bs_price, prices[j], y_cap)
-                profit, z, y = search_pair(pair, z_low, z_alone[k], best, tolerance, stack)
-                if profit > best:
-                    best, use = profit, (k if z > 0 else -1, j if y > 0 else -1, z * (1 + c * y), y, z)
+                    pair = pair_of(cell, prices, n, k, j, z_low)
+                    profit, z, y = search_pair(pair, z_low, z_alone[k], best, tolerance, stack)
+                    if profit > best:
+                        best, use = profit, (k if z > 0 else -1, j if y > 0 else -1, z * (1 + pair[4] * y), y, z)
 
         k, j, x, y, z = use
-        L = use_rate(w[k], v[j], a[n, k], b[n, j], e[n], kappa, x, y, z)
+        L = w[k] * rate(a[n, k] * z, kappa) + v[j] * rate(b[n, j] * y / (1 + e[n] * x), kappa)
         for column, value in enumerate((float(n), float(k), float(j), x, y, z, L)):
             uses[n, column] = value
         total += best + tolerance

@@ -14,10 +14,11 @@ from ..network import Network, require_network
 from ..schemes import allocate
 from ..solvers.units import cell_of
 from .plan import Powers, allocation_from, plan_from, polished
-from .relaxation import RATE, SUBCHANNEL, Mixer, Region, Relaxation, X, Y, Z, heaviest_uses, relax, uses_of
+from .relaxation import RATE, SUBCHANNEL, Region, Relaxation, X, Y, Z, relax, rounded_mix, uses_of
 
 MAX_ASSIGNMENTS = 1e7  # (K + 1)^(2N)
 ROUNDING_DC_STEPS = 20
+LEAST_SHARE = 1e-7  # an interior-point method gives every use some share
 
 
 def exhaustive(net: Network, rtol: float = 1e-3) -> Allocation:
@@ -38,18 +39,18 @@ def exhaustive(net: Network, rtol: float = 1e-3) -> Allocation:
     if best.value == 0:  # the allocator uses any link that has a rate
         return allocation_from(net, best, 0.0)
 
-    mixer, ticket = Mixer(net, best.value), itertools.count()
+    gap, ticket = best.value * rtol / 4, itertools.count()
     root = Relaxation(np.inf, best.prices, uses_of(net, *best[:3]), np.ones(net.subchannels))
     queue, closed_bound = [(-root.bound, next(ticket), Region.everything(net), root)], 0.0
     margin = 1 + 0.99 * rtol  # leaves room for the rounding margin of the reported bound
     while queue and -queue[0][0] > best.value * margin:
         _, _, region, parent = heapq.heappop(queue)
-        node = relax(net, mixer, region, parent.uses, parent.prices, mixer.scale * rtol / 4, best.value * margin)
+        node = relax(net, region, parent.uses, parent.prices, gap, best.value * margin)
         if node.bound <= best.value * margin:
             closed_bound = max(closed_bound, node.bound)
             continue
         merged = _merged_uses(net, node)
-        tries = (polished(net, *start, ROUNDING_DC_STEPS) for start in (heaviest_uses(node), merged))
+        tries = (polished(net, *start, ROUNDING_DC_STEPS) for start in (rounded_mix(node), merged))
         earlier, best = best, max(best, *tries, key=lambda plan: plan.value)
         if best.value > earlier.value * (1 + rtol / 10):
             children = [region]  # against the new best it may need no split
@@ -78,7 +79,7 @@ def _split(net: Network, region: Region, node: Relaxation, merged: Powers) -> It
     subchannel = node.uses[:, SUBCHANNEL].astype(int)
     mixed_rate = np.bincount(subchannel, node.shares * node.uses[:, RATE])
     n = np.argmax(mixed_rate - uses_of(net, *merged)[:, RATE])
-    mix = node.uses[(subchannel == n) & (node.shares > 0)]
+    mix = node.uses[(subchannel == n) & (node.shares > LEAST_SHARE)]
     receivers, senders = (np.unique(users[users >= 0]).astype(int) for users in mix[:, 1:X].T)
 
     for first_half in (True, False):

@@ -13,6 +13,7 @@ from .._types import Floats
 from ..allocation import Allocation
 from ..network import Network
 from . import units
+from .links import link_table
 
 ACCURACY = 1e-6  # the share of the objective that the solver's own tolerances may cost a step
 
@@ -30,7 +31,7 @@ class ConvexStep:
         from scipy import sparse
 
         self.net, self.sender, size = net, np.maximum(assignment.ul_user, 0), net.subchannels
-        self.links = units.link_table(units.cell_of(net), assignment.dl_user, assignment.ul_user)
+        self.links = link_table(units.cell_of(net), np.arange(size), assignment.dl_user, assignment.ul_user)
         self.links[:, 2:4] *= 1 + net.evm**2
         w, v, a, b = self.links.T[:4]
         self.in_use = np.column_stack([a > 0, b > 0])
@@ -69,7 +70,9 @@ class ConvexStep:
             return np.full(near.shape, np.nan)
 
         # The solver meets the constraints only to its tolerance.
-        power = units.within_budgets(np.maximum(self.scaled.value, 0) * unit * self.in_use, self.sender)
+        power = np.maximum(self.scaled.value, 0) * unit * self.in_use
+        power[:, 0] /= max(power[:, 0].sum(), 1)
+        power[:, 1] /= np.maximum(np.bincount(self.sender, power[:, 1]), 1)[self.sender]
         return units.as_watts(self.net, self.sender, power)
 
     def _solved(self, **settings: float) -> bool:

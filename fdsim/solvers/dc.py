@@ -17,7 +17,7 @@ After an edit here, restart Python: a reload does not recompile.
 """
 
 import warnings
-from math import log1p, sqrt
+from math import log, log1p, sqrt
 
 import numpy as np
 
@@ -34,6 +34,11 @@ NEWTON_TRIALS = 8  # after these, every second trial bisects, so that a search a
 
 
 @compiled
+def nats(sinr: float) -> float:
+    return log(1 + sinr) if sinr > 1 else log1p(sinr)  # log is quicker, and as exact there
+
+
+@compiled
 def objective(links: Floats, power: Floats, kappa: float = 0.0) -> float:
     """f - h, in nats."""
     total = 0.0
@@ -41,9 +46,9 @@ def objective(links: Floats, power: Floats, kappa: float = 0.0) -> float:
         w, v, a, b, c, e = link_at(links, n)
         x, y = power[n, 0], power[n, 1]
         if x != 0:  # NaN counts, so that it shows
-            total += w * log1p(a * x / (1 + c * y + kappa * a * x))
+            total += w * nats(a * x / (1 + c * y + kappa * a * x))
         if y != 0:
-            total += v * log1p(b * y / (1 + e * x + kappa * b * y))
+            total += v * nats(b * y / (1 + e * x + kappa * b * y))
     return total
 
 
@@ -202,7 +207,9 @@ def convex_step(links: Floats, first: Ints, gradient: Floats, prices: Floats) ->
                 )
                 slope += user_slope
         prices[users] = price
-        used = power[:, 0].sum()
+        used = 0.0
+        for n in range(subchannels):
+            used += power[n, 0]
         if is_cleared(price, used):
             return power
         remember(power, ends, 0 if used > 1 else 1, 0, subchannels)
@@ -217,44 +224,68 @@ def convex_step(links: Floats, first: Ints, gradient: Floats, prices: Floats) ->
 
 
 @compiled
-def trim(power: Floats, direction: int, start: int, stop: int) -> None:
-    """Take back what a budget is overspent by, which is at most BUDGET_TOLERANCE."""
-    used = 0.0
-    for n in range(start, stop):
-        used += power[n, direction]
-    if used > 1:
-        for n in range(start, stop):
-            power[n, direction] /= used
+def trim(power: Floats, first: Ints) -> None:
+    """Scale down the powers of each node that overspends."""
+    bs_spent = 0.0
+    for n in range(len(power)):
+        bs_spent += power[n, 0]
+    for j in range(len(first) - 1):
+        spent = 0.0
+        for n in range(first[j], first[j + 1]):
+            spent += power[n, 1]
+        for n in range(first[j], first[j + 1]):
+            if bs_spent > 1:
+                power[n, 0] /= bs_spent
+            if spent > 1:
+                power[n, 1] /= spent
 
 
 @compiled
 def iterate(
-    links: Floats, first: Ints, power: Floats, tolerance: float, max_steps: float, kappa: float = 0.0
-) -> tuple[Floats, Floats, bool, Floats]:
-    """DC from `power`. Returns the best powers, the objective at every step, whether it stalled, and the prices.
+    links: Floats, first: Ints, power: Floats, prices: Floats, tolerance: float, max_steps: float, kappa: float
+) -> tuple[Floats, Floats, bool]:
+    """DC from `power`. Returns the best powers, the objective at every step, and whether it stalled.
 
     The objectives are as computed, so the last may be lower than the one before it, or NaN.
+    `prices` is as in `convex_step`.
     """
     links_of_f = links.copy()
     for n in range(len(links)):
         links_of_f[n, 2], links_of_f[n, 3] = (1 + kappa) * links[n, 2], (1 + kappa) * links[n, 3]
     values, stalled = [objective(links, power, kappa)], False
-    prices, earlier = np.ones(len(first)), np.full(len(first), np.inf)
+    earlier = np.full(len(prices), np.inf)
     while not stalled and len(values) <= max_steps:
         for i in range(len(prices)):  # guess that each price goes on as it went
             trend, earlier[i] = prices[i] / earlier[i], prices[i]
             if 0.9 < trend < 1.1:
                 prices[i] = max(prices[i] * trend, FREE)
         proposal = convex_step(links_of_f, first, gradient_of_h(links, power, kappa), prices)
-        trim(proposal, 0, 0, len(links))
-        for j in range(len(first) - 1):
-            trim(proposal, 1, first[j], first[j + 1])
+        trim(proposal, first)  # by at most BUDGET_TOLERANCE
         values.append(objective(links, proposal, kappa))
         gain = values[-1] - values[-2]
         if gain >= 0:
             power = proposal
         stalled = not gain > tolerance * values[-1]
-    return power, np.array(values), stalled, prices
+    return power, np.array(values), stalled
+
+
+@compiled
+def sorted_by_user(links: Floats, ul_user: Ints, power: Floats, users: int) -> tuple[Floats, Ints, Floats, Ints]:
+    """`links`, `first` and `power` as `iterate` takes them, and each sub-channel's row in them."""
+    row, first = np.empty(len(links), np.int64), np.zeros(users + 1, np.int64)
+    for n in range(len(links)):
+        j = max(ul_user[n], 0)  # a sub-channel without an uplink spends nothing, so it may join any user
+        row[n] = first[j + 1]
+        first[j + 1] += 1
+    for j in range(users):
+        first[j + 1] += first[j]
+    sorted_links, sorted_power = np.empty(links.shape), np.empty(power.shape)
+    for n in range(len(links)):
+        row[n] += first[max(ul_user[n], 0)]
+        for column in range(6):
+            sorted_links[row[n], column] = links[n, column]
+        sorted_power[row[n], 0], sorted_power[row[n], 1] = power[n, 0], power[n, 1]
+    return sorted_links, first, sorted_power, row
 
 
 def native_dc(
@@ -265,19 +296,24 @@ def native_dc(
     max_steps: int,
     tolerance: float = DC_TOLERANCE,
     kappa: float = 0.0,
+    near_prices: Floats | None = None,
 ) -> tuple[Floats, Floats, bool, Floats]:
     """`iterate` for sub-channels in any order, with its last step judged.
 
+    A search that has changed a solution gives that solution's `near_prices`. Its `power` may overspend.
     Returns the powers, the objective of the powers held after each step, whether it converged, and the prices.
     """
-    order = np.argsort(ul_user, kind="stable")
-    first = np.searchsorted(np.maximum(ul_user[order], 0), np.arange(users + 1))
-    result = np.empty_like(power)
-    result[order], values, stalled, prices = iterate(
-        links[order], first, power[order], tolerance, float(max_steps), kappa
-    )
+    links, first, power, row = sorted_by_user(links, ul_user, power, users)
+    if near_prices is None:
+        prices = np.ones(users + 1)
+    else:
+        prices = np.where(near_prices > FREE, near_prices, 1.0)
+        trim(power, first)
+    power, values, stalled = iterate(links, first, power, prices, tolerance, float(max_steps), kappa)
     if stalled and not values[-2] * (1 - ROUNDING_LOSS) <= values[-1]:
         step = len(values) - 1
         warnings.warn(f"the native solver failed at DC step {step}; keeping the last good powers", stacklevel=4)
-        return result, values[:-1], False, prices
-    return result, np.maximum.accumulate(values), stalled, prices  # a step that lost by rounding was not taken
+        values, stalled = values[:-1], False
+    elif stalled:
+        values[-1] = max(values[-2], values[-1])  # a step that lost by rounding was not taken
+    return power.take(row, axis=0), values, stalled, prices

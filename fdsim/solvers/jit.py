@@ -24,4 +24,6 @@ def can_cache() -> bool:
 
 def compiled(function: Function) -> Function:
     """Compile on the first call. Division by zero gives inf or NaN, as in NumPy."""
-    return cast(Function, numba.njit(function, cache=can_cache(), nogil=True, error_model="numpy"))
+    return cast(
+        Function, numba.njit(function, cache=can_cache(), nogil=True, error_model="numpy", forceinline=True)
+    )

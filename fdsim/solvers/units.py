@@ -67,17 +67,6 @@ def cell_of(net: Network) -> Cell:
     return cell
 
 
-def link_table(cell: Cell, k: Ints, j: Ints) -> Floats:
-    """(N, 6): w, v, a, b, c, e of each sub-channel with users k and j; zeros for an unused direction."""
-    n = np.arange(len(k))
-    down, up = k >= 0, j >= 0
-    c = np.where(k == j, cell.ue_beta[k], cell.cross_gain[n, k, j]) * cell.ue_power[j] / cell.ue_noise[n, k]
-    both = down & up
-    return np.column_stack(
-        [cell.w[k] * down, cell.v[j] * up, cell.a[n, k] * down, cell.b[n, j] * up, c * both, cell.e * both]
-    )
-
-
 def budgets(net: Network, ul_user: Ints) -> Floats:
     """(N, 2): the budget in W that each downlink and uplink power is drawn from."""
     budget = np.full((len(ul_user), 2), net.bs_power)
@@ -99,12 +88,6 @@ def as_watts(net: Network, ul_user: Ints, power: Floats) -> Floats:
 def from_fractions(net: Network, dl_user: Ints, ul_user: Ints, x: Floats, y: Floats) -> Allocation:
     """An Allocation from powers (N,) given as fractions of their budgets."""
     return Allocation(dl_user, ul_user, x * net.bs_power, y * net.ue_power[ul_user])
-
-
-def within_budgets(power: Floats, sender: Ints) -> Floats:
-    """Fractions `power` (N, 2), scaled down where a node overspends. `sender` (N,) is >= 0."""
-    x, y = power.T
-    return np.column_stack([x / max(x.sum(), 1), y / np.maximum(np.bincount(sender, y), 1)[sender]])
 
 
 def as_bits(net: Network, rate: Value) -> Value:
