@@ -15,6 +15,7 @@ MAX_CROSS_GAINS = 250_000_000  # K^2 N: 2 GB of float64
 MAX_DROPS_IN_FILE = 1_000_000
 MAX_TABLE_ROWS = 250_000_000  # of a sweep's results: 8 GB
 MAX_FILES = 50_000_000  # that a schedule's traffic is expected to bring
+SMALL_ARRAY = 4096  # up to this size, argmin is several times quicker than min
 
 
 def warn(message: str) -> None:
@@ -193,9 +194,17 @@ def real_array(
     return array
 
 
+def extremes(array: NDArray[Any]) -> tuple[Any, Any]:
+    """The least and the greatest entry, or NaN if there is one."""
+    if array.size > SMALL_ARRAY:
+        return array.min().item(), array.max().item()
+    return array.item(array.argmin()), array.item(array.argmax())
+
+
 def non_negative(name: str, array: NDArray[Any], hint: str = "") -> None:
     """Refuse NaN, infinite and negative entries. `hint` is added for a negative one."""
-    if array.size and not (array.min() >= 0 and array.max() < np.inf):
+    least, greatest = extremes(array) if array.size else (0, 0)
+    if not (least >= 0 and greatest < math.inf):
         where = np.unravel_index(np.argmin((array >= 0) & (array < np.inf)), array.shape)
         entry = f"{name}[{', '.join(map(str, where))}]" if where else name
         advice = hint if array[where] < 0 else ""
@@ -204,4 +213,4 @@ def non_negative(name: str, array: NDArray[Any], hint: str = "") -> None:
 
 def frozen(array: NDArray[Any], dtype: type) -> NDArray[Any]:
     """A C-ordered copy that not even `setflags` can make writable."""
-    return np.frombuffer(array.astype(dtype, copy=False).tobytes(), dtype).reshape(array.shape)
+    return np.ndarray(array.shape, dtype, array.astype(dtype, copy=False).tobytes())

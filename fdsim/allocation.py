@@ -187,8 +187,9 @@ def check_size(net: Network, allocation: Allocation) -> None:
 def _check_users(net: Network, allocation: Allocation) -> None:
     check_size(net, allocation)
     for name, user in (("dl_user", allocation.dl_user), ("ul_user", allocation.ul_user)):
-        if np.count_nonzero(unknown := (user < -1) | (user >= net.users)):
-            n = unknown.argmax()
+        least, greatest = _checks.extremes(user)
+        if least < -1 or greatest >= net.users:
+            n = np.argmax((user < -1) | (user >= net.users))
             raise ValueError(f"{name} is {user[n]} on sub-channel {n}; it must be -1 to {net.users - 1}")
 
 

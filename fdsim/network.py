@@ -1,6 +1,8 @@
 """One time slot of one cell: everything the base station knows (Section II of the paper)."""
 
+from collections.abc import Collection
 from dataclasses import FrozenInstanceError
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ REQUIRED = ("gain", "cross_gain", "full_duplex", "beta", "bs_power", "ue_power",
 FIELDS = (*REQUIRED, "dl_weight", "ul_weight", "ul_gain", "ue_beta", "positions_m", "evm")
 PER_USER = ("full_duplex", "ue_power", "ue_noise", "dl_weight", "ul_weight")
 MAX_SNR = 1e30  # keeps the solvers' products of four ratios far from overflow
+_IN_SNR = ("gain", "ul_gain", "cross_gain", "ue_beta", "ue_power", "ue_noise", "bs_noise")
 
 
 class Network:
@@ -48,6 +51,7 @@ class Network:
     positions_m: Floats | None
     evm: float
     _given: dict[str, Any]
+    _peaks: dict[str, float]
 
     def __init__(
         self,
@@ -79,7 +83,7 @@ class Network:
             return Network(**{**self._given, **alike, **changes})
         checked = {name: _checked(name, value, *self.gain.shape) for name, value in changes.items()}
         changed = object.__new__(Network)
-        changed._adopt({**self._given, **checked})
+        changed._adopt({**self._given, **checked}, self._peaks, checked)
         return changed
 
     @property
@@ -90,20 +94,21 @@ class Network:
     def subchannels(self) -> int:
         return self.gain.shape[1]
 
-    def _adopt(self, given: dict[str, Any]) -> None:
-        vars(self).update(given, _given=given)
+    def _adopt(self, given: dict[str, Any], peaks: dict[str, float], changed: Collection[str]) -> None:
+        """Take these checked fields. `peaks` is from the network that they were changed from, if any."""
+        peaks = peaks | {name: _peak(name, given[name]) for name in changed if name in _IN_SNR}
+        vars(self).update(given, _given=given, _peaks=peaks)
         if given["ul_gain"] is None:
             vars(self)["ul_gain"] = self.gain
         if given["ue_beta"] is None:
             vars(self)["ue_beta"] = self.beta
-        at_user = max(float(self.gain.max()) * self.bs_power, self._loudest(self.cross_gain, self.ue_beta))
-        at_bs = max(self.beta * self.bs_power, self._loudest(self.ul_gain, 0.0))
-        peak = max(at_user / float(self.ue_noise.min()), at_bs / float(np.min(self.bs_noise)))
-        if peak > MAX_SNR:
-            raise ValueError(f"gain x power / noise reaches {peak:.3g}, above {MAX_SNR:g}: check the units")
-
-    def _loudest(self, gains: Floats, beta: float | Floats) -> float:
-        return float(max(gains.max(), np.max(beta))) * float(self.ue_power.max())
+        ul_gain = peaks["gain" if given["ul_gain"] is None else "ul_gain"]
+        ue_beta = self.beta if given["ue_beta"] is None else peaks["ue_beta"]
+        at_user = max(peaks["gain"] * self.bs_power, max(peaks["cross_gain"], ue_beta) * peaks["ue_power"])
+        at_bs = max(self.beta * self.bs_power, ul_gain * peaks["ue_power"])
+        snr = max(at_user / peaks["ue_noise"], at_bs / peaks["bs_noise"])
+        if snr > MAX_SNR:
+            raise ValueError(f"gain x power / noise reaches {snr:.3g}, above {MAX_SNR:g}: check the units")
 
     def __getstate__(self) -> dict[str, Any]:
         return self._given
@@ -114,7 +119,7 @@ class Network:
         if gain.ndim != 2 or gain.size == 0:
             raise ValueError(f"gain must have shape (users, sub-channels), both above 0; got {gain.shape}")
         _checks.within_size_limit(*gain.shape)
-        self._adopt({name: _checked(name, fields[name], *gain.shape) for name in FIELDS})
+        self._adopt({name: _checked(name, fields[name], *gain.shape) for name in FIELDS}, {}, FIELDS)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise FrozenInstanceError(f"a Network is immutable; use net.replace({name}=...)")
@@ -149,6 +154,7 @@ def noise_and_interference(net: Network, n: int | Ints, k: int | Ints, j: int | 
     return ue_noise, bs_noise, np.where(k == j, ue_beta, net.cross_gain[k, j, n])
 
 
+@lru_cache
 def shapes_of(field: str, users: int, subchannels: int) -> list[tuple[int, ...]]:
     """The shapes that a field may have, the shortest first."""
     shapes: dict[str, list[tuple[int, ...]]] = {
@@ -163,6 +169,13 @@ def shapes_of(field: str, users: int, subchannels: int) -> list[tuple[int, ...]]
     return shapes.get(field, [(users,) if field in PER_USER else ()])
 
 
+def _peak(name: str, value: float | Floats | None) -> float:
+    """The field's entry that makes an SNR greatest."""
+    if not isinstance(value, np.ndarray):
+        return value or 0.0
+    return _checks.extremes(value)[0 if name.endswith("noise") else 1]
+
+
 def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
     """One field as a Network stores it, or an error that says what is wrong with it."""
     if value is None and name in ("ul_gain", "ue_beta", "positions_m"):
@@ -170,7 +183,7 @@ def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
     array = _checks.real_array(name, value)
     shapes = shapes_of(name, users, subchannels)
     if name in PER_USER and array.ndim == 0:
-        array = np.full(users, array)
+        array = array.repeat(users)
     if array.shape not in shapes:
         wanted = " or ".join(f"have shape {shape}" if shape else "be one number" for shape in shapes)
         reason = f" to match gain {users, subchannels}" if shapes[-1] else ""
@@ -185,12 +198,12 @@ def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
         if array.dtype != bool and not np.isin(array, (0, 1)).all():
             raise ValueError(f"full_duplex must be True or False for each user; got {value!r:.60}")
         return _checks.frozen(array, bool)
-    if name == "cross_gain" and array.diagonal().any():
+    if name == "cross_gain" and np.count_nonzero(array.diagonal()):
         array = np.where(np.eye(users, dtype=bool)[:, :, None], 0.0, array)
 
     hint = "" if name.endswith("weight") else ": is this in dB? A Network takes linear units, 10 ** (dB / 10)"
     _checks.non_negative(name, array, hint)
-    if name.endswith("noise") and array.min() == 0:
+    if name.endswith("noise") and _peak(name, array) == 0:
         raise ValueError(f"{name} must be above 0 W; got 0")
     if name == "cross_gain":  # stored sub-channel by sub-channel, as the pairing reads it
         return _checks.frozen(array.transpose(2, 0, 1), float).transpose(1, 2, 0)

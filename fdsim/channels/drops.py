@@ -1,12 +1,12 @@
 """How a Scenario's networks are drawn: first what holds over a drop's slots, and then each slot's fading."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._types import Complexes, Floats
+from .._types import Complexes, Floats, Ints
 from ..network import Network
 from . import fading, own_functions, pathloss, positions, tr38901
 from .own_functions import OwnFunction
@@ -25,6 +25,10 @@ _RADIO_FIELDS = (
     *("bs_power_dbm", "ue_power_dbm", "noise_dbm_per_hz"),
 )
 
+# Linux's C library hands freed memory back to the system until it has seen one large block freed. Every draw
+# would then fetch its arrays anew, page by page, which took a sixth of a sweep's time.
+np.empty(16 * 2**20, np.uint8)
+
 
 class Drop:
     """One cell's users, with their path loss and shadowing. `key` starts with the drop's number."""
@@ -33,30 +37,41 @@ class Drop:
         self.scenario, self.stream = scenario, partial(random_stream, seed, *key)
         self.position_m, distance_m = _positions_m(scenario, self.stream(POSITIONS))
 
-        # Link (k, j) with j < k joins two users, and link (k, k) joins user k to the base station.
-        k, j = np.nonzero(np.tri(scenario.users, dtype=bool))
-        self._link = np.empty((scenario.users, scenario.users), int)
-        self._link[k, j] = self._link[j, k] = np.arange(len(k))
-        self._to_bs = k == j
-
+        k, j, self._link = _links(scenario.users)
+        self._to_bs = self._link.diagonal()
         spacing_m = positions.spacing_m(self.position_m[k], self.position_m[j])
         loss_db = loss_between_users_db(scenario, spacing_m, partial(self.stream, UE_PATH_LOSS))
         loss_db[self._to_bs] = loss_to_mast_db(scenario, distance_m, partial(self.stream, BS_PATH_LOSS))
         if scenario.shadowing_db:
             loss_db += self.stream(SHADOWING).normal(0, scenario.shadowing_db, len(k))
-        self._mean_gain = 10 ** (-loss_db[:, None] / 10)
+        self._mean_gain = 10 ** (-loss_db / 10)
 
     def network(self, slot: int) -> Network:
-        link_gain = fading_of(self.scenario, self.stream(FADING, slot), len(self._mean_gain))
-        link_gain *= self._mean_gain
-        gain = link_gain[self._to_bs]
-        link_gain[self._to_bs] = 0
+        gain, cross_gain = self._gains(slot)
+        positions_m = np.array([self.position_m.real, self.position_m.imag]).T
         return Network(
-            gain=gain,
-            cross_gain=link_gain.T.take(self._link, axis=1).transpose(1, 2, 0),
-            positions_m=np.column_stack([self.position_m.real, self.position_m.imag]),
-            **radio_fields(self.scenario, gain),
+            gain=gain, cross_gain=cross_gain, positions_m=positions_m, **radio_fields(self.scenario, gain)
         )
+
+    def _gains(self, slot: int) -> tuple[Floats, Floats]:
+        """Laid out in memory as a Network keeps them, sub-channel by sub-channel."""
+        link_gain = fading_of(self.scenario, self.stream(FADING, slot), len(self._mean_gain)).T.copy()
+        link_gain *= self._mean_gain
+        gain = link_gain[:, self._to_bs].T.copy()
+        link_gain[:, self._to_bs] = 0
+        return gain, link_gain.take(self._link, axis=1).transpose(1, 2, 0)
+
+
+@lru_cache(maxsize=32)
+def _links(users: int) -> tuple[Ints, Ints, Ints]:
+    """Each link's ends k and j, and the links' numbers (K, K).
+
+    Link (k, j) with j < k joins two users, and link (k, k) joins user k to the base station.
+    """
+    k, j = np.nonzero(np.tri(users, dtype=bool))
+    number = np.empty((users, users), int)
+    number[k, j] = number[j, k] = np.arange(len(k))
+    return k, j, number
 
 
 def random_stream(seed: int, *key: int) -> np.random.Generator:
@@ -115,8 +130,24 @@ def _positions_m(scenario: "Scenario", rng: np.random.Generator) -> tuple[Comple
 
 
 def channel_settings(scenario: "Scenario") -> list[Any]:
-    """Scenarios that agree in these draw the same channels."""
-    return [value for name, value in vars(scenario).items() if name not in _RADIO_FIELDS]
+    """Scenarios that agree in these draw the same channels for the users that they have in common."""
+    settings = {name: value for name, value in vars(scenario).items() if name not in _RADIO_FIELDS}
+    if not any(map(callable, settings.values())):  # the user's own functions may depend on the number of users
+        del settings["users"]
+    return list(settings.values())
+
+
+def on_same_channels(scenario: "Scenario", drawn_by: "Scenario", net: Network) -> Network:
+    """What `scenario` would draw, where one with its `channel_settings` and no fewer users has drawn `net`."""
+    users = scenario.users
+    fields = radio_fields(scenario, net.gain[:users])
+    if users < net.users:
+        cross_gain = net.cross_gain[:users, :users].copy(order="K")
+        return Network(gain=net.gain[:users], cross_gain=cross_gain, positions_m=net.positions_m[:users], **fields)
+    for name, value in radio_fields(drawn_by, net.gain).items():
+        if type(value) is type(fields[name]) is float and value == fields[name]:
+            del fields[name]  # it needs no second check
+    return net.replace(**fields)
 
 
 def radio_fields(scenario: "Scenario", gain: Floats) -> dict[str, Any]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from .. import _checks
 from ..channels import Scenario
-from ..channels.drops import channel_settings, radio_fields
-from ..network import FIELDS, Network, given_fields
+from ..channels.drops import channel_settings, on_same_channels
+from ..network import FIELDS, Network
 from .grid import Grid, Point
 
 
@@ -27,31 +27,38 @@ class DrawnNetworks:
             net = self._variants[first].draw(self.seed, drop)
             yield first, net
             for point in others:
-                yield point, net.replace(**radio_fields(self._variants[point], net.gain))
+                yield point, on_same_channels(self._variants[point], self._variants[first], net)
 
     @cached_property
     def _sharing(self) -> list[list[int]]:
-        """The points, grouped by their channels. If `draw` is the user's, each point needs its own call."""
+        """The points by their channels, most users first. If `draw` is the user's, each needs its own call."""
         settings = [channel_settings(variant) for variant in self._variants]
         groups: dict[int, list[int]] = {}
         for point, setting in enumerate(settings if type(self.scenario) is Scenario else ()):
             groups.setdefault(settings.index(setting), []).append(point)
-        shared = (self._variants[point] for group in groups.values() if len(group) > 1 for point in group)
-        if groups and all(map(self._keeps_its_radio_fields, shared)):
+        for group in groups.values():
+            group.sort(key=lambda point: -self._variants[point].users)
+        if groups and all(map(self._may_share, groups.values())):
             return list(groups.values())
         return [[point] for point in range(len(self.points))]
 
-    def _keeps_its_radio_fields(self, variant: Scenario) -> bool:
-        """False after an edit to `Scenario.draw` that changes, say, the noise."""
-        net = variant.draw(self.seed)
-        fields = given_fields(net)
-        return all(np.all(fields.get(name) == value) for name, value in radio_fields(variant, net.gain).items())
+    def _may_share(self, group: list[int]) -> bool:
+        """Whether sharing gives drop 0 as `draw` does. After an edit to `draw`, it may not."""
+        first, *others = (self._variants[point] for point in group)
+        if not others:
+            return True
+        net = first.draw(self.seed)
+        return all(_are_equal(on_same_channels(one, first, net), one.draw(self.seed)) for one in (first, *others))
 
     def subchannel_khz(self, point: int) -> float | None:
         return self._variants[point].subchannel_khz
 
     def replay_code(self, point: int, drop: int) -> str:
         return f"{self.code}{_replace_code(self.points[point])}.draw(seed={self.seed}, drop={drop})"
+
+
+def _are_equal(one: Network, other: Network) -> bool:
+    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in FIELDS)
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from .jit import compiled
 
 
 @compiled
-def water_level(floor: Floats, width: Floats) -> float:
+def water_level(floor: Floats, width: Floats, lowest: int) -> float:
     """Level one unit of water over the floors below it. It only sinks, so the set of wet floors only shrinks."""
-    level = 1 / width[floor.argmin()]
+    level = 1 / width[lowest]
     while True:
         volume, total_width = 1.0, 0.0
         for i in range(len(floor)):
@@ -29,31 +29,36 @@ def water_level(floor: Floats, width: Floats) -> float:
 @compiled
 def fill_budgets(snr: Floats, weight: Floats, owner: Ints, kappa: float = 0.0) -> Floats:
     """Water-fill each owner's unit budget over its channels. All arrays are (N,); owner -1 gets nothing."""
-    power = np.zeros(len(snr))
-    merit = weight * snr
+    size = len(snr)
+    power, usable = np.zeros(size), np.empty(size, np.int64)
+    merit, floor, width = np.empty(size), np.empty(size), np.empty(size)  # of one owner's usable channels
     for user in range(owner.max() + 1):
-        # The water's depth is measured from the lowest floor, so a floor of 1e14 cannot swallow the budget.
-        top_merit = 0.0
-        for n in range(len(snr)):
-            if owner[n] == user:
-                top_merit = max(top_merit, merit[n])
-        if top_merit == 0:
+        count = top = 0
+        for n in range(size):
+            if owner[n] == user and weight[n] * snr[n] > 0:
+                usable[count], merit[count], width[count] = n, weight[n] * snr[n], weight[n]
+                top = count if merit[count] > merit[top] else top
+                count += 1
+        if count == 0:
             continue
-        wet = np.flatnonzero((owner == user) & (merit > 0))
-        floor = (top_merit - merit[wet]) / top_merit / merit[wet]
-        width = weight[wet]
-        level, earlier = water_level(floor, width), 0.0
+        # The water's depth is measured from the lowest floor, so a floor of 1e14 cannot swallow the budget.
+        for i in range(count):
+            floor[i] = (merit[top] - merit[i]) / merit[top] / merit[i]
+        level, earlier = water_level(floor[:count], width, top), 0.0
 
         # With distortion a channel's SNR s solves kappa (1 + kappa) s^2 + (1 + 2 kappa) s = merit (level - floor).
         # That is a channel that narrows as it fills, so narrow and level in turns until the water stops rising.
         while kappa and level > earlier:
-            for i in range(len(wet)):
-                curvature = 4 * kappa * (1 + kappa) * merit[wet[i]] * max(level - floor[i], 0.0)
-                width[i] = 2 * weight[wet[i]] / (1 + 2 * kappa + sqrt((1 + 2 * kappa) ** 2 + curvature))
-            level, earlier = water_level(floor, width), level
-        depth = width * np.maximum(level - floor, 0.0)
-        for i, share in enumerate(depth / depth.sum()):
-            power[wet[i]] = share
+            for i in range(count):
+                curvature = 4 * kappa * (1 + kappa) * merit[i] * max(level - floor[i], 0.0)
+                width[i] = 2 * weight[usable[i]] / (1 + 2 * kappa + sqrt((1 + 2 * kappa) ** 2 + curvature))
+            level, earlier = water_level(floor[:count], width, top), level
+        total = 0.0
+        for i in range(count):
+            power[usable[i]] = width[i] * max(level - floor[i], 0.0)
+            total += power[usable[i]]
+        for i in range(count):
+            power[usable[i]] /= total
     return power
 
 

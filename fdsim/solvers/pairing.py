@@ -11,6 +11,8 @@ from .._types import Floats, Ints
 from .jit import compiled
 from .units import Cell
 
+BELOW_ROUNDING = 1 - 1e-12
+
 
 @compiled
 def rate(sinr: float, kappa: float) -> float:
@@ -18,13 +20,6 @@ def rate(sinr: float, kappa: float) -> float:
     if kappa:
         sinr /= 1 + kappa * sinr
     return log(1 + sinr) if sinr > 1 else log1p(sinr)  # log is quicker, and as exact there
-
-
-@compiled
-def sinr_for(nats: float, kappa: float) -> float:
-    """The inverse of `rate`, or 0 where it has none."""
-    sinr = expm1(max(nats, 0.0))
-    return sinr / (1 - kappa * sinr) if kappa * sinr < 1 else 0.0
 
 
 @compiled
@@ -68,6 +63,27 @@ def best_powers(
 
 
 @compiled
+def may_add(needed: float, weight: float, sinr: float) -> bool:
+    """Whether a link with this SINR may earn what is `needed`. Most cases are settled without a logarithm."""
+    return not (weight * sinr < needed or weight * rate(sinr, 0.0) < needed)
+
+
+@compiled
+def may_gain(
+    over_dl: float, over_ul: float, w: float, v: float, dl_snr: float, ul_snr: float, product: float, kappa: float
+) -> bool:
+    """Whether some powers may earn `over_dl` more than the downlink alone, and `over_ul` more than the uplink.
+
+    The two SINRs multiply to at most `product`. On that curve L is greatest where one of them equals its SNR.
+    With distortion, that holds for a small product, and otherwise for the SINRs that distortion leaves.
+    """
+    ceiling = kappa if product * kappa * (1 + kappa) * max(w, v) > min(w, v) else 0.0
+    return may_add(over_dl, v, product / dl_snr + product * ceiling) or may_add(
+        over_ul, w, product / ul_snr + product * ceiling
+    )
+
+
+@compiled
 def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints, Floats, Floats]:
     """Lines 5-17 of the allocator, over the sub-channels in `order`.
 
@@ -78,7 +94,7 @@ def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints,
     dl_user, ul_user = np.full(subchannels, -1), np.full(subchannels, -1)
     x, y = np.zeros(subchannels), np.zeros(subchannels)
     dl_counter, ul_counter = 1.0, np.ones(users)  # line 5
-    dl_alone, ul_alone, top_v = np.empty(users), np.empty(users), v.max()
+    dl_alone, ul_alone, ul_snr, y_cap = np.empty(users), np.empty(users), np.empty(users), np.ones(users)
 
     for n in order:
         x_cap = 1 / dl_counter  # line 7
@@ -89,35 +105,42 @@ def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints,
             dl_alone[k] = w[k] * rate(a[n, k] * x_cap, kappa)
             if dl_alone[k] > best:
                 best, choice = dl_alone[k], (k, -1, x_cap, 0.0)
-        top_ul_alone = top_ul_shared = 0.0
+        top_ul_alone = 0.0
         for j in range(users):
-            snr = b[n, j] * (1 / ul_counter[j])
-            ul_alone[j] = v[j] * rate(snr, kappa)
+            ul_snr[j] = b[n, j] * y_cap[j]
+            ul_alone[j] = v[j] * rate(ul_snr[j], kappa)
             if ul_alone[j] > best:
-                best, choice = ul_alone[j], (-1, j, 0.0, 1 / ul_counter[j])
+                best, choice = ul_alone[j], (-1, j, 0.0, y_cap[j])
             top_ul_alone = max(top_ul_alone, ul_alone[j])
-            if two_way and ul_alone[j] > top_ul_shared:
-                top_ul_shared = max(top_ul_shared, v[j] * rate(snr / (1 + e[n] * x_cap), kappa))
 
         # Lines 8-13. Pairs that cannot beat `best` are skipped, which changes no result.
+        nats_to_win, sinr_to_win, per_bs_noise = 0.0, 0.0, 1 / (1 + e[n] * x_cap)
+        k = choice[0]
+        if two_way and k >= 0 and full_duplex[k]:  # a likely winner, with which to skip more
+            s = a[n, k] * x_cap / (1 + ue_beta[k] * ue_power[k] / ue_noise[n, k] * y_cap[k])
+            best = max(
+                best, (w[k] * rate(s, kappa) + v[k] * rate(ul_snr[k] * per_bs_noise, kappa)) * BELOW_ROUNDING
+            )
         for k in range(users if two_way else 0):
             if dl_alone[k] + top_ul_alone <= best:
                 continue
-            sinr_to_win = sinr_for((best - top_ul_shared) / w[k], kappa)  # with both powers at their caps
-            product_to_win = 0.0  # of the two SINRs, at any powers
-            if kappa or w[k] != top_v:
-                least_dl, least_ul = (best - top_ul_alone) / w[k], (best - dl_alone[k]) / top_v
-                product_to_win = sinr_for(least_dl, kappa) * sinr_for(least_ul, kappa)
+            dl_snr, per_ue_noise = a[n, k] * x_cap, 1 / ue_noise[n, k]
             for j in range(users):
                 if dl_alone[k] + ul_alone[j] <= best or (j == k and not full_duplex[k]):
                     continue
-                c = (ue_beta[k] if j == k else cross_gain[n, k, j]) * ue_power[j] / ue_noise[n, k]
-                y_cap = 1 / ul_counter[j]
-                if kappa == 0 and w[k] == v[j] and a[n, k] * x_cap < sinr_to_win * (1 + c * y_cap):
-                    continue  # without distortion, equal weights have no interior candidate
-                if a[n, k] * x_cap * b[n, j] * y_cap < product_to_win * (1 + c * y_cap) * (1 + e[n] * x_cap):
-                    continue  # the product is greatest at the caps
-                value, x_pair, y_pair = best_powers(w[k], v[j], a[n, k], b[n, j], c, e[n], x_cap, y_cap, kappa)
+                leak = (ue_beta[k] if j == k else cross_gain[n, k, j]) * ue_power[j]
+                s, t = dl_snr / (1 + leak * per_ue_noise * y_cap[j]), ul_snr[j] * per_bs_noise  # SINRs at the caps
+                if kappa == 0 and w[k] == v[j]:  # then no candidate is interior, and L is w log((1 + s) (1 + t))
+                    if nats_to_win != best / w[k]:
+                        nats_to_win, sinr_to_win = best / w[k], expm1(best / w[k]) * BELOW_ROUNDING
+                    if s + t + s * t < sinr_to_win:
+                        continue
+                elif not may_gain(
+                    best - dl_alone[k], best - ul_alone[j], w[k], v[j], dl_snr, ul_snr[j], s * t, kappa
+                ):
+                    continue
+                c = leak / ue_noise[n, k]
+                value, x_pair, y_pair = best_powers(w[k], v[j], a[n, k], b[n, j], c, e[n], x_cap, y_cap[j], kappa)
                 if value > best:
                     best, choice = value, (k, j, x_pair, y_pair)
 
@@ -128,6 +151,7 @@ def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints,
         if y[n] > 0:
             ul_user[n] = j
             ul_counter[j] += 1
+            y_cap[j] = 1 / ul_counter[j]
 
     # The caps add up to more than a budget, so each power is cut to an even split.
     for n in range(subchannels):

@@ -49,17 +49,18 @@ def cell_of(net: Network) -> Cell:
     """Converted once, and kept for as long as `net` lives."""
     if (cell := _cells.get(net)) is None:
         top_weight = _top_weight(net)
-        bs_noise = np.full(net.subchannels, net.bs_noise)
-        ue_noise = np.full((net.subchannels, net.users), net.ue_noise.T)
+        users, subchannels = net.gain.shape
+        bs_noise, ue_noise, ue_beta = np.empty(subchannels), np.empty((subchannels, users)), np.empty(users)
+        bs_noise[:], ue_noise[:], ue_beta[:] = net.bs_noise, net.ue_noise.T, net.ue_beta
         cell = _cells[net] = Cell(
-            w=_checks.frozen(net.dl_weight / top_weight, float),
-            v=_checks.frozen(net.ul_weight / top_weight, float),
-            a=_checks.frozen(net.gain.T * net.bs_power / ue_noise, float),
-            b=_checks.frozen(net.ul_gain.T * net.ue_power / bs_noise[:, None], float),
+            w=net.dl_weight / top_weight,
+            v=net.ul_weight / top_weight,
+            a=net.gain.T.copy() * net.bs_power / ue_noise,
+            b=net.ul_gain.T.copy() * net.ue_power / bs_noise[:, None],
             e=net.beta * net.bs_power / bs_noise,
             kappa=net.evm**2,
             cross_gain=net.cross_gain.transpose(2, 0, 1),
-            ue_beta=np.full(net.users, net.ue_beta),
+            ue_beta=ue_beta,
             ue_power=net.ue_power,
             ue_noise=ue_noise,
             full_duplex=net.full_duplex,
@@ -69,14 +70,14 @@ def cell_of(net: Network) -> Cell:
 
 def budgets(net: Network, ul_user: Ints) -> Floats:
     """(N, 2): the budget in W that each downlink and uplink power is drawn from."""
-    budget = np.full((len(ul_user), 2), net.bs_power)
-    budget[:, 1] = net.ue_power[ul_user]
+    budget = np.empty((len(ul_user), 2))
+    budget[:, 0], budget[:, 1] = net.bs_power, net.ue_power[ul_user]
     return budget
 
 
 def as_fractions(net: Network, ul_user: Ints, dl_power: Floats, ul_power: Floats) -> Floats:
     """(N, 2): downlink and uplink powers (N,) in W, as fractions of their budgets."""
-    power, budget = np.column_stack([dl_power, ul_power]), budgets(net, ul_user)
+    power, budget = np.array([dl_power, ul_power]).T.copy(), budgets(net, ul_user)
     return np.divide(power, budget, out=power, where=budget > 0)
 
 
@@ -101,4 +102,4 @@ def as_scaled_gradient(net: Network, ul_user: Ints, gradient: Floats) -> Floats:
 
 
 def _top_weight(net: Network) -> float:
-    return float(max(net.dl_weight.max(), net.ul_weight.max())) or 1.0
+    return max(_checks.extremes(net.dl_weight)[1], _checks.extremes(net.ul_weight)[1]) or 1.0
