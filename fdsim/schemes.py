@@ -65,7 +65,7 @@ def run_dc(
     _checks.known_names([solver], SOLVERS, "solver")
     if solver == "cvxpy":
         return paper.dc(net, start, tolerance, max_steps)
-    cell, k, j = cell_of(net), start.dl_user, start.ul_user
+    cell, k, j = cell_of(net), start.dl_user.copy(), start.ul_user.copy()  # read-only ones would compile anew
     links = link_table(cell, np.arange(net.subchannels), k, j)
     power = as_fractions(net, j, start.dl_power, start.ul_power)
     power, history, converged, _ = native_dc(links, j, power, net.users, max_steps, tolerance, cell.kappa)

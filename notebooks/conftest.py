@@ -1,6 +1,10 @@
 """nbval compares nothing in a cell that was never executed, so such a cell is a failure here."""
 
+import os
+
 import pytest
+
+os.environ["FDSIM_COMPILE_QUIETLY"] = "1"  # a first run must print what later ones do
 
 
 def pytest_runtest_setup(item):

@@ -44,7 +44,7 @@ def in_256_colours(png_base64: str) -> str:
 
 
 if __name__ == "__main__":
-    os.environ["TQDM_DISABLE"] = "1"
+    os.environ["TQDM_DISABLE"] = os.environ["FDSIM_COMPILE_QUIETLY"] = "1"
     with runner.current_python_kernel():
         for name in sys.argv[1:] or sorted(Path(__file__).parent.glob("*.ipynb")):
             print(Path(name).name, flush=True)

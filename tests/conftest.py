@@ -1,3 +1,4 @@
+import os
 import signal
 
 import matplotlib
@@ -5,6 +6,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 matplotlib.use("agg")
+os.environ["FDSIM_COMPILE_QUIETLY"] = "1"  # a first run must print what later ones do
 # A script that runs `make test &` has it ignore Ctrl-C, which some tests send to themselves and their children.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

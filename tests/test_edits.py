@@ -190,7 +190,6 @@ shell.run_cell(SWEEP).raise_error()
 
 
 def test_an_edit_to_paper_py_under_autoreload_reaches_the_workers(tmp_path):
-    workers._compile_once()  # so that the copy has the compiled code
     shutil.copytree(ROOT / "fdsim", tmp_path / "fdsim")
     environment = os.environ | {"PYTHONPATH": str(tmp_path), "IPYTHONDIR": str(tmp_path)}
     before, after = (line.split() for line in run_python(AUTORELOAD, cwd=tmp_path, env=environment).splitlines())

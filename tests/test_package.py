@@ -10,7 +10,7 @@ from cases import ROOT, run_python
 
 # Each part, a module or a folder, imports only from those before it.
 PARTS = [
-    *("_version", "_types", "_checks", "_atomic", "_labels", "_searches", "_moved"),
+    *("_version", "_types", "_checks", "_atomic", "_labels", "_searches", "_progress", "_moved"),
     *("network", "allocation", "repairs", "channels", "solvers", "paper", "schemes"),
     *("optimal", "files", "plots", "experiments", "system", "figure_files", "report", "command", "__main__", ""),
 ]

@@ -142,8 +142,9 @@ def on_same_channels(scenario: "Scenario", drawn_by: "Scenario", net: Network) -
     users = scenario.users
     fields = radio_fields(scenario, net.gain[:users])
     if users < net.users:
+        positions_m = None if net.positions_m is None else net.positions_m[:users]
         cross_gain = net.cross_gain[:users, :users].copy(order="K")
-        return Network(gain=net.gain[:users], cross_gain=cross_gain, positions_m=net.positions_m[:users], **fields)
+        return Network(gain=net.gain[:users], cross_gain=cross_gain, positions_m=positions_m, **fields)
     for name, value in radio_fields(drawn_by, net.gain).items():
         if type(value) is type(fields[name]) is float and value == fields[name]:
             del fields[name]  # it needs no second check

@@ -7,17 +7,14 @@ import sys
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from functools import cache
 from typing import Any
 
 import joblib
 import numpy as np
 
 from .. import _checks
+from .._progress import progress_bar
 from .._types import Bools
-from ..channels import OUTDOOR
-from ..schemes import SCHEMES
-from .progress import progress_bar
 from .scoring import SchemeError, clocked
 from .shipping import OtherCodeError, Work, packed, score_packed
 
@@ -93,7 +90,6 @@ def _trial(job: Work, done: Bools) -> Generator[tuple[range, Any], None, int]:
 
 def _checked(job: Work, disagreement: Disagreement, done: Bools, jobs: int = 0, client: Any = None) -> Finished:
     """The workers' batches, once this process has computed one of their drops and found the same."""
-    _compile_once()
     parcel = packed(job)
     parts = _batches(job, done, jobs or _cluster_threads(client))
     tasks = ((parcel, job.given(part), part) for part in parts)
@@ -163,11 +159,3 @@ def _missing(done: Bools, size: int) -> Iterator[range]:
     for first, stop in zip(edges[::2], edges[1::2], strict=True):
         for start in range(first, stop, size):
             yield range(start, min(start + size, stop))
-
-
-@cache
-def _compile_once() -> None:
-    """Compile the paper's schemes before the workers start, or each of them would do so for itself."""
-    net = OUTDOOR.replace(users=1, subchannels=1).draw(0)
-    for scheme in SCHEMES.values():
-        scheme(net)

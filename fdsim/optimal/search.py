@@ -68,7 +68,7 @@ def _merged_uses(net: Network, node: Relaxation) -> Powers:
     spent = np.zeros((2, net.subchannels, net.users))
     np.add.at(spent[0], (n, k), node.shares * node.uses[:, X])
     np.add.at(spent[1], (n, j), node.shares * node.uses[:, Y])
-    (dl_user, ul_user), power = spent.argmax(axis=2), np.maximum(spent.max(axis=2).T, 0)
+    (dl_user, ul_user), power = spent.argmax(axis=2), spent.max(axis=2).T.copy()
     clash = (dl_user == ul_user) & ~net.full_duplex[dl_user] & (power[:, 0] > 0)
     power[clash, 1] = 0
     return np.where(power[:, 0] > 0, dl_user, -1), np.where(power[:, 1] > 0, ul_user, -1), power

@@ -31,7 +31,8 @@ class ConvexStep:
         from scipy import sparse
 
         self.net, self.sender, size = net, np.maximum(assignment.ul_user, 0), net.subchannels
-        self.links = link_table(units.cell_of(net), np.arange(size), assignment.dl_user, assignment.ul_user)
+        users = assignment.dl_user.copy(), assignment.ul_user.copy()
+        self.links = link_table(units.cell_of(net), np.arange(size), *users)
         self.links[:, 2:4] *= 1 + net.evm**2
         w, v, a, b = self.links.T[:4]
         self.in_use = np.column_stack([a > 0, b > 0])

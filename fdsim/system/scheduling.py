@@ -19,11 +19,12 @@ from .simulation import Outcome, Simulation, disagreement
 from .traffic import DIRECTIONS, Traffic
 
 ROUNDING = 1e-9  # a rate that falls short of its guarantee by a smaller share has met it
+Frame = Scheme | Sequence[Scheme]
 
 
 def schedule(
     scenario: Scenario | Deployment,
-    scheme: Scheme | Sequence[Scheme],
+    scheme: Frame | Mapping[str, Frame],
     slots: int = 500,
     seed: int = 0,
     drop: int = 0,
@@ -35,11 +36,12 @@ def schedule(
     drops: int | None = None,
     jobs: int | None = None,
     client: Any = None,
-) -> Schedule:
+) -> Any:
     """Run `scheme` slot after slot on one drop's positions, with new fading each slot.
 
     scenario  a Scenario, or a Deployment, whose cells each allocate alone
-    scheme    a function of a Network, or a list of them that repeats slot by slot: a frame
+    scheme    a function of a Network, or a list of them that repeats slot by slot: a frame. A dict
+              of either gives a dict of results, and draws the channels only once
     window    the latest slot counts 1 / `window` in each user's and direction's moving average rate
     traffic   files to send; without it, everyone always has bits waiting
     min_rate  a guaranteed mean in bit/s/Hz over all sub-channels: a number, (K,), or a dict of them by direction
@@ -56,27 +58,35 @@ def schedule(
     slots, window = _checks.whole_number("slots", slots, 1), _checks.whole_number("window", window, 1)
     seed, drop = _checks.counts_from_zero(seed=seed, drop=drop)
     count = 1 if drops is None else _checks.whole_number("drops", drops, 1)
-    _checks.within_table_limit(count * slots * cells * users, "drops x slots x cells x users")
-    _check_traffic(traffic, users, count * slots * cells)
+    frames = _checked_frames(scheme)
+    slots_in_all = len(frames) * count * slots * cells
+    _checks.within_table_limit(
+        slots_in_all * users, "schemes x " * (len(frames) > 1) + "drops x slots x cells x users"
+    )
+    _check_traffic(traffic, users, slots_in_all)
     if weights is not None:
         _checks.functions(weights=weights)
-    frame, guarantee = _checked_frame(scheme), _checked_min_rate(0 if min_rate is None else min_rate, users)
-    simulation = Simulation(deployment, frame, slots, seed, drop, window, traffic, guarantee, weights)
+    guarantee = _checked_min_rate(0 if min_rate is None else min_rate, users)
+    simulation = Simulation(deployment, frames, slots, seed, drop, window, traffic, guarantee, weights)
 
     jobs = checked_jobs(jobs, client)
-    outcomes = simulation.score([0]) if drops is None else _many_drops(simulation, count, jobs, client)
+    by_drop = simulation.score([0]) if drops is None else _many_drops(simulation, count, jobs, client)
     axes = {"drop": range(drop, drop + count), "slot": range(slots), "cell": range(cells), "user": range(users)}
     unasked = ["drop"] * (drops is None) + ["cell"] * isinstance(scenario, Scenario)
-    files = None if traffic is None else _files(outcomes, drop).drop(columns=unasked)
-    missed = None if min_rate is None else _missed(outcomes, axes).drop(columns=unasked)
-    rates = np.stack([outcome.rates for outcome in outcomes], axis=1)
-    del outcomes  # so that the rates are not held twice while their table is built
-    axes = {name: values for name, values in axes.items() if name not in unasked}
-    return Schedule(table_of(axes, downlink=rates[0], uplink=rates[1]), files, missed)
+    asked = {name: values for name, values in axes.items() if name not in unasked}
+    results = {}
+    for name in frames:
+        outcomes = [by_name.pop(name) for by_name in by_drop]
+        files = None if traffic is None else _files(outcomes, drop).drop(columns=unasked)
+        missed = None if min_rate is None else _missed(outcomes, axes).drop(columns=unasked)
+        rates = np.stack([outcome.rates for outcome in outcomes], axis=1)
+        del outcomes  # so that the rates are not held twice while their table is built
+        results[name] = Schedule(table_of(asked, downlink=rates[0], uplink=rates[1]), files, missed)
+    return results if isinstance(scheme, Mapping) else results[""]
 
 
-def _many_drops(simulation: Simulation, count: int, jobs: int | None, client: Any) -> list[Outcome]:
-    outcomes: dict[int, Outcome] = {}
+def _many_drops(simulation: Simulation, count: int, jobs: int | None, client: Any) -> list[dict[str, Outcome]]:
+    outcomes: dict[int, dict[str, Outcome]] = {}
     with closing(scored(simulation, disagreement, np.zeros(count, bool), jobs, client)) as batches:
         for part, batch in batches:
             outcomes.update(zip(part, batch, strict=True))
@@ -99,6 +109,14 @@ def _missed(outcomes: list[Outcome], axes: dict[str, range]) -> pd.DataFrame:
         min_rate=np.array([np.moveaxis(outcome.guaranteed, 0, -1) for outcome in outcomes]),
     )
     return table[table["rate"] < table["min_rate"] * (1 - ROUNDING)].reset_index(drop=True)
+
+
+def _checked_frames(scheme: Any) -> dict[str, list[Scheme]]:
+    if not isinstance(scheme, Mapping):
+        return {"": _checked_frame(scheme)}
+    if not scheme or not all(isinstance(name, str) and name for name in scheme):
+        raise ValueError(f"scheme must map one or more names, as text, to schemes; got {list(scheme)}")
+    return {name: _checked_frame(one) for name, one in scheme.items()}
 
 
 def _checked_frame(scheme: Any) -> list[Scheme]:
