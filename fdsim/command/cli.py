@@ -8,8 +8,8 @@ import shlex
 import signal
 import sys
 import textwrap
-import time
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from .._atomic import written_whole
 from .._version import __version__
 from ..channels import OUTDOOR
 from . import runner
+from .side_by_side import Run, started
 
 _VALUE_MARK = "\0"  # hides a leading minus sign from argparse
 
@@ -104,32 +105,37 @@ def draw_figures(names: Sequence[str], changes: dict[str, Any], quick: bool, out
     _checks.known_names(changes, valid, "parameter")
     plans = {notebook: _parameters(notebook, defaults[notebook], changes, quick) for notebook in defaults}
 
-    with runner.current_python_kernel():
-        for notebook, parameters in plans.items():
-            full_drops = parameters.get("full_drops", defaults[notebook]["full_drops"])
-            is_quick = parameters["drops"] < full_drops
-            with figure_files.staging_folder(out_dir) as staging:
-                print(f"{notebook.stem}: {parameters['drops']} drops{', a quick run' * is_quick}", flush=True)
-                overwrite = "full_drops" in parameters and not is_quick  # the user has redefined the full run
-                print(textwrap.indent(_drawn(notebook, parameters, staging, out_dir, overwrite), "    "))
+    with runner.current_python_kernel(), ExitStack() as stack:
+        stagings = {notebook: stack.enter_context(figure_files.staging_folder(out_dir)) for notebook in plans}
+        runs = [
+            Run(notebook, plans[notebook] | {"out_dir": str(staging.parent)}, {figure_files.HELD_IN: str(staging)})
+            for notebook, staging in stagings.items()
+        ]
+        are_ours = plans.keys() <= set(
+            runner.figure_notebooks().values()
+        )  # the user's may need each other's files
+        stack.enter_context(started(runs, one_by_one=not are_ours))
+        for run in runs:
+            notebook, drops = run.notebook, run.parameters["drops"]
+            is_quick = drops < run.parameters.get("full_drops", defaults[notebook]["full_drops"])
+            print(f"{notebook.stem}: {drops} drops{', a quick run' * is_quick}", flush=True)
+            overwrite = "full_drops" in run.parameters and not is_quick  # the user has redefined the full run
+            print(textwrap.indent(_published(run, stagings[notebook], out_dir, overwrite), "    "))
 
 
-def _drawn(notebook: Path, parameters: dict[str, Any], staging: Path, out_dir: Path, overwrite: bool) -> str:
-    """Run one notebook in its own folder, publish its figures, and give the text to print."""
-    started = time.monotonic()
-    os.environ[figure_files.HELD_IN] = str(staging)
-    parameters = {**parameters, "out_dir": str(staging.parent)}
-    executed = runner.execute(notebook, parameters, notebook.absolute().parent, solutions=False)
+def _published(run: Run, staging: Path, out_dir: Path, overwrite: bool) -> str:
+    """Wait for a notebook, publish its figures, and give the text to print."""
+    executed, seconds = run.result()
     names = [record.stem for record in sorted(staging.glob("data/*.json"))]
     if not names:
         raise runner.NotebookError(
-            f"{notebook.stem} saved no figure: it must call report.save_figure with out_dir"
+            f"{run.notebook.stem} saved no figure: it must call report.save_figure with out_dir"
         )
     summary = runner.printed_summary(executed)
     for name in names:
         figure_files.add_summary(staging, name, summary)
     written = "\n".join(figure_files.publish(staging, out_dir, name, overwrite) for name in names)
-    return f"{summary}{written}, in {time.monotonic() - started:.0f} s"
+    return f"{summary}{written}, in {seconds:.0f} s"
 
 
 def _chosen_notebooks(names: Sequence[str]) -> list[Path]:

@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -104,11 +105,33 @@ def current_python_kernel() -> Iterator[None]:
             os.environ.update(earlier)
 
 
-def execute(notebook: Path, parameters: dict[str, Any], folder: Path, solutions: bool = True) -> Any:
-    """Run a notebook in `folder`, inside `current_python_kernel()`. Returns the executed copy."""
+def execute(
+    notebook: Path,
+    parameters: dict[str, Any],
+    folder: Path,
+    solutions: bool = True,
+    environment: dict[str, str] | None = None,
+    stderr: Any = None,
+    stop: threading.Event | None = None,
+) -> Any:
+    """Run a notebook in `folder`, inside `current_python_kernel()`. Returns the executed copy.
+
+    Its kernel gets `environment` besides this process's, and is ended once another thread sets `stop`.
+    """
     import nbformat
     import papermill
+    from jupyter_client.manager import AsyncKernelManager
     from nbclient.exceptions import DeadKernelError
+
+    class Kernel(AsyncKernelManager):
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            await super().start_kernel(**options | {"cwd": str(folder), "env": os.environ | (environment or {})})
+
+        async def is_alive(self) -> bool:  # type: ignore[override]
+            """Asked every second while a cell runs."""
+            if stop and stop.is_set() and self.provisioner:
+                await self.provisioner.kill()
+            return await super().is_alive()
 
     contents = nbformat.read(notebook, 4)
     contents.cells = [cell for cell in contents.cells if solutions or not has_tag(cell, "solution")]
@@ -120,9 +143,9 @@ def execute(notebook: Path, parameters: dict[str, Any], folder: Path, solutions:
             parameters,
             kernel_name=KERNEL_NAME,
             language="python",
-            cwd=str(folder),
+            kernel_manager_class=Kernel,
             progress_bar=False,
-            stderr_file=sys.stderr,  # the sweeps' progress bars
+            stderr_file=stderr or sys.stderr,  # the sweeps' progress bars
         )
     except papermill.PapermillExecutionError as error:
         raise NotebookError(f"{notebook.stem} failed. {error.ename}: {error.evalue}") from None

@@ -28,6 +28,8 @@ QUEUED_PER_THREAD = 3
 TRIAL_SECONDS = 0.2  # of work in this process, from which the rest is estimated
 START_SECONDS, HANDOVER_SECONDS = 4.0, 0.5  # what new workers, and running ones, must save to be worth it
 
+_chances_missed: list[float] = []  # the seconds that workers would have saved, so that many short sweeps count too
+
 
 def checked_jobs(jobs: Any, client: Any) -> int | None:
     if client is not None and not hasattr(client, "nthreads"):
@@ -84,8 +86,14 @@ def _trial(job: Work, done: Bools) -> Generator[tuple[range, Any], None, int]:
     left = int((~done).sum())
     cores = joblib.cpu_count()
     saved_seconds = seconds / drops * left * (1 - 1 / max(min(cores, left), 1))
+    if saved_seconds <= HANDOVER_SECONDS:
+        return 1
+    _chances_missed.append(saved_seconds)
     are_running = any(child.name.startswith("Loky") for child in multiprocessing.active_children())
-    return cores if saved_seconds > (HANDOVER_SECONDS if are_running else START_SECONDS) else 1
+    if not are_running and sum(_chances_missed) <= START_SECONDS:
+        return 1
+    _chances_missed.clear()
+    return cores
 
 
 def _checked(job: Work, disagreement: Disagreement, done: Bools, jobs: int = 0, client: Any = None) -> Finished:
