@@ -1,8 +1,12 @@
+import io
 import itertools
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
+from PIL import Image
 
 import fdsim
 from fdsim import plots, report
@@ -50,7 +54,10 @@ def test_no_two_labels_on_a_map_collide(users, least_named, size_in):
     ax = size_in and plt.subplots(figsize=(size_in, size_in))[1]
     ax = plots.plot_cell(fdsim.OUTDOOR.replace(users=users).draw(1), ax=ax)
     ax.figure.canvas.draw()
-    boxes = [text.get_window_extent() for text in ax.texts]
+    (numbers,) = ax.findobj(lambda artist: artist.get_gid() == "numbers")
+    places, scale = ax.transData.transform(numbers.get_offsets()), Affine2D(numbers.get_transforms()[0])
+    paths = numbers.get_paths()
+    boxes = [path.get_extents(scale).translated(*at) for path, at in zip(paths, places, strict=True)]
     assert len(boxes) >= least_named
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
@@ -83,3 +90,32 @@ def test_summaries_and_the_table():
     assert repr(ALLOCATION) == "<Allocation of 2 sub-channels: 1 FD, two users; 1 downlink>"
     assert repr(NET).startswith("<Network: 2 users (1 full duplex), 2 sub-channels")
     assert "for 2 of 2 users" in repr(fdsim.evaluate(NET, ALLOCATION))
+
+
+def live_panels():
+    figure = Figure(figsize=(14, 3.3), dpi=60)
+    return plots.LiveFigure(figure), figure.subplots(1, 3)
+
+
+def picture(live, axes, net):
+    live.clear()
+    for plot, ax in zip((plots.plot_cell, plots.plot_allocation, plots.plot_rates), axes, strict=True):
+        plot(net, fdsim.allocate(net), ax=ax)
+    axes[0].set_title(f"{net.beta:g}", y=0.9)
+    axes[0].figure.suptitle(f"{net.users} users")
+    return np.asarray(Image.open(io.BytesIO(live.png())), int)
+
+
+@plt.rc_context()
+def test_a_live_figure_keeps_nothing_of_its_earlier_pictures():
+    plots.use_style()
+    cell, (live, axes) = fdsim.OUTDOOR.replace(users=6, subchannels=8), live_panels()
+    nets = [cell.replace(beta_db=beta_db).draw(1) for beta_db in (-150, -150, -149, -120, -60)]
+    nets += [cell.draw(2), cell.replace(users=3).draw(2), fdsim.INDOOR.draw(0), fdsim.INDOOR.draw(0)]
+    for net in nets:
+        assert np.abs(picture(live, axes, net) - picture(*live_panels(), net)).max() <= 2
+
+    as_usual = io.BytesIO()
+    last = picture(live, axes, nets[0])
+    axes[0].figure.savefig(as_usual, format="png")
+    assert np.abs(last - np.asarray(Image.open(as_usual).convert("RGB"))).max() <= 2
