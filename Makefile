@@ -43,8 +43,12 @@ lab: $(READY)
 notebooks: $(READY)  # store fresh outputs in the notebooks, or in those named by ARGS
 	$(RUN) notebooks/refresh.py $(ARGS)
 
-bench: $(READY)  # every benchmark, or those named by ARGS
+bench: $(READY) $(READY:installed=rivals)  # every benchmark, or those named by ARGS
 	$(RUN) -m benchmarks $(ARGS)
+
+.venv/rivals: benchmarks/requirements.txt .venv/installed
+	.venv/bin/python -m pip install --quiet --requirement $<
+	touch $@
 
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fdsim needs Python 3.11+: try make PYTHON=python3.12")'

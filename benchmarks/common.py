@@ -4,7 +4,9 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from fdsim import INDOOR, OUTDOOR
+import numpy as np
+
+from fdsim import INDOOR, OUTDOOR, Network, Scenario
 
 FIVE_SETTINGS = {
     "outdoor, half FD, -130 dB": OUTDOOR.replace(fd_share=0.5, beta_db=-130),
@@ -13,6 +15,15 @@ FIVE_SETTINGS = {
     "indoor, half FD, -100 dB": INDOOR.replace(fd_share=0.5, beta_db=-100),
     "indoor, all FD, beta = 0": INDOOR,
 }
+BETAS_DB = (-np.inf, -130, -110, -90)  # at which the gaps to the bound are measured
+
+
+def weighted_drop(scenario: Scenario, weights: str, drop: int) -> Network:
+    if weights == "uniform":
+        dl_weight, ul_weight = np.random.default_rng(drop).uniform(0.1, 1, (2, scenario.users))
+    else:
+        dl_weight = ul_weight = {"equal": 1, "fairness": "fairness"}[weights]
+    return scenario.replace(dl_weight=dl_weight, ul_weight=ul_weight).draw(1, drop)
 
 
 def timed(function: Callable[[Any], Any], inputs: Sequence[Any]) -> tuple[list[Any], float]:

@@ -1,5 +1,6 @@
 """Growth with K and N, large cells, and memory, on one core."""
 
+import itertools
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -12,6 +13,8 @@ import fdsim
 from .common import FIVE_SETTINGS, print_table, timed
 
 SIZES = [(20, 64), (20, 640), (200, 64), (100, 273), (200, 640)]
+WIDTHS = (327, 1024, 3276)
+WIDE_BANDS = [("rayleigh", 1), ("none", "fairness")]
 LARGE_CELLS = {
     "outdoor, half FD, -130 dB": FIVE_SETTINGS["outdoor, half FD, -130 dB"],
     "indoor, half FD, -100 dB": FIVE_SETTINGS["indoor, half FD, -100 dB"],
@@ -25,6 +28,10 @@ def peak_bytes(work: Callable[[], Any]) -> int:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
+
+
+def gap_percent(net: fdsim.Network, best: fdsim.Allocation) -> float:
+    return 100 * (1 - fdsim.evaluate(net, best).weighted_sum / best.bound)
 
 
 def growth_row(scenario: fdsim.Scenario) -> list[Any]:
@@ -42,8 +49,24 @@ def growth_row(scenario: fdsim.Scenario) -> list[Any]:
         dc_ms * 1e6 / steps / (subchannels + users),
         extra,
         optimize_ms / 1e3,
-        100 * (1 - fdsim.evaluate(nets[0], better).weighted_sum / better.bound),
+        gap_percent(nets[0], better),
     ]
+
+
+def print_optimize_against_n() -> None:
+    """With 20 users, as the mean of three drops."""
+    rows = []
+    for (name, cell), (fading, weight) in itertools.product(LARGE_CELLS.items(), WIDE_BANDS):
+        cell = cell.replace(fading=fading, dl_weight=weight, ul_weight=weight)
+        seconds, gaps = [], []
+        for size in WIDTHS:
+            nets = [cell.replace(subchannels=size).draw(1, drop) for drop in range(3)]
+            results, ms = timed(fdsim.optimize, nets)
+            seconds.append(ms / 1e3)
+            gaps += map(gap_percent, nets, results)
+        rows.append([name, fading, weight, *seconds, np.polyfit(np.log(WIDTHS), np.log(seconds), 1)[0], max(gaps)])
+    header = ["`optimize`", "Fading", "Weights", *(f"N = {size} (s)" for size in WIDTHS)]
+    print_table([*header, "Grows as N to the power", "Worst gap (%)"], rows)
 
 
 def main() -> None:
@@ -53,6 +76,7 @@ def main() -> None:
     for name, scenario in LARGE_CELLS.items():
         print(f"{name}:\n")
         print_table(header, [growth_row(scenario.replace(users=k, subchannels=n)) for k, n in SIZES])
+    print_optimize_against_n()
 
     sweep = partial(fdsim.sweep, fdsim.OUTDOOR, {"FD-FD": fdsim.allocate}, jobs=1)
     sweep(drops=1)

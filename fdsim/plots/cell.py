@@ -44,7 +44,8 @@ def plot_cell(net: Network, allocation: Allocation | None = None, ax: Axes | Non
     ax.set(xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m))
     if net.users <= MAX_NAMED_USERS:
         label_users(ax, positions_m, np.argsort(-rate, kind="stable"))  # the busiest choose first
-    ax.legend(ncols=3, **ABOVE)
+    for line in ax.legend(ncols=3, **ABOVE).get_lines():
+        line.set_linewidth(1)  # or it would be the first link's
     return ax
 
 

@@ -17,7 +17,7 @@ class LiveFigure:
     """Call `clear`, plot on the figure's axes, and take `png`. The axes must have fixed places.
 
     Ticks and legends take most of the time, so the pixels of those that stay the same are kept. They lie
-    beneath all that is plotted.
+    beneath all that is plotted, and a legend counts as the same while its words are.
     """
 
     def __init__(self, figure: Figure) -> None:

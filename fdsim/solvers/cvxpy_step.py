@@ -16,6 +16,8 @@ from . import units
 from .links import link_table
 
 ACCURACY = 1e-6  # the share of the objective that the solver's own tolerances may cost a step
+# Sub-channels. CVXPY's map from parameters to a program spares it building each step, but takes memory in N^2.
+MOST_PARAMETRISED = 128
 
 
 class ConvexStep:
@@ -82,5 +84,6 @@ class ConvexStep:
         self.scaled.value = None
         # A step is judged by its objective, not by the solver's status.
         with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
-            self.problem.solve(solver=cp.CLARABEL, warm_start=False, **settings)
+            is_large = self.net.subchannels > MOST_PARAMETRISED
+            self.problem.solve(solver=cp.CLARABEL, warm_start=False, ignore_dpp=is_large, **settings)
         return self.scaled.value is not None
