@@ -1,13 +1,17 @@
 import json
 import math
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import joblib
 import nbformat
 import pandas as pd
+import psutil
 import pytest
 
 import fdsim
@@ -142,6 +146,59 @@ print(pathlib.Path("note.txt").read_text(), "β")"""
     assert result.returncode == 0 and r"hello \u03b2" in result.stdout and "0/9" in result.stderr
     assert len(fdsim.load_results(tmp_path / "work/runs").frame) == 9
     assert {"extra.csv", "figures/mine.pdf"} < set(contents(tmp_path / "out"))
+
+
+WAIT = """
+import os, pathlib, sys, time
+print("{0} has", os.environ["LOKY_MAX_CPU_COUNT"], "cores", file=sys.stderr, flush=True)
+pathlib.Path("../{0}.pid").write_text(str(os.getpid()))
+for _ in range(600):
+    if pathlib.Path("../{1}.pid").exists():
+        break
+    time.sleep(0.1)
+else:
+    raise TimeoutError
+"""
+
+
+def our_figures(tmp_path, monkeypatch, **sources):
+    """Put these in the place of the package's own figure notebooks, on a machine with four cores."""
+    notebooks = {}
+    for name, cells in sources.items():
+        path = Path(own_notebook(tmp_path / name, *cells, SAVE.replace('"mine"', repr(name))))
+        notebooks[name] = path.rename(path.with_stem(name))
+    monkeypatch.setattr(runner, "figure_notebooks", lambda: notebooks)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 4)
+
+
+def test_two_figures_run_at_once_and_are_shown_in_turn(tmp_path, monkeypatch, capsys):
+    our_figures(
+        tmp_path,
+        monkeypatch,
+        a=[WAIT.format("a", "b"), WAIT.format("a", "c")],
+        b=[WAIT.format("b", "a")],
+        c=[WAIT.format("c", "a")],
+    )
+    assert cli.main(["figures", "--out", str(tmp_path / "out")]) == 0
+    printed = capsys.readouterr()
+    assert printed.err.splitlines() == ["a has 2 cores", "a has 2 cores", "b has 2 cores", "c has 4 cores"]
+    assert re.findall(r"(\w): 9 drops", printed.out) == re.findall(r"(\w)\.pdf", printed.out) == list("abc")
+    assert len(contents(tmp_path / "out")) == 12
+
+
+def test_a_figure_that_fails_ends_the_one_beside_it_and_those_after_it(tmp_path, monkeypatch, capsys):
+    our_figures(
+        tmp_path, monkeypatch, a=[WAIT.format("a", "b"), "1 / 0"], b=[WAIT.format("b", "nobody")], c=[], d=[]
+    )
+    assert cli.main(["figures", "--out", str(tmp_path / "out")]) == 1
+    assert "a failed. ZeroDivisionError" in capsys.readouterr().err
+    assert not contents(tmp_path / "out") and not psutil.pid_exists(int((tmp_path / "b.pid").read_text()))
+
+
+def test_the_users_own_notebooks_run_one_after_the_other(tmp_path):
+    first = own_notebook(tmp_path / "a", "import time; time.sleep(3); open('../made', 'w').close()", SAVE)
+    second = own_notebook(tmp_path / "b", "open('../made').close()", SAVE)
+    assert cli.main(["figures", first, second, "--out", str(tmp_path / "out")]) == 0
 
 
 def test_the_command_skips_solutions(tmp_path):

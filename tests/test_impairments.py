@@ -112,7 +112,16 @@ WITH_DISTORTION = [impaired_network(seed, 5, 8) for seed in range(8)] + [
 ]
 
 
-@pytest.mark.parametrize("net", WITH_DISTORTION)
+FAR_APART = [  # from two-way use everywhere to none, through each of the allocator's ways to skip a pair
+    place.replace(users=6, subchannels=8, fd_share=0.5, beta_db=beta_db, dl_weight=weight, evm=evm).draw(2)
+    for place in (INDOOR, OUTDOOR)
+    for beta_db in (-140, -100, -75, -60)
+    for weight in (1, 0.6)
+    for evm in (0, 0.035, 0.3)
+]
+
+
+@pytest.mark.parametrize("net", WITH_DISTORTION + FAR_APART)
 def test_the_allocator_skips_no_pair_that_would_win(net):
     for two_way, result in ((True, fdsim.assign_subchannels(net)), (False, SCHEMES["HHD"](net))):
         assert [result.dl_user.tolist(), result.ul_user.tolist()] == listing_without_shortcuts(net, two_way)

@@ -3,10 +3,11 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 import fdsim
-from fdsim.optimal import priced
+from fdsim.optimal import priced, pricing, relaxation
+from fdsim.optimal.mixing import Menu, best_mix
 from fdsim.optimal.pricing import best_uses
 from fdsim.optimal.relaxation import Region
 from fdsim.solvers.units import cell_of
@@ -81,6 +82,60 @@ def test_no_powers_beat_the_priced_bound_and_the_best_come_close(draw, seed, lou
         if k != j or net.full_duplex[k]:
             start = grid[:, loss(grid, k, j).argmin()]
             assert -minimize(loss, start, (k, j), bounds=[(0, 1)] * 2).fun <= bound
+
+
+@pytest.mark.parametrize("z_low", [0, 1e-3, 0.2])
+@pytest.mark.parametrize("place", [fdsim.INDOOR, fdsim.OUTDOOR], ids=["indoor", "outdoor"])
+@pytest.mark.parametrize(("beta_db", "evm"), [(-np.inf, 0), (-120, 0), (-90, 0), (-110, 0.035)])
+def test_pricing_skips_no_pair_that_would_win(place, beta_db, evm, z_low):
+    net = place.replace(users=6, subchannels=8, fd_share=0.5, beta_db=beta_db, evm=evm, ul_weight=0.7).draw(4)
+    cell, prices = cell_of(net), 10 ** np.random.default_rng(0).uniform(-0.5, 1.5, 7)
+    region = Region.everything(net)
+    region.z_range[:, 0] = z_low
+    _, uses = best_uses(cell, prices, *region, 1e-9, np.full((8, 7), -1.0))
+    stack = np.empty((pricing.MAX_DEPTH, 2))
+    for n, (_, _, sender, x, y, _, rate) in enumerate(uses):
+        pairs = [(k, j) for k, j in np.ndindex(6, 6) if k != j or net.full_duplex[k]]
+        searches = (pricing.pair_of(cell, prices, n, k, j, float(z_low)) for k, j in pairs)
+        best = max(pricing.search_pair(pair, float(z_low), 1.0, -np.inf, 1e-9, stack)[0] for pair in searches)
+        assert rate - prices[-1] * x - prices[int(sender)] * y == pytest.approx(best, abs=1e-8)
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_mix_is_that_of_a_general_linear_program(seed, scale):
+    rng, users, subchannels, each = np.random.default_rng(seed), 1 + seed % 4, 1 + seed, 5
+    alike = subchannels if seed % 3 == 0 else 1  # then the optimum is far from unique
+    x, y, rate = np.tile(10 ** rng.uniform(-2, 0.5, (3, subchannels // alike * each)), alike)
+    sender = np.tile(rng.integers(users, size=len(x) // alike), alike)
+    x[::each] = y[::each] = rate[::each] = 0  # a sub-channel may stay idle
+    spends = np.vstack([y * (sender == np.arange(users)[:, None]), x])
+    holds = np.repeat(np.eye(subchannels), each, axis=1)
+    best = -linprog(-rate, spends, np.ones(users + 1), holds, np.ones(subchannels)).fun
+
+    menu = Menu(np.arange(0, len(x) + 1, each), sender, x, y, scale * rate)
+    found, prices, shares = best_mix(menu, np.zeros(users + 1), scale * best, scale * 1e-8)
+    assert found / scale == pytest.approx(best, abs=2e-8) and shares.min() >= 0
+    assert holds @ shares == pytest.approx(1) and (spends @ shares <= 1 + 1e-7).all()
+    profits = (rate - prices @ spends / scale).reshape(subchannels, each)
+    assert profits.max(axis=1).sum() + prices.sum() / scale == pytest.approx(best, abs=1e-6)
+
+
+def test_the_bound_is_as_low_as_prices_can_make_it_where_a_user_spends_all_on_one_sub_channel():
+    net = fdsim.INDOOR.replace(fd_share=0.5, beta_db=-110).draw(1, 19)
+    by_simplex = 1221.65146 / np.log(2)  # from release 5c19e37
+    assert fdsim.dual_bound(net) == pytest.approx(by_simplex, rel=priced.BOUND_TOLERANCE)
+
+
+@pytest.mark.parametrize("weight", [1, "fairness"])
+@pytest.mark.parametrize("place", [fdsim.INDOOR, fdsim.OUTDOOR], ids=["indoor", "outdoor"])
+def test_alike_sub_channels_take_few_rounds_and_are_shared_out(place, weight, monkeypatch):
+    rounds = []
+    monkeypatch.setattr(relaxation, "best_mix", lambda *arguments: rounds.append(1) or best_mix(*arguments))
+    flat = place.replace(subchannels=327, fading="none", fd_share=0.5, beta_db=-120)
+    net = flat.replace(dl_weight=weight, ul_weight=weight).draw(1)
+    assert fdsim.dual_bound(net) <= score(net, fdsim.optimize(net)) * 1.001
+    assert len(rounds) <= 50
 
 
 def test_bound_and_allocation_share_one_solve_that_goes_with_the_network(monkeypatch):

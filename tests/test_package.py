@@ -3,6 +3,7 @@
 import ast
 import importlib.util
 import json
+import os
 
 import pytest
 
@@ -107,3 +108,18 @@ print(json.dumps([str(entry.data["dispatcher"]) for _, entry in recorder.buffer]
 def test_a_second_process_compiles_nothing_even_for_other_sizes():
     run_python(COUNT_COMPILATIONS.format(1))
     assert json.loads(run_python(COUNT_COMPILATIONS.format(3))) == []
+
+
+FIRST_USE = """
+import sys, fdsim
+sys.stderr = sys.stdout
+fdsim.sweep(fdsim.INDOOR.replace(users=2), {"it": fdsim.SCHEMES["HD-D"]}, drops=2, jobs=%d)
+"""
+
+
+def test_a_first_use_says_that_it_compiles_and_compiles_only_what_it_needs(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "FDSIM_COMPILE_QUIETLY": "", "TQDM_DISABLE": "1"}
+    assert run_python(FIRST_USE % 1, env=environment).count("fdsim is compiling") == 1
+    assert run_python(FIRST_USE % 2, env=environment) == ""
+    kernels = {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")}
+    assert kernels == {"half_duplex.fill_budgets", "half_duplex.water_level"}

@@ -1,5 +1,7 @@
 """Section IV: water-filling, the DC loop of `paper.py`, and the compiled one against it."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, minimize
@@ -53,6 +55,18 @@ def test_no_step_falls_even_long_after_convergence(scenario, beta_db):
     _, values, _ = dc.iterate(links, first, point, np.ones(len(first)), -1.0, 300.0, 0.0)  # with no early stop
     assert len(values) == 301 and values[-1] > values[0]
     assert (values[1:] >= values[:-1] * (1 - 1e-9)).all()
+
+
+def test_cvxpy_takes_the_same_steps_on_a_wide_band_in_little_memory():
+    net = OUTDOOR.replace(subchannels=1024, users=4, fd_share=0.5, beta_db=-130).draw(1)
+    start = fdsim.assign_subchannels(net)
+    paper.allocate(OUTDOOR.replace(users=1, subchannels=1).draw(0))  # import and compile
+    tracemalloc.start()
+    plain = fdsim.dc_power(net, start, "cvxpy", max_steps=2)
+    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    np.testing.assert_allclose(plain.history, fdsim.dc_power(net, start, max_steps=2).history, rtol=1e-6)
+    assert peak_mb < 50
 
 
 def step_problem(net, seed):

@@ -47,6 +47,17 @@ def test_a_list_of_schemes_repeats_slot_by_slot():
     assert list(is_used.index[is_used.uplink]) == [3, 7] and is_used.downlink.equals(~is_used.uplink)
 
 
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_schemes_by_name_give_what_each_gives_alone(jobs):
+    frames = {"FD": fdsim.allocate, "TDD": [fdsim.SCHEMES["HD-D"], fdsim.SCHEMES["HD-U"]]}
+    options = {"slots": 6, "traffic": fdsim.Traffic(2, 2, 1), "min_rate": 50, "drops": 2}
+    together = fdsim.schedule(fdsim.Deployment(SMALL), frames, **options, jobs=jobs)
+    assert list(together) == list(frames) and not together["FD"].frame.equals(together["TDD"].frame)
+    for name, frame in frames.items():
+        alone = fdsim.schedule(fdsim.Deployment(SMALL), frame, **options, jobs=1)
+        assert all(getattr(together[name], part).equals(getattr(alone, part)) for part in vars(alone))
+
+
 def test_hhd_without_uplink_weights_is_hd_d_until_the_weights_are_to_be_fair():
     def down(net):
         return fdsim.SCHEMES["HHD"](net.replace(ul_weight=0))
@@ -130,6 +141,9 @@ def test_the_summary_has_intervals_over_drops():
     ("arguments", "message"),
     [
         ({"scheme": []}, "empty list"),
+        ({"scheme": {}}, "one or more names"),
+        ({"scheme": {"mine": "HD-U"}}, "got 'HD-U'"),
+        ({"scheme": {"good": fdsim.allocate, "bad": lambda net: 1 / 0}}, "scheme 'bad' failed with seed=0"),
         ({"scheme": [fdsim.allocate, "HD-U"]}, "got 'HD-U'"),
         ({"traffic": 5}, "must be a Traffic"),
         ({"min_rate": -1}, "min_rate"),

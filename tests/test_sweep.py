@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import os
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy import stats
 
 import fdsim
 from fdsim import SCHEMES
+from fdsim.experiments import workers
+from fdsim.experiments.shipping import score_packed
 
 from cases import score
 
@@ -55,6 +58,46 @@ def test_gain_is_paired(runs):
 def test_with_sum_adds_drop_by_drop(runs):
     means = runs.with_sum("both", of=["HD-U", "HD-D"]).summary().tail(6).set_index("scheme")["mean"]
     assert means["both"] == pytest.approx(means["HD-U"] + means["HD-D"])
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"shadowing_db": 8, "dl_weight": "fairness"},
+        {"path_loss": "uma", "bs_height_m": 25},
+        {"fading": "tdl-c"},
+        {"positions": lambda users, rng: rng.uniform(10, 900, (2, users)).T},
+        {"fading": lambda shape, rng: rng.exponential(size=shape) * (shape[0] if rng.random() < 0.3 else 1)},
+    ],
+    ids=["shadowing", "38.901", "tdl-c", "own positions", "own fading"],
+)
+def test_a_sweep_over_users_gives_each_scheme_the_network_that_draw_gives(fields):
+    cell, seen = fdsim.OUTDOOR.replace(subchannels=5, **fields), []
+    over = {"users": [3, 7, 1], "ue_power_dbm": [23, 10]}
+    fdsim.sweep(cell, {"it": lambda net: seen.append(net) or fdsim.allocate(net)}, over, drops=6, jobs=1)
+    drawn = [
+        cell.replace(users=users, ue_power_dbm=power_dbm).draw(0, drop)
+        for users, power_dbm, drop in itertools.product(*over.values(), range(6))
+    ]
+    assert sorted(map(all_numbers, seen)) == sorted(map(all_numbers, drawn))
+
+
+def all_numbers(net):
+    return np.concatenate([np.ravel(getattr(net, name)) for name in fdsim.network.FIELDS]).tolist()
+
+
+def test_many_short_sweeps_add_up_to_starting_the_workers(monkeypatch):
+    monkeypatch.setattr(workers, "clocked", lambda score, part: (score(part), 0.25 * len(part), False))
+    monkeypatch.setattr(workers.joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(workers.multiprocessing, "active_children", list)
+    monkeypatch.setattr(workers, "_chances_missed", [])
+    asked = []
+    monkeypatch.setattr(
+        workers, "_on_cores", lambda tasks, jobs: (asked.append(jobs) or score_packed(*task) for task in tasks)
+    )
+    for sweeps in range(1, 4):  # each would save 1.5 s
+        fdsim.sweep(SMALL, {"it": fdsim.allocate}, drops=13)
+        assert bool(asked) == (sweeps == 3)
 
 
 def test_one_drop_and_no_grid():

@@ -17,7 +17,7 @@ from .plan import Plan, allocation_from, plan_from, polished
 from .relaxation import RATE, Region, Relaxation, X, Y, Z, relax, rounded_mix, uses_of
 
 BOUND_TOLERANCE = 2e-5  # how near the bound gets to the lowest that any prices give, as a share of the rate
-FIRST_SCALES = (1, 1.3, 1 / 1.3)  # the first uses are the paper's, at these multiples of its powers
+FIRST_SCALES = (1, 1.3, 1 / 1.3)  # the first uses are the paper's, at these multiples of its powers, up to 1
 TRIAL_DC_STEPS = 1
 MAX_TRIALS = 600
 

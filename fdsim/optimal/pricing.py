@@ -128,11 +128,9 @@ def sinr_to_earn(profit: float, weight: float) -> float:
 
 
 @compiled
-def may_earn(goal: float, alone: float, partners_weight: float, partners_sinr: float) -> bool:
-    """Whether a user that earns `alone` and a partner with this SINR exceed `goal`. Most need no logarithm."""
-    return not (
-        alone + partners_weight * partners_sinr < goal or alone + partners_weight * rate(partners_sinr, 0.0) < goal
-    )
+def may_add(needed: float, weight: float, sinr: float) -> bool:
+    """Whether a link with this SINR may earn what is `needed`. Most cases are settled without a logarithm."""
+    return not (weight * sinr < needed or weight * rate(sinr, 0.0) < needed)
 
 
 @compiled
@@ -158,7 +156,7 @@ def best_uses(
     dl_alone, z_alone, ul_alone = np.empty(users), np.empty(users), np.empty(users)
     senders, per_tau, per_most_y = np.empty(users, np.int64), np.empty(users), np.empty(users)
     for j in range(users):
-        per_most_y[j] = max(prices[j] / v[j], 1.0)
+        per_most_y[j] = max(prices[j] / v[j], 1.0)  # at its best, no link pays more for power than its weight
     stack = np.empty((MAX_DEPTH, 2))
 
     for n in range(subchannels):
@@ -185,7 +183,7 @@ def best_uses(
             if profit > best:
                 best, use = profit, (k, j if y > 0 else -1, z * (1 + pair[4] * y), y, z)
 
-        # No pair earns more than its two users would without interference.
+        # Search the pairs that the proof's three facts do not rule out.
         count = 0
         for j in range(users):
             if top_dl_alone + ul_alone[j] > best + tolerance:
@@ -195,16 +193,16 @@ def best_uses(
             if dl_alone[k] + top_ul_alone <= best + tolerance:
                 continue
             per_sigma, per_noise = 1 / sinr_to_earn(dl_alone[k], w[k]), 1 / ue_noise[n, k]
-            dl_factor = a[n, k] / (e[n] + (bs_price / w[k] if z_low == 0 else 0.0))
+            per_most_x = bs_price / w[k] if z_low == 0 else 0.0
+            a_over_echo = a[n, k] / (e[n] + per_most_x)
             for i in range(count):
                 j, goal = senders[i], best + tolerance
                 if dl_alone[k] + ul_alone[j] <= goal or (j == k and not full_duplex[k]):
                     continue
                 c = (ue_beta[k] if j == k else cross_gain[n, k, j]) * ue_power[j] * per_noise
-                rho = dl_factor * b[n, j] / (c + per_most_y[j])
-                if may_earn(goal, dl_alone[k], v[j], rho * per_sigma) or may_earn(
-                    goal, ul_alone[j], w[k], rho * per_tau[j]
-                ):
+                rho = a_over_echo * b[n, j] / (c + per_most_y[j])  # the two SINRs multiply to at most this
+                over_dl, over_ul = goal - dl_alone[k], goal - ul_alone[j]
+                if may_add(over_dl, v[j], rho * per_sigma) or may_add(over_ul, w[k], rho * per_tau[j]):
                     pair = pair_of(cell, prices, n, k, j, z_low)
                     profit, z, y = search_pair(pair, z_low, z_alone[k], best, tolerance, stack)
                     if profit > best:

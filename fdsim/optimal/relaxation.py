@@ -1,8 +1,8 @@
 """The prices that give the lowest bound, by column generation.
 
-A *use* is one way to run one sub-channel. A linear program mixes the uses found so far within the budgets,
-its multipliers are the next prices, and pricing finds new uses. The bound comes from pricing alone, so it
-holds however accurately the linear program is solved.
+A *use* is one way to run one sub-channel. `mixing` shares the time among the uses found so far, within the
+budgets, and gives the next prices, at which `pricing` finds new uses. The bound comes from pricing alone, so it
+holds however roughly the mix is found. Both work only as finely as the present doubt calls for.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,8 @@ from .pricing import as_uses, best_uses
 
 SUBCHANNEL, DL_USER, UL_USER, X, Y, Z, RATE = range(7)  # the columns of a table of uses
 MAX_ROUNDS = 200
-USUAL_ROUNDS = 8
+USUAL_ROUNDS = 8  # more are needed where the sub-channels are alike
+FIRST_DOUBT = 0.01  # as a share of the rate
 EXACT_MIX = 1e-10  # as a share of the rate. A search that has a cutoff must tell which uses are in the mix
 
 
@@ -62,7 +63,7 @@ def relax(
     cell, found = cell_of(net), _cheapest_uses(net, region)
     uses = np.concatenate([uses[region.holds(uses)], found])
     bound, best_prices, mix_rate, shares = np.inf, prices, 0.0, np.zeros(len(uses))
-    doubt = gap  # how far the bound and the mix are apart
+    doubt = gap  # how far the bound is above the mix, once there is one
     for rounds in range(MAX_ROUNDS):
         prices = np.append(prices[:-1], max(prices[-1], gap / 10))  # free downlink power would make x huge
         tolerance = max(gap / 10, doubt / 20) / net.subchannels
@@ -73,13 +74,13 @@ def relax(
             break
 
         offers = [uses, found]
-        if rounds >= USUAL_ROUNDS:  # alike sub-channels all find the same use, so renew the mix's senders too
+        if rounds >= USUAL_ROUNDS:  # if all found the same use, each one's sender in the mix needs a new one too
             held = uses[rounded(_menu(uses), shares, prices)]
             senders = held[:, UL_USER, None] == np.arange(net.users)
             offers.append(best_uses(cell, prices, region.dl_allowed, senders, region.z_range, tolerance, held)[1])
         uses = np.concatenate(offers)
         uses = uses[uses[:, SUBCHANNEL].argsort(kind="stable")]
-        doubt = max(bound - mix_rate if rounds else bound / 100, gap)
+        doubt = max(bound - mix_rate if rounds else FIRST_DOUBT * bound, gap)
         accuracy = EXACT_MIX * bound if cutoff else max(gap / 4, doubt / 10)
         rate, prices, shares = best_mix(_menu(uses), prices, doubt, accuracy)
         mix_rate = max(mix_rate, rate)

@@ -3,7 +3,7 @@
 After an edit here, restart Python: a reload does not recompile.
 """
 
-from math import expm1, log, log1p, sqrt
+from math import exp, expm1, log, log1p, sqrt
 
 import numpy as np
 
@@ -63,6 +63,12 @@ def best_powers(
 
 
 @compiled
+def sinr_below(nats: float) -> float:
+    """An SINR that surely earns less than this, but only just."""
+    return (exp(nats) - 1 if nats > 1 else expm1(nats)) * BELOW_ROUNDING  # exp is quicker
+
+
+@compiled
 def may_add(needed: float, weight: float, sinr: float) -> bool:
     """Whether a link with this SINR may earn what is `needed`. Most cases are settled without a logarithm."""
     return not (weight * sinr < needed or weight * rate(sinr, 0.0) < needed)
@@ -114,35 +120,32 @@ def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints,
             top_ul_alone = max(top_ul_alone, ul_alone[j])
 
         # Lines 8-13. Pairs that cannot beat `best` are skipped, which changes no result.
-        nats_to_win, sinr_to_win, per_bs_noise = 0.0, 0.0, 1 / (1 + e[n] * x_cap)
-        k = choice[0]
-        if two_way and k >= 0 and full_duplex[k]:  # a likely winner, with which to skip more
+        k, per_bs_noise = choice[0], 1 / (1 + e[n] * x_cap)
+        if two_way and k >= 0 and full_duplex[k]:  # a likely winner: start from just below its value
             s = a[n, k] * x_cap / (1 + ue_beta[k] * ue_power[k] / ue_noise[n, k] * y_cap[k])
-            best = max(
-                best, (w[k] * rate(s, kappa) + v[k] * rate(ul_snr[k] * per_bs_noise, kappa)) * BELOW_ROUNDING
-            )
+            value = w[k] * rate(s, kappa) + v[k] * rate(ul_snr[k] * per_bs_noise, kappa)
+            best = max(best, value * BELOW_ROUNDING)
         for k in range(users if two_way else 0):
             if dl_alone[k] + top_ul_alone <= best:
                 continue
-            dl_snr, per_ue_noise = a[n, k] * x_cap, 1 / ue_noise[n, k]
+            dl_snr, per_ue_noise, sinr_to_win = a[n, k] * x_cap, 1 / ue_noise[n, k], sinr_below(best / w[k])
             for j in range(users):
                 if dl_alone[k] + ul_alone[j] <= best or (j == k and not full_duplex[k]):
                     continue
                 leak = (ue_beta[k] if j == k else cross_gain[n, k, j]) * ue_power[j]
-                s, t = dl_snr / (1 + leak * per_ue_noise * y_cap[j]), ul_snr[j] * per_bs_noise  # SINRs at the caps
+                # At the caps, the downlink's SINR is s = dl_snr / noise, and the uplink's is t.
+                noise, t = 1 + leak * per_ue_noise * y_cap[j], ul_snr[j] * per_bs_noise
                 if kappa == 0 and w[k] == v[j]:  # then no candidate is interior, and L is w log((1 + s) (1 + t))
-                    if nats_to_win != best / w[k]:
-                        nats_to_win, sinr_to_win = best / w[k], expm1(best / w[k]) * BELOW_ROUNDING
-                    if s + t + s * t < sinr_to_win:
+                    if dl_snr * (1 + t) + t * noise < sinr_to_win * noise:
                         continue
-                elif not may_gain(
-                    best - dl_alone[k], best - ul_alone[j], w[k], v[j], dl_snr, ul_snr[j], s * t, kappa
-                ):
-                    continue
+                else:
+                    over_dl, over_ul, product = best - dl_alone[k], best - ul_alone[j], dl_snr / noise * t
+                    if not may_gain(over_dl, over_ul, w[k], v[j], dl_snr, ul_snr[j], product, kappa):
+                        continue
                 c = leak / ue_noise[n, k]
                 value, x_pair, y_pair = best_powers(w[k], v[j], a[n, k], b[n, j], c, e[n], x_cap, y_cap[j], kappa)
                 if value > best:
-                    best, choice = value, (k, j, x_pair, y_pair)
+                    best, choice, sinr_to_win = value, (k, j, x_pair, y_pair), sinr_below(value / w[k])
 
         k, j, x[n], y[n] = choice  # lines 14-16
         if x[n] > 0:
