@@ -157,7 +157,7 @@ for _ in range(600):
         break
     time.sleep(0.1)
 else:
-    raise TimeoutError
+    pathlib.Path("../timed_out").touch()
 """
 
 
@@ -183,7 +183,7 @@ def test_two_figures_run_at_once_and_are_shown_in_turn(tmp_path, monkeypatch, ca
     printed = capsys.readouterr()
     assert printed.err.splitlines() == ["a has 2 cores", "a has 2 cores", "b has 2 cores", "c has 4 cores"]
     assert re.findall(r"(\w): 9 drops", printed.out) == re.findall(r"(\w)\.pdf", printed.out) == list("abc")
-    assert len(contents(tmp_path / "out")) == 12
+    assert len(contents(tmp_path / "out")) == 12 and not (tmp_path / "timed_out").exists()
 
 
 def test_a_figure_that_fails_ends_the_one_beside_it_and_those_after_it(tmp_path, monkeypatch, capsys):
@@ -191,7 +191,7 @@ def test_a_figure_that_fails_ends_the_one_beside_it_and_those_after_it(tmp_path,
         tmp_path, monkeypatch, a=[WAIT.format("a", "b"), "1 / 0"], b=[WAIT.format("b", "nobody")], c=[], d=[]
     )
     assert cli.main(["figures", "--out", str(tmp_path / "out")]) == 1
-    assert "a failed. ZeroDivisionError" in capsys.readouterr().err
+    assert "a failed. ZeroDivisionError" in capsys.readouterr().err and not (tmp_path / "timed_out").exists()
     assert not contents(tmp_path / "out") and not psutil.pid_exists(int((tmp_path / "b.pid").read_text()))
 
 

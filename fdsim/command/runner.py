@@ -1,6 +1,7 @@
 """Find the notebooks, and execute them with papermill in this interpreter."""
 
 import ast
+import asyncio
 import json
 import logging
 import os
@@ -126,12 +127,13 @@ def execute(
     class Kernel(AsyncKernelManager):
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             await super().start_kernel(**options | {"cwd": str(folder), "env": os.environ | (environment or {})})
+            if stop:
+                threading.Thread(target=self.end_after, args=[stop], daemon=True).start()
 
-        async def is_alive(self) -> bool:  # type: ignore[override]
-            """Asked every second while a cell runs."""
-            if stop and stop.is_set() and self.provisioner:
-                await self.provisioner.kill()
-            return await super().is_alive()
+        def end_after(self, event: threading.Event) -> None:
+            event.wait()
+            if self.has_kernel and self.provisioner:
+                asyncio.run(self.provisioner.terminate())  # with its workers
 
     contents = nbformat.read(notebook, 4)
     contents.cells = [cell for cell in contents.cells if solutions or not has_tag(cell, "solution")]
