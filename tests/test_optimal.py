@@ -37,6 +37,8 @@ SMALL = [random_network(seed, 1 + seed % 3, 1 + seed % 4) for seed in range(120)
     for place in (fdsim.INDOOR, fdsim.OUTDOOR)
     for subchannels, beta_db, drop in itertools.product((1, 3, 5), (-120, -90), range(4))
 ]
+# Here a trace of downlink in the mix must not count as a clash with the half-duplex user's uplink.
+SMALL += [two_users(fdsim.OUTDOOR, 5, -90).replace(dl_weight=(2 / 3, 1 / 3), ul_weight=(1 / 3, 2 / 3)).draw(1, 38)]
 SMALL += [impaired_network(seed, 1 + seed % 3, 1 + seed % 4) for seed in range(36)]
 
 

@@ -18,7 +18,7 @@ from .relaxation import RATE, SUBCHANNEL, Region, Relaxation, X, Y, Z, relax, ro
 
 MAX_ASSIGNMENTS = 1e7  # (K + 1)^(2N)
 ROUNDING_DC_STEPS = 20
-LEAST_SHARE = 1e-7  # an interior-point method gives every use some share
+LEAST_SHARE = 1e-7  # an interior-point method gives some share even to uses that are not in the mix
 
 
 def exhaustive(net: Network, rtol: float = 1e-3) -> Allocation:
@@ -49,6 +49,7 @@ def exhaustive(net: Network, rtol: float = 1e-3) -> Allocation:
         if node.bound <= best.value * margin:
             closed_bound = max(closed_bound, node.bound)
             continue
+        node.shares[node.shares < LEAST_SHARE] = 0
         merged = _merged_uses(net, node)
         tries = (polished(net, *start, ROUNDING_DC_STEPS) for start in (rounded_mix(node), merged))
         earlier, best = best, max(best, *tries, key=lambda plan: plan.value)
@@ -79,7 +80,7 @@ def _split(net: Network, region: Region, node: Relaxation, merged: Powers) -> It
     subchannel = node.uses[:, SUBCHANNEL].astype(int)
     mixed_rate = np.bincount(subchannel, node.shares * node.uses[:, RATE])
     n = np.argmax(mixed_rate - uses_of(net, *merged)[:, RATE])
-    mix = node.uses[(subchannel == n) & (node.shares > LEAST_SHARE)]
+    mix = node.uses[(subchannel == n) & (node.shares > 0)]
     receivers, senders = (np.unique(users[users >= 0]).astype(int) for users in mix[:, 1:X].T)
 
     for first_half in (True, False):
