@@ -111,9 +111,8 @@ def draw_figures(names: Sequence[str], changes: dict[str, Any], quick: bool, out
             Run(notebook, plans[notebook] | {"out_dir": str(staging.parent)}, {figure_files.HELD_IN: str(staging)})
             for notebook, staging in stagings.items()
         ]
-        are_ours = plans.keys() <= set(
-            runner.figure_notebooks().values()
-        )  # the user's may need each other's files
+        # The user's own notebooks may need each other's files.
+        are_ours = plans.keys() <= set(runner.figure_notebooks().values())
         stack.enter_context(started(runs, one_by_one=not are_ours))
         for run in runs:
             notebook, drops = run.notebook, run.parameters["drops"]
