@@ -119,3 +119,33 @@ def test_a_live_figure_keeps_nothing_of_its_earlier_pictures():
     last = picture(live, axes, nets[0])
     axes[0].figure.savefig(as_usual, format="png")
     assert np.abs(last - np.asarray(Image.open(as_usual).convert("RGB"))).max() <= 2
+
+
+EDITS_TO_LIVE_AXES = {
+    "ticks": lambda ax: ax.set_xticks([0.3]),
+    "their words": lambda ax: ax.xaxis.set_major_formatter("{x:.3f}"),
+    "their size": lambda ax: ax.tick_params(labelsize=14),
+    "minor ticks": lambda ax: (ax.minorticks_on(), ax.grid(True, "minor")),
+    "grid": lambda ax: ax.grid(False),
+    "background": lambda ax: ax.set_facecolor("yellow"),
+    "figure's background": lambda ax: ax.figure.set_facecolor("yellow"),
+    "one axis hidden": lambda ax: ax.xaxis.set_visible(False),
+    "frame hidden": lambda ax: ax.axis("off"),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS_TO_LIVE_AXES.values(), ids=EDITS_TO_LIVE_AXES)
+@plt.rc_context()
+def test_a_live_figure_shows_an_edit_to_axes_that_it_has_kept(edit):
+    plots.use_style()
+    live, axes = live_panels()
+
+    def pixels(png):
+        return np.asarray(Image.open(png).convert("RGB"), int)
+
+    *_, before = (pixels(io.BytesIO(live.png())) for _ in range(3))
+    edit(axes[0])
+    after = [pixels(io.BytesIO(live.png())) for _ in range(3)]
+    axes[0].figure.savefig(as_usual := io.BytesIO(), format="png")
+    assert np.abs(before - pixels(as_usual)).max() > 2
+    assert np.abs(after - pixels(as_usual)).max() <= 2
