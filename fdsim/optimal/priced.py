@@ -70,12 +70,8 @@ def _reassigned(net: Network, plan: Plan, relaxation: Relaxation, gap: float) ->
                 break
             if k == plan.dl_user[n] and j == plan.ul_user[n]:
                 continue
-            tried, dl_user, ul_user, power = (
-                links.copy(),
-                plan.dl_user.copy(),
-                plan.ul_user.copy(),
-                plan.power.copy(),
-            )
+            tried, power = links.copy(), plan.power.copy()
+            dl_user, ul_user = plan.dl_user.copy(), plan.ul_user.copy()
             tried[n], dl_user[n], ul_user[n], power[n] = link, k, j, powers
             power, values, _, prices = native_dc(
                 tried, ul_user, power, net.users, TRIAL_DC_STEPS, kappa=cell.kappa, near_prices=plan.prices

@@ -128,9 +128,8 @@ def plot_rates(net: Network, allocation: Allocation, ax: Axes | None = None) -> 
         heights = np.column_stack([rate, np.zeros(net.users)]).ravel()[:-1]
         ax.stairs(heights, edges, fill=True, color=colour, label=label)
     highest = max(rates.downlink.max(), rates.uplink.max()) or 1.0
-    ax.set_ylim(
-        0, MaxNLocator(3).tick_values(0, 1.02 * highest)[-1]
-    )  # a round number, which stays put under a slider
+    top = MaxNLocator(3).tick_values(0, 1.02 * highest)[-1]  # a round number, which stays put under a slider
+    ax.set_ylim(0, top)
     ax.set(xlim=(-0.7, net.users - 0.3), xlabel="User", ylabel="Total over sub-channels (bit/s/Hz)")
     whole_ticks(ax.xaxis)
     ax.legend(ncols=2, **ABOVE)

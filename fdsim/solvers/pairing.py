@@ -84,9 +84,8 @@ def may_gain(
     With distortion, that holds for a small product, and otherwise for the SINRs that distortion leaves.
     """
     ceiling = kappa if product * kappa * (1 + kappa) * max(w, v) > min(w, v) else 0.0
-    return may_add(over_dl, v, product / dl_snr + product * ceiling) or may_add(
-        over_ul, w, product / ul_snr + product * ceiling
-    )
+    ul_sinr, dl_sinr = product / dl_snr + product * ceiling, product / ul_snr + product * ceiling
+    return may_add(over_dl, v, ul_sinr) or may_add(over_ul, w, dl_sinr)
 
 
 @compiled
