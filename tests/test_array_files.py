@@ -1,4 +1,4 @@
-"""Networks in .npz and .mat files."""
+"""Networks in .npz, .mat and HDF5 files."""
 
 import io
 import pickle
@@ -42,11 +42,18 @@ def write_v73(path, variables):
         file.write(b"MATLAB 7.3 MAT-file".ljust(116) + bytes(8) + b"\x00\x02IM")
 
 
+def write_hdf5(path, variables):
+    with h5py.File(path, "w") as file:
+        file.update(variables)
+
+
 WRITERS = {
     "a.npz": lambda path, variables: np.savez(path, **variables),
     "v5.mat": savemat,
     "v7.mat": lambda path, variables: savemat(path, variables, do_compression=True),
     "v73.mat": write_v73,
+    "h5py.mat": write_hdf5,
+    "h5py.h5": write_hdf5,
 }
 
 
@@ -133,10 +140,37 @@ def test_a_wrong_variable_is_named(write, changes, message):
         fdsim.load_network(write(variables_of(random_network(4, 3, 2)) | changes))
 
 
-def test_a_misspelt_variable_is_not_dropped_in_silence(write):
-    path = write(variables_of(random_network(4, 3, 2), ["dl_weight"]) | {"dl_weights": [1, 2, 3]})
-    with pytest.warns(UserWarning, match="'dl_weights' is ignored"):
+@pytest.mark.parametrize(
+    ("field", "names"),
+    [
+        ("ul_gain", ["gain_ul", "gainUL", "ULgain", "uplink_gain", "gain_uplink_dB", "ul_gain_dB"]),
+        ("dl_weight", ["dl_weights", "weight_dl"]),
+        ("ue_beta", ["beta_ue", "ue_beta_db"]),
+    ],
+)
+def test_a_misspelt_variable_is_not_dropped_in_silence(write, field, names):
+    path = write(variables_of(random_network(4, 3, 2), [field]) | dict.fromkeys(names, 1))
+    with pytest.warns(UserWarning) as caught:
         fdsim.load_network(path)
+    expected = {f"the variable {name!r} is ignored; a Network's field is {field!r}" for name in names}
+    assert {str(warning.message) for warning in caught} == expected
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_rest_of_a_workspace_gets_no_warning(write):
+    net = random_network(4, 3, 2).replace(ul_gain=None, ue_beta=None)
+    others = ["K", "N", "beta_db", "tx_gain", "antenna_gain", "gain_lin", "gain_dl", "ul_power", "ul_rate", "seed"]
+    path = write(variables_of(net, ["ul_gain", "ue_beta"]) | dict.fromkeys(others, 1))
+    assert_same_network(fdsim.load_network(path), net)
+
+
+@pytest.mark.parametrize(
+    ("missing", "others"), [("gain", {}), ("gain", {"beta": 0}), ("cross_gain", {"gain": [[1]]})]
+)
+def test_a_file_with_other_names_is_told_to_rename_them(write, missing, others):
+    with pytest.raises(ValueError, match=f"no {missing}.* rename its variables, which are H") as caught:
+        fdsim.load_network(write({"H": np.ones((3, 2))} | others))
+    assert "struct" not in str(caught.value)
 
 
 @pytest.mark.parametrize("share", [0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99])
@@ -154,6 +188,7 @@ def test_a_truncated_file_is_refused(write, share):
         ("tests/stored/network.mat", "a.npz", "not a .npz file"),
         ("tests/stored/network.npz", "a.csv", "no header"),
         ("data/example_channels.csv", "a.mat", "not a .mat file"),
+        ("tests/stored/network.mat", "a.hdf5", "not a .hdf5 file"),
         ("data/example_channels.csv", "a.xlsx", "must end in"),
     ],
 )
@@ -166,6 +201,12 @@ def test_a_matlab_struct_gets_advice(tmp_path):
     savemat(tmp_path / "a.mat", {"net": variables_of(random_network(1, 2, 2))})
     with pytest.raises(ValueError, match="-struct"):
         fdsim.load_network(tmp_path / "a.mat")
+
+
+def test_variables_inside_an_hdf5_group_get_advice(tmp_path):
+    write_hdf5(tmp_path / "a.h5", {"net/gain": np.ones((2, 2))})
+    with pytest.raises(ValueError, match=r"net: an HDF5 group .*top level"):
+        fdsim.load_network(tmp_path / "a.h5")
 
 
 def test_nothing_is_unpickled(tmp_path, monkeypatch):
@@ -263,7 +304,10 @@ def test_a_version_73_file_that_is_open_elsewhere(tmp_path):
         assert_same_network(fdsim.load_network(path), net)
 
 
-def test_a_path_loss_under_gain_db_gets_a_warning(write):
-    path = write(variables_of(random_network(1, 3, 2), ["gain"]) | {"gain_db": np.full((3, 2), 92)})
-    with pytest.warns(UserWarning, match="gain_db is mostly above 0 dB.*is it a path loss"):
+@pytest.mark.parametrize("name", ["gain_db", "gain"])
+def test_a_path_loss_taken_for_a_gain_gets_a_warning(write, name):
+    path = write(
+        variables_of(fdsim.INDOOR.replace(users=3, subchannels=2).draw(1), ["gain"]) | {name: [[92] * 2] * 3}
+    )
+    with pytest.warns(UserWarning, match=f"^{name} is mostly above 0 dB.*is it a path loss"):
         fdsim.load_network(path)

@@ -59,6 +59,12 @@ def test_cross_links_may_come_by_keyword(load):
     assert load(TINY.replace("a,b,0,3\n", ""), cross_gain=np.ones((2, 2, 1))).cross_gain[0, 1, 0] == 1
 
 
+def with_row_names(delimiter):
+    """As R's write.table gives it: the header has no cell for them."""
+    header, *rows = CLEAN.splitlines()
+    return "\n".join([header, *(f'"{i}",{row}' for i, row in enumerate(rows, 1))]).replace(",", delimiter)
+
+
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 FORMS = {
     "semicolons and decimal commas": EUROPEAN,
@@ -97,6 +103,13 @@ FORMS = {
     ),
     "counted from 0": re.sub(r",(\d),", lambda match: f",{int(match[1]) - 1}.0,", CLEAN),
     "a typeset minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
+    "a row of units": CLEAN.replace("gain_db\n", "gain_db\n,,,dB\n") * 2,
+    "dB in the row of units alone": CLEAN.replace("gain_db\n", "gain\n-,-,index,[dB]\n"),
+    "R's write.csv": '"",' + with_row_names(","),
+    "R's write.table": with_row_names(" "),
+    "R's write.table, with tabs": with_row_names("\t"),
+    "R's write.table, with commas": with_row_names(","),
+    "a last column without a name": each_row(lambda row: [*row, "7"]).replace(",7", "", 1).replace(",", ";"),
     "pasted twice": CLEAN + CLEAN,
 }
 
@@ -113,6 +126,8 @@ def test_files_as_people_save_them(load, form):
         (re.sub("ue2,ue10,3,.*\n", "", CLEAN), "between ue10 and ue2 is missing on sub-channel 3"),
         (re.sub(".*,4,.*\n", "", CLEAN), "between bs and ue1 is missing on sub-channel 4"),
         (TINY + "bs,b,0,7\n", "lines 3 and 5 give conflicting gains from bs to b on sub-channel 0"),
+        (TINY.replace("gain", "gain,drop") + "bs,b,0,7,2\n", r"holds one drop.*\['drop'\]"),
+        (TINY.replace("gain\n", "gain\n-,-,-,x 1e-9\n"), "line 2: subchannel must be"),
         (CLEAN.replace("gain_db", "gain"), "line 2.*is this in dB"),
         (CLEAN.replace(".", ","), "line 2 has more cells than the header"),
         (CLEAN.replace("bs", "enb"), "must be called 'bs'"),
@@ -138,7 +153,15 @@ def test_a_fault_is_named(load, content, message):
         load(content)
 
 
-@pytest.mark.parametrize("content", [CLEAN.replace("-", ""), CLEAN.replace("gain_db", "path_loss_db")])
+def test_a_column_of_uplink_gains_is_not_dropped_in_silence(load):
+    with pytest.warns(UserWarning, match="'gain_ul' is ignored; give ul_gain in rows"):
+        load(TINY.replace("gain", "gain,gain_ul"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [CLEAN.replace("-", ""), CLEAN.replace("gain_db", "path_loss_db"), CLEAN.replace("-", "").replace("_db", "")],
+)
 def test_a_path_loss_taken_for_a_gain_gets_a_warning(load, content):
     with pytest.warns(UserWarning, match="is it a path loss"):
         load(content)

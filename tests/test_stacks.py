@@ -57,10 +57,64 @@ def test_noise_by_subchannel_may_hold_for_all_drops(axis, tmp_path):
     assert_same(fdsim.load_networks(tmp_path / "a.npz"), expected)
 
 
-def test_a_vector_that_fits_drops_and_subchannels_runs_over_the_drops_with_a_warning(tmp_path):
-    np.savez(tmp_path / "a.npz", **RADIO | gains_of(networks(4, 3, 4), 0) | {"bs_noise": [1, 2, 3, 4]})
-    with pytest.warns(UserWarning, match=r"bs_noise is read as running over the 4 drops.*shape \(4,\)"):
+@pytest.mark.parametrize("stated", [{}, {"drop_axis": 0}])
+def test_a_vector_that_fits_drops_and_subchannels_runs_over_the_drops_with_a_warning(stated, tmp_path):
+    np.savez(tmp_path / "a.npz", **RADIO | gains_of(networks(4, 3, 4), 0) | {"bs_noise": [1, 2, 3, 4]} | stated)
+    with pytest.warns(UserWarning, match=r"bs_noise is read as running over the 4 drops.*\(4,\).*\(4, 1, 1\)"):
         assert [net.bs_noise for net in fdsim.load_networks(tmp_path / "a.npz")] == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("name", ["ue_noise", "ue_power", "dl_weight"])
+def test_a_vector_that_fits_drops_and_users_runs_over_the_users_with_a_warning(name, tmp_path):
+    np.savez(tmp_path / "a.npz", **RADIO | gains_of(networks(3, 3, 4), 0) | {name: [1, 2, 3]})
+    with pytest.warns(UserWarning, match=f"{name} is read as running over the 3 users, not over the 3 drops"):
+        assert [getattr(net, name).tolist() for net in fdsim.load_networks(tmp_path / "a.npz", 0)] == [
+            [1, 2, 3]
+        ] * 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("axis", "shape"), [(0, (3, 1, 1)), (-1, (1, 1, 3))])
+def test_three_axes_or_equal_values_leave_no_doubt(axis, shape, tmp_path):
+    vectors = {"bs_noise": np.reshape([1, 2, 3], shape), "ue_beta": [5, 5, 5], "ue_power": [2, 2, 2]}
+    np.savez(tmp_path / "a.npz", **RADIO | gains_of(networks(3, 3, 3), axis) | vectors)
+    assert [net.bs_noise for net in fdsim.load_networks(tmp_path / "a.npz", axis)] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(("name", "shape"), [("beta", (4,)), ("bs_power", (8,)), ("ue_noise", (8, 4))])
+def test_drops_that_may_come_from_a_wrong_shape_get_a_warning(name, shape, tmp_path):
+    np.savez(tmp_path / "a.npz", **variables_of(random_network(0, 4, 8)) | {name: np.ones(shape)})
+    with pytest.warns(UserWarning, match=f"{name} made {shape[0]} drops with the same gains"):
+        assert len(fdsim.load_networks(tmp_path / "a.npz")) == shape[0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("axis", [None, 0, -1])
+def test_drops_may_share_their_gains(axis, tmp_path):
+    np.savez(tmp_path / "a.npz", **variables_of(net := random_network(0, 4, 8)) | {"beta": [1, 2, 3]})
+    assert_same(fdsim.load_networks(tmp_path / "a.npz", axis), [net.replace(beta=beta) for beta in (1, 2, 3)])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_last_axis_that_may_be_the_subchannels_gets_a_warning(tmp_path):
+    gains = gains_of(networks(4, 3, 1), -1)
+    np.savez(tmp_path / "a.npz", gain=gains["gain"], cross_gain=gains["cross_gain"][:, :, 0], **RADIO)
+    with pytest.warns(UserWarning, match=r"4 drops of one sub-channel.*shape \(3, 4\)"):
+        assert_same(fdsim.load_networks(tmp_path / "a.npz"), fdsim.load_networks(tmp_path / "a.npz", -1))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("axis", [0, -1])
+def test_with_a_given_axis_a_matrix_of_gains_is_drops_of_one_subchannel(axis, tmp_path):
+    nets = [fdsim.Network(gain=net.gain, cross_gain=net.cross_gain, **RADIO) for net in networks(5, 3, 1)]
+    np.savez(tmp_path / "a.npz", **{name: gains.squeeze() for name, gains in gains_of(nets, axis).items()})
+    assert_same(fdsim.load_networks(tmp_path / "a.npz", axis, **RADIO), nets)
+
+
+@pytest.mark.parametrize(("stated", "keywords"), [({"drop_axis": -1}, {}), ({}, {"bs_noise": np.ones(5)})])
+def test_one_drop_whose_last_axis_matlab_removed_is_known_by_other_signs(stated, keywords, tmp_path):
+    savemat(tmp_path / "a.mat", variables_of(net := random_network(0, 3, 5)) | stated)
+    assert_same(fdsim.load_networks(tmp_path / "a.mat", -1, **keywords), [net.replace(**keywords)])
 
 
 @pytest.mark.parametrize("name", ["networks.npz", "networks.mat", "networks_from_octave.mat"])
@@ -78,6 +132,7 @@ def test_users_count_from_1_for_matlab_and_the_file_says_so(tmp_path):
         assert (for_numpy["ul_user"].tolist(), for_numpy["dl_power"].tolist()) == ([[1, -1]] * 3, [[1.5, 0.5]] * 3)
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("axis", [0, -1])
 @pytest.mark.parametrize("size", [(5, 3, 4), (4, 3, 4), (5, 3, 1), (5, 1, 4)])

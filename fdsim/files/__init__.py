@@ -1,23 +1,22 @@
 """Networks from and to users' files. docs/formats.md describes the formats."""
 
 from collections.abc import Iterable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._support import checks
 from ..allocation import Allocation
-from ..network import FIELDS, Network, given_fields, require_network
-from .arrays import READERS, write_arrays
+from ..network import FIELDS, REQUIRED, Network, given_fields, require_network
+from .arrays import ARRAY_ENDINGS, write_arrays
 from .links import read_links
 from .stacks import read_stack, stacked
-from .variables import GAINS, as_linear, network_of
+from .variables import GAINS, as_linear, require_fields
 
 _TABLES = (".csv", ".tsv", ".txt")
 
 
 def load_network(path: str | Path, *, defaults: Mapping[str, Any] | None = None, **fields: Any) -> Network:
-    """Read a .npz, .mat or CSV file.
+    """Read a .npz, .mat, HDF5 or CSV file.
 
     Keywords supply `Network` fields that it lacks, or override its own. `defaults` never override the file.
     """
@@ -29,7 +28,7 @@ def load_networks(
 ) -> list[Network]:
     """Read a file of any number of drops. A variable without the drop axis, or a keyword, holds for them all.
 
-    `axis` is 0 if the drops come first and -1 if they come last. It is needed only where the shapes fit both.
+    `axis` is 0 if the drops come first and -1 if they come last. It is needed only where the shapes leave doubt.
     """
     if axis not in (None, 0, -1):
         raise ValueError(f"axis must be 0 if the drops come first, or -1 if they come last; got {axis!r}")
@@ -66,11 +65,12 @@ def _loaded(
     path = Path(path).expanduser()
     path.open("rb").close()  # a missing file is an OSError, whatever its format
     try:
-        if (ending := path.suffix.lower()) in READERS:
-            return read_stack(partial(READERS[ending], path), axis, defaults, fields, is_one_drop)
-        if ending in _TABLES:
-            variables = read_links(path, [name for name in GAINS if name not in fields])
-            return [network_of(defaults | as_linear(variables) | fields)]
-        raise ValueError(f"a network file must end in one of {', '.join([*READERS, *_TABLES])}")
+        if path.suffix.lower() in ARRAY_ENDINGS:
+            return read_stack(path, axis, defaults, fields, is_one_drop)
+        if path.suffix.lower() in _TABLES:
+            fields = defaults | as_linear(read_links(path, "cross_gain" not in fields)) | fields
+            require_fields(REQUIRED, fields, {})
+            return [Network(**fields)]
+        raise ValueError(f"a network file must end in one of {', '.join([*ARRAY_ENDINGS, *_TABLES])}")
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from None

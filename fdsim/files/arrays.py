@@ -1,7 +1,7 @@
-"""NumPy's and MATLAB's files. A reader looks at the declared shapes before it loads anything."""
+"""NumPy's, MATLAB's and HDF5 files. What a file declares can be listed without loading its data."""
 
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -14,142 +14,116 @@ from scipy import io, sparse
 
 from .._support import checks
 from .._support.writing import written_whole
-from .variables import Shapes, Variables
+from .variables import Declared, Listing, Variables
 
-Choice = Callable[[Shapes], list[str]]  # from all declared shapes to the names to load
-_NPZ = ".npz file"
-_MAT = ".mat file (in Octave, use save -v7)"
-_MATLAB_NUMBERS = {
-    "double",
-    "single",
-    "logical",
-    *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)),
-}
+ARRAY_ENDINGS = (".npz", ".mat", ".h5", ".hdf5")
+_INTEGERS = [f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)]
+_MATLAB_NUMBERS = {"double", "single", "logical", "sparse", *_INTEGERS}
 
 
-def read_npz(path: Path, choose: Choice) -> Variables:
-    shapes, dtypes = {}, {}
-    with _readable_as(_NPZ), zipfile.ZipFile(path) as archive:
-        for entry in archive.namelist():
-            if entry.endswith(".npy"):
-                with archive.open(entry) as file:
-                    is_first_version = npy.read_magic(file) == (1, 0)
-                    header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-                    shapes[entry[:-4]], _, dtypes[entry[:-4]] = header(file)
-    names = choose(shapes)
-    for name in names:
-        if dtypes[name].kind not in "biufc":
-            raise ValueError(f"{name} must hold numbers, not {dtypes[name]}; pickled objects are never loaded")
-    with _readable_as(_NPZ), np.load(path, allow_pickle=False) as archive:
-        return {name: archive[name] for name in names}
+def list_arrays(path: Path) -> Listing:
+    with _opened(path) as file:
+        if isinstance(file, h5py.File):
+            return {name: _hdf5_declared(item) for name, item in file.items() if item is not None}
+        if isinstance(file, zipfile.ZipFile):
+            return {entry[:-4]: _npy_declared(file, entry) for entry in file.namelist() if entry.endswith(".npy")}
+        return {name: Declared(shape, _matlab_content(kind)) for name, shape, kind in _mat_listing(file)}
 
 
-def read_mat(path: Path, choose: Choice) -> Variables:
-    if h5py.is_hdf5(path):
-        return _read_mat_v73(path, choose)
-    with _readable_as(_MAT):
-        listing = _mat_listing(path)
-    names = choose({name: shape for name, shape, _ in listing})
-    for name, _, matlab_class in listing:
-        if name in names and matlab_class != "sparse":
-            _require_numbers(name, matlab_class)
-    with _readable_as(_MAT):
-        found = io.loadmat(str(path), appendmat=False, variable_names=names)
-    return {name: found[name].toarray() if sparse.issparse(found[name]) else found[name] for name in names}
-
-
-def _mat_listing(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
-    """Each variable's name, shape and class, but for MATLAB's objects, such as strings, tables and dates."""
-    with suppress(TypeError):  # whosmat's complaint about an object
-        return io.whosmat(str(path), appendmat=False)
-    listing = []
-    with path.open("rb") as file:
-        for _, variable in io.matlab.varmats_from_mat(file):
-            with suppress(TypeError):
-                listing += io.whosmat(variable)
-    return listing
-
-
-def _read_mat_v73(path: Path, choose: Choice) -> Variables:
-    """HDF5 lists MATLAB's axes last first, so every array is transposed."""
-    with _opened_v73(path) as file:
-        shapes = {name: _matlab_shape(item) for name, item in file.items()}
-        classes = {name: _matlab_class(item) for name, item in file.items()}
-    names = choose(shapes)
-    for name in names:
-        _require_numbers(name, classes[name])
-    with _opened_v73(path) as file:
-        return {
-            name: _sparse_array(file[name]) if _is_sparse(file[name]) else _matlab_array(file[name]).T
-            for name in names
-        }
-
-
-@contextmanager
-def _opened_v73(path: Path) -> Iterator[Any]:
-    """Through Python's own file, so that HDF5 asks for no lock, which another program may hold."""
-    with _readable_as(_MAT), path.open("rb") as raw, h5py.File(raw) as file:
-        yield file
-
-
-def _is_sparse(item: Any) -> bool:
-    return "MATLAB_sparse" in getattr(item, "attrs", ())
-
-
-def _matlab_shape(item: Any) -> tuple[int, ...]:
-    if _is_sparse(item):
-        return int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
-    if getattr(item, "attrs", {}).get("MATLAB_empty"):
-        return (0,)
-    return (getattr(item, "shape", None) or ())[::-1]
-
-
-def _matlab_class(item: Any) -> str:
-    if not hasattr(item, "shape") and not _is_sparse(item):
-        return "struct"
-    matlab_class = item.attrs.get("MATLAB_class", "double")
-    return matlab_class.decode() if isinstance(matlab_class, bytes) else matlab_class
-
-
-def _sparse_array(group: Any) -> NDArray[Any]:
-    """Compressed columns. A matrix of zeros has neither `data` nor `ir`."""
-    shape = _matlab_shape(group)
-    if "data" not in group:
-        return np.zeros(shape)
-    checks.within_limit("an array", group.name, max(group["data"].size, group["ir"].size))
-    matrix = sparse.csc_array((_matlab_array(group["data"]), group["ir"][:], group["jc"][:]), shape)
-    matrix.check_format(full_check=True)
-    return matrix.toarray()
-
-
-def _matlab_array(dataset: Any) -> NDArray[Any]:
-    if dataset.attrs.get("MATLAB_empty"):  # the data are then its dimensions
-        return np.zeros(0)
-    array = np.asarray(dataset)
-    return array["real"] + 1j * array["imag"] if array.dtype.names else array
-
-
-def _require_numbers(name: str, matlab_class: str) -> None:
-    if matlab_class not in _MATLAB_NUMBERS:
-        raise ValueError(f"{name} must be an array of numbers, not a MATLAB {matlab_class}")
-
-
-@contextmanager
-def _readable_as(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # a damaged file makes these libraries raise a dozen kinds
-        raise ValueError(f"truncated, damaged or not a {kind}: {error}") from None
-
-
-READERS = {".npz": read_npz, ".mat": read_mat}
+def read_arrays(path: Path, names: list[str]) -> Variables:
+    with _opened(path) as file:
+        if isinstance(file, h5py.File):
+            return {name: _hdf5_array(file[name]) for name in names}
+        if isinstance(file, zipfile.ZipFile):
+            return {name: npy.read_array(file.open(f"{name}.npy"), allow_pickle=False) for name in names}
+        found = io.loadmat(file, variable_names=names)
+        return {name: found[name].toarray() if sparse.issparse(found[name]) else found[name] for name in names}
 
 
 def write_arrays(path: Path, variables: dict[str, Any]) -> None:
-    if path.suffix.lower() not in READERS:
+    if path.suffix.lower() not in (".npz", ".mat"):
         raise ValueError(f"{path}: a network is saved as .npz or .mat")
     with written_whole(path) as file:
         if path.suffix.lower() == ".npz":
             np.savez(file, **variables)
         else:
             io.savemat(file, variables, oned_as="column")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """A zip archive, an HDF5 file, or the bytes of a .mat file before version 7.3."""
+    ending = path.suffix.lower()
+    try:
+        with path.open("rb") as raw:  # given Python's own file, HDF5 asks for no lock, which another may hold
+            is_old_mat = ending == ".mat" and not h5py.is_hdf5(path)
+            with zipfile.ZipFile(raw) if ending == ".npz" else raw if is_old_mat else h5py.File(raw) as file:
+                yield file
+    except Exception as error:  # a damaged file makes these libraries raise a dozen kinds
+        advice = " (in Octave, use save -v7)" if ending == ".mat" else ""
+        raise ValueError(f"truncated, damaged or not a {ending} file{advice}: {error}") from None
+
+
+def _npy_declared(archive: zipfile.ZipFile, entry: str) -> Declared:
+    with archive.open(entry) as file:
+        header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = header(file)
+    return Declared(shape, _numpy_content(dtype))
+
+
+def _numpy_content(dtype: np.dtype[Any]) -> str:
+    if dtype.kind in "biufc":
+        return ""
+    return "objects (pickled objects are never loaded)" if dtype.hasobject else f"values of type {dtype}"
+
+
+def _matlab_content(matlab_class: str) -> str:
+    advice = " (save its fields with save(file, '-struct', 'net'))" if matlab_class == "struct" else ""
+    return "" if matlab_class in _MATLAB_NUMBERS else f"a MATLAB {matlab_class}{advice}"
+
+
+def _mat_listing(file: Any) -> list[tuple[str, tuple[int, ...], str]]:
+    """Each variable's name, shape and class, but for MATLAB's objects, such as strings, tables and dates."""
+    with suppress(TypeError):  # whosmat's complaint about an object
+        return io.whosmat(file)
+    listing = []
+    for _, variable in io.matlab.varmats_from_mat(file):
+        with suppress(TypeError):
+            listing += io.whosmat(variable)
+    return listing
+
+
+def _is_matlabs(item: Any) -> bool:
+    """Version 7.3 is HDF5 with the axes reversed. It has a header of 512 bytes, and a class on each variable."""
+    return "MATLAB_class" in item.attrs or item.file.userblock_size == 512
+
+
+def _hdf5_declared(item: Any) -> Declared:
+    content = _matlab_content(np.asarray(item.attrs.get("MATLAB_class", "double"), str).item())
+    if "MATLAB_sparse" in item.attrs:
+        return Declared((int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1), content)
+    if not isinstance(item, h5py.Dataset):
+        return Declared((), content or "an HDF5 group (only the top level of a file is read)")
+    if not item.size or item.attrs.get("MATLAB_empty"):  # MATLAB's data are then its dimensions
+        return Declared((0,), content)
+    content = content or ("" if item.dtype.names == ("real", "imag") else _numpy_content(item.dtype))
+    return Declared(item.shape[::-1] if _is_matlabs(item) else item.shape, content)
+
+
+def _hdf5_array(item: Any) -> NDArray[Any]:
+    if "MATLAB_sparse" in item.attrs:
+        return _sparse_array(item)
+    array = np.asarray(item)
+    array = array["real"] + 1j * array["imag"] if array.dtype.names else array
+    return array.T if _is_matlabs(item) else array
+
+
+def _sparse_array(group: Any) -> NDArray[Any]:
+    """Compressed columns. A matrix of zeros has neither `data` nor `ir`."""
+    shape = _hdf5_declared(group).shape
+    if "data" not in group:
+        return np.zeros(shape)
+    checks.within_limit("an array", group.name, max(group["data"].size, group["ir"].size))
+    matrix = sparse.csc_array((_hdf5_array(group["data"]), group["ir"][:], group["jc"][:]), shape)
+    matrix.check_format(full_check=True)
+    return matrix.toarray()

@@ -3,25 +3,29 @@
 import itertools
 import math
 import re
-from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
+from .._support import checks
 from ..network import check_network_size
 from .text_table import TextTable
-from .variables import Variables
+from .variables import Variables, field_meant_by, letters, warn_of_path_loss
 
 BASE_STATION = "bs"
 Links = dict[tuple[str, str, int], tuple[float, int]]  # (tx, rx, sub-channel): (value, line)
 
 
-def read_links(path: Path, wanted: Collection[str]) -> Variables:
+def read_links(path: Path, with_cross_gain: bool) -> Variables:
     """`gain`, `cross_gain` and, unless it equals `gain`, `ul_gain`; with `_db` added if the table is in dB."""
     table = TextTable(
         path, [["tx"], ["rx"], ["subchannel"], ["gain", "gain_db", "path_loss_db"]], {"path_loss_db"}
     )
-    links, spelling = _links(table)
+    for name in table.ignored:
+        if field_meant_by(name) == "ul_gain":
+            checks.warn(f"the column {name!r} is ignored; give ul_gain in rows from each user to {BASE_STATION}")
+    in_db = table.names[-1].endswith("_db") or letters(table.unit) == "db"
+    links, spelling = _links(table, in_db)
     if spelling.pop(BASE_STATION, None) is None or not links:
         raise ValueError(f"no link to or from the base station, which must be called {BASE_STATION!r}")
     users = sorted(spelling, key=_natural_order)
@@ -45,14 +49,15 @@ def read_links(path: Path, wanted: Collection[str]) -> Variables:
     }
     if np.array_equal(gains["gain"], gains["ul_gain"]):
         del gains["ul_gain"]
-    if "cross_gain" in wanted:
+    if with_cross_gain:
         cross = [value(tx, rx, n) for rx, tx, n in itertools.product(users, users, subchannels)]
         gains["cross_gain"] = np.reshape(cross, (len(users), len(users), -1))
-    unit = "_db" if table.names[-1].endswith("_db") else ""
-    return {name + unit: array for name, array in gains.items()}
+    if not in_db:
+        warn_of_path_loss("gain", gains["gain"])
+    return {f"{name}_db" if in_db else name: array for name, array in gains.items()}
 
 
-def _links(table: TextTable) -> tuple[Links, dict[str, str]]:
+def _links(table: TextTable, in_db: bool) -> tuple[Links, dict[str, str]]:
     """The rows, with labels in lower case, and how the file spells each label."""
     links: Links = {}
     spelling: dict[str, str] = {}
@@ -67,12 +72,13 @@ def _links(table: TextTable) -> tuple[Links, dict[str, str]]:
         value = table.number(text, line) * (-1 if table.names[-1] == "path_loss_db" else 1)
         if not value < math.inf:
             raise ValueError(f"line {line}: a gain must be finite; got {text}")
-        if value < 0 and table.names[-1] == "gain":
+        if value < 0 and not in_db:
             raise ValueError(f"line {line}: the gain {text} is negative: is this in dB? Name the column gain_db")
         earlier_value, earlier_line = links.setdefault((sender, receiver, n), (value, line))
         if earlier_value != value:
             raise ValueError(
                 f"lines {earlier_line} and {line} give conflicting gains from {tx} to {rx} on sub-channel {n}"
+                + (f". A table holds one drop, and ignores the columns {table.ignored}" if table.ignored else "")
             )
     return links, spelling
 

@@ -1,20 +1,22 @@
 """Many drops in one set of arrays, stacked along the first axis or the last."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support import checks
 from ..allocation import Allocation, check_size
-from ..network import FIELDS, PER_USER, Network, given_fields, shapes_of
-from .arrays import Choice
-from .variables import GAINS, Shape, Shapes, Variables, as_linear, names_to_read, network_of
+from ..network import FIELDS, PER_USER, REQUIRED, Network, given_fields, shapes_of
+from .arrays import list_arrays, read_arrays
+from .variables import GAINS, Shape, Shapes, as_linear, names_to_read, require_fields, warn_of_path_loss
 
 Fields = dict[str, Any]
 AXIS_VARIABLE = "drop_axis"  # in the files that `save_networks` writes
 MAX_DROPS = 1_000_000
+_MAX_REAL_NOISE = 1e-6  # W; with more noise, the gains are taken to be normalised and may be large
 _ALLOCATION_FIELDS = ("dl_user", "ul_user", "dl_power", "ul_power")
 
 
@@ -27,45 +29,45 @@ class Stacking(NamedTuple):
     shapes: Shapes  # of each field in one drop
 
 
-def read_stack(
-    read: Callable[[Choice], Variables], axis: int | None, defaults: Fields, keywords: Fields, is_one_drop: bool
-) -> list[Network]:
-    """The networks of the file that `read` reads. Its shapes are judged before its arrays are loaded."""
-    stated = read(lambda shapes: [AXIS_VARIABLE] if shapes.get(AXIS_VARIABLE) in ((), (1, 1)) else [])
-    if axis is None:
-        axis = next((axis for axis in (0, -1) if stated.get(AXIS_VARIABLE) == axis), None)
-    stackings: list[Stacking] = []
+def read_stack(path: Path, axis: int | None, defaults: Fields, keywords: Fields, one_drop: bool) -> list[Network]:
+    """The networks of an array file. Its shapes are judged before its arrays are loaded."""
+    listing = list_arrays(path)
+    names = names_to_read(listing, [name for name in FIELDS if name not in keywords])
+    shapes = {name.removesuffix("_db"): listing[name].shape for name in names}
+    given = {name: value for name, value in defaults.items() if name not in shapes} | keywords
+    require_fields(["gain"], [*shapes, *given], listing)
+    shapes["gain"] = np.shape(given["gain"]) if "gain" in given else shapes["gain"]
+    if listing.get(AXIS_VARIABLE) in (((), ""), ((1, 1), "")):
+        stated = read_arrays(path, [AXIS_VARIABLE])[AXIS_VARIABLE]
+        axis = next((end for end in (0, -1) if stated == end), None) if axis is None else axis
+    elif axis is not None:
+        shapes["gain"] = _gain_shape_with_drops(shapes, axis, given)
+    stacking = _stacking(shapes, axis, one_drop)
 
-    def choose(shapes: Shapes) -> list[str]:
-        names = names_to_read(shapes, [name for name in FIELDS if name not in keywords])
-        declared = {name.removesuffix("_db"): shapes[name] for name in names if math.prod(shapes[name])}
-        if "gain" in keywords:
-            declared["gain"] = np.shape(keywords["gain"])
-        stackings.append(_stacking(declared, axis, is_one_drop))
-        return names
-
-    arrays, stacking = as_linear(read(choose)), stackings[0]
-    if not stated:
-        _warn_of_other_readings(stacking)
-    fields = defaults | {name: _shaped(name, array, stacking) for name, array in arrays.items()}
+    arrays = as_linear(read_arrays(path, names))
+    require_fields(REQUIRED, [*arrays, *given], listing)
+    fields = {name: _shaped(name, array, stacking) for name, array in arrays.items()}
     networks: list[Network] = []
     for drop in range(stacking.drops):
-        own = {name: fields[name][drop] for name in stacking.stacked}
+        own = {name: array[drop] for name, array in fields.items() if name in stacking.stacked}
         try:  # `replace` shares the memory of what the drops have in common
-            networks.append(networks[0].replace(**own) if networks else network_of(fields | own | keywords))
+            networks.append(networks[0].replace(**own) if networks else Network(**fields | own | given))
         except (ValueError, TypeError) as error:
             raise ValueError(f"drop {drop}: {error}" if stacking.stacked else error) from None
+    _warn_of_other_readings(arrays, stacking, is_axis_known=axis is not None)
+    for name in names:
+        if name in GAINS and np.max(networks[0].bs_noise) < _MAX_REAL_NOISE:
+            warn_of_path_loss(name, arrays[name])
     return networks
 
 
 def _stacking(shapes: Shapes, axis: int | None, is_one_drop: bool) -> Stacking:
-    if "gain" not in shapes:
-        raise ValueError("no gain in the file; pass it as a keyword, gain=...")
     shapes = {**shapes, "gain": _gain_shape(shapes)}
     found = [stacking for end in (0, -1) if axis in (None, end) and (stacking := _stacking_along(end, shapes))]
     if is_one_drop and not any(stacking.drops == 1 for stacking in found):
         if len(shapes["gain"]) == 3:
             raise ValueError(f"gain has shape {shapes['gain']}. For a file of many drops, use load_networks")
+        _check_size(1, *(*shapes["gain"], 1, 1)[:2])
         as_found = {name: shape if name in GAINS else _squeezed(shape) for name, shape in shapes.items()}
         return Stacking(0, 1, 0, 0, frozenset(), as_found)  # the Network then names the field that does not fit
     listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if math.prod(shape) > 1)
@@ -96,6 +98,17 @@ def _gain_shape(shapes: Shapes) -> Shape:
     return implied if _squeezed(gain) == _squeezed(implied) else gain
 
 
+def _gain_shape_with_drops(shapes: Shapes, axis: int, given: Fields) -> Shape:
+    """The caller named an axis of drops. If nothing else has it, a matrix of gains does, on one sub-channel."""
+    gain = shapes["gain"]
+    if len(gain) != 2 or ((plain := _stacking_along(axis, shapes)) and plain.drops > 1):
+        return gain
+    longer = (*gain, 1) if axis == 0 else (gain[0], 1, gain[1])
+    found = _stacking_along(axis, {**shapes, "gain": longer})
+    fits = found and all(np.shape(given[name]) in [(), *shapes_of(name, found.users, 1)] for name in given)
+    return longer if fits else gain
+
+
 def _stacking_along(axis: int, shapes: Shapes) -> Stacking | None:
     """Axes of length 1 are overlooked, since MATLAB adds and drops them."""
     gain = shapes["gain"]
@@ -124,16 +137,45 @@ def _readings(name: str, shape: Shape, axis: int, users: int, subchannels: int) 
     return readings
 
 
-def _warn_of_other_readings(stacking: Stacking) -> None:
-    """With as many drops as sub-channels, say, a vector of noise may run along either."""
-    for name in sorted(stacking.stacked):
-        single = stacking.shapes[name]
-        found = (stacking.drops, *single) if stacking.axis == 0 else (*single, stacking.drops)
-        if other := _readings(name, found, stacking.axis, stacking.users, stacking.subchannels).get(1):
+def _warn_of_other_readings(arrays: Fields, stacking: Stacking, is_axis_known: bool) -> None:
+    axis, drops, users, subchannels, stacked, shapes = stacking
+    if stacked and stacked.isdisjoint(GAINS) and drops in (users, subchannels):
+        checks.warn(
+            f"{' and '.join(sorted(stacked))} made {drops} drops with the same gains, for {users} users on "
+            f"{subchannels} sub-channels. If the file is one drop, that is the wrong shape, or transposed. "
+            "Otherwise, give gain the axis of the drops too"
+        )
+        return  # any other doubt follows from this one
+    cross_shape = arrays["cross_gain"].shape if "cross_gain" in stacked else None
+    if not is_axis_known and axis == -1 and cross_shape == (users, users, drops):
+        checks.warn(
+            f"the file is read as {drops} drops of one sub-channel; if so, say axis=-1. "
+            f"One drop of {drops} sub-channels has a gain of shape {users, drops}"
+        )
+    for name, array in arrays.items():
+        if name in stacked and _may_be_shared(name, array, axis, users, subchannels):
             checks.warn(
-                f"{name} is read as running over the {stacking.drops} drops. If it is one array of shape "
-                f"{other} for them all, pass it as a keyword, or repeat it along the axis of the drops"
+                f"{name} is read as running over the {drops} drops. If it is one array of shape "
+                f"{_squeezed(array.shape)} for them all, pass it as a keyword, or repeat it along the axis of the "
+                f"drops. If not, give it the shape {_with_three_axes(_squeezed(array.shape), axis)}"
             )
+        elif name in PER_USER and _squeezed(array.shape) == shapes[name] == (drops,) and array.min() < array.max():
+            checks.warn(
+                f"{name} is read as running over the {users} users, not over the {drops} drops. "
+                f"To leave no doubt, give it the shape {users, drops}, with both axes, or pass it as a keyword"
+            )
+
+
+def _may_be_shared(name: str, array: Any, axis: int, users: int, subchannels: int) -> bool:
+    """Whether an array over the drops also fits one drop, as a vector of noise at D = N, with other numbers."""
+    if array.ndim > 2 or 1 not in _readings(name, array.shape, axis, users, subchannels):
+        return False
+    return array.size > 1 and any(np.diff(array.squeeze(), axis=end).any() for end in (axis, -1))
+
+
+def _with_three_axes(shape: Shape, axis: int) -> Shape:
+    """(D, 1, 1) or (D, K, 1) with the drops first, and (1, 1, D) or (K, 1, D) with the drops last."""
+    return (*shape, 1, 1)[:3] if axis == 0 else (math.prod(shape[:-1]), 1, shape[-1])
 
 
 def _squeezed(shape: Shape) -> Shape:
@@ -159,7 +201,9 @@ def stacked(networks: Iterable[Network], allocations: Iterable[Allocation] | Non
             )
         # If some networks have a field in its longer shape, all get that. Shapes differ in their last axis.
         longest = np.broadcast_arrays(*map(np.transpose, values))
-        variables[name] = np.stack([value.T for value in longest], axis)
+        variables[name] = array = np.stack([value.T for value in longest], axis)
+        if len(networks) > 1 and _may_be_shared(name, array, axis, *networks[0].gain.shape):
+            variables[name] = array.reshape(_with_three_axes(array.shape, axis))
 
     first_user = int(for_matlab)
     if allocations is not None:

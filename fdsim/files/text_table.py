@@ -9,6 +9,8 @@ from pathlib import Path
 
 from charset_normalizer import from_bytes
 
+from .variables import letters
+
 ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 MAX_TITLE_LINES = 200
 DELIMITERS = ",;\t| "
@@ -19,19 +21,20 @@ _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(\d+[.,]?\d*(e[-+]?\d+)?|inf)", re.IGN
 class TextTable:
     """The table whose header has one name from each of `columns`, in any order and letter case.
 
+    The last two columns hold a whole number and a number.
     A name in `last_resorts` counts only if the header has no other for its column.
     """
 
     def __init__(self, path: Path, columns: Sequence[Sequence[str]], last_resorts: Collection[str] = ()) -> None:
         self._lines = re.findall(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+", _decoded(path.read_bytes()))
         self._decimal_mark = ""
-        spellings = {_letters(name): name for choices in columns for name in choices}
+        spellings = {letters(name): name for choices in columns for name in choices}
         # A comment may name the columns too, so it is the header only where no other line is.
         starts = sorted(range(min(len(self._lines), MAX_TITLE_LINES)), key=lambda i: _is_marked(self._lines[i]))
         for self._start, self._delimiter in itertools.product(starts, DELIMITERS):
             self._header = _split(self._lines[self._start], self._delimiter)
             found = [
-                [name for name in map(spellings.get, map(_letters, self._header)) if name in choices]
+                [name for name in map(spellings.get, map(letters, self._header)) if name in choices]
                 for choices in columns
             ]
             if all(found):
@@ -48,7 +51,25 @@ class TextTable:
         if _is_marked(self._lines[self._start]):
             self._fit_comment_to_rows()
         self.names = [str(names[0]) for names in found]
-        self._indices = [[*map(_letters, self._header)].index(_letters(name)) for name in self.names]
+        self._indices = [[*map(letters, self._header)].index(letters(name)) for name in self.names]
+        self._width = len(self._header)
+        self.ignored = [name for i, name in enumerate(self._header) if name and i not in self._indices]
+        first_rows = [cells for _, cells in itertools.islice(self._records(), MAX_TITLE_LINES)] or [[]]
+        if self._has_row_names(first_rows):
+            self._width, self._indices = self._width + 1, [i + 1 for i in self._indices]
+        # A first row without a digit in the columns of numbers gives the units.
+        *_, count, value = self._chosen(first_rows[0])
+        self._units = [] if re.search(r"\d", count + value) else first_rows[0]
+        self.unit = value if self._units else ""
+
+    def _has_row_names(self, rows: list[list[str]]) -> bool:
+        """R's write.table starts each row with a name of its own, for which the header has no cell."""
+        *_, count, value = self._chosen(rows[0][1:])
+        row_names = {row[0] for row in rows if len(row) == self._width + 1}
+        return len(row_names) == len(rows) and count.isdigit() and bool(_NUMBER.fullmatch(value))
+
+    def _chosen(self, cells: list[str]) -> list[str]:
+        return [cells[i] if i < len(cells) else "" for i in self._indices]
 
     def _fit_comment_to_rows(self) -> None:
         """numpy.savetxt puts "# " before the header, and does not give it the rows' delimiter."""
@@ -62,12 +83,11 @@ class TextTable:
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each data row's line number, and its cells in the order of `columns`."""
         for line, cells in self._records():
-            if not any(cells) or cells == self._header:
+            if cells == self._units:
                 continue
-            if self._delimiter in ", " and any(cells[len(self._header) :]):
+            if self._delimiter in ", " and any(cells[self._width :]):
                 raise ValueError(f"line {line} has more cells than the header. With decimal commas, separate by ;")
-            chosen = [cells[i] if i < len(cells) else "" for i in self._indices]
-            if not all(chosen):
+            if not all(chosen := self._chosen(cells)):
                 raise ValueError(f"line {line} has no {self.names[chosen.index('')]}")
             yield line, chosen
 
@@ -102,7 +122,8 @@ class TextTable:
                 raise unclosed from None
             if any(_END in cell or self._holds_a_row(cell) for cell in cells):
                 raise unclosed
-            yield line, cells
+            if any(cells) and cells != self._header:
+                yield line, cells
 
     def _marked_labels(self) -> set[str]:
         """A line that starts "#1" is no comment if other rows have a node of that name."""
@@ -132,10 +153,6 @@ def _split(line: str, delimiter: str) -> list[str]:
         return _cells([line], delimiter)
     except csv.Error:
         return []
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def _decoded(data: bytes) -> str:
