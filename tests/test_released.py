@@ -67,19 +67,20 @@ def test_a_pickled_deployment_area_and_traffic_load():
         assert_same_network(one, other, rtol=1e-12)
 
 
-@pytest.mark.parametrize(("name", "more"), [("full_buffer", {}), ("schedule", {"traffic": TRAFFIC, "drops": 2})])
-def test_a_pickled_schedule_of_many_cells_loads_and_has_todays_numbers(name, more):
-    frame, then = [fdsim.allocate, fdsim.SCHEMES["HD-U"]], unpickled(name, "5c62039")
-    today = fdsim.schedule(DEPLOYMENT, frame, 6, 2, 1, 4, min_rate={"downlink": 9}, **more)
-    for table in ("frame", "missed", "files") if more else ("frame", "missed"):
+def test_a_pickled_schedule_of_many_cells_loads_and_has_todays_numbers():
+    frame, then = [fdsim.allocate, fdsim.SCHEMES["HD-U"]], unpickled("full_buffer", "5c62039")
+    today = fdsim.schedule(DEPLOYMENT, frame, 6, 2, 1, 4, min_rate={"downlink": 9})
+    for table in ("frame", "missed"):
         pd.testing.assert_frame_equal(getattr(then, table), getattr(today, table), rtol=1e-9)
     assert repr(then) == repr(today)
 
 
-def test_a_pickled_schedule_with_files_keeps_its_statistics():
+def test_a_pickled_schedule_with_files_keeps_its_statistics_and_the_seed_its_arrivals():
     expected, then = pd.read_csv(STORED / "schedule_5c62039.csv", index_col=0), unpickled("schedule", "5c62039")
     pd.testing.assert_frame_equal(then.by_drop().iloc[:, :7], expected)
     assert then.summary().loc["delay_ms", "mean"] == pytest.approx(expected.delay_ms.mean())
+    today = fdsim.schedule(DEPLOYMENT, fdsim.allocate, 6, 2, 1, traffic=TRAFFIC, drops=2)
+    pd.testing.assert_frame_equal(then.files.loc[:, :"arrival_ms"], today.files.loc[:, :"arrival_ms"])
 
 
 def test_pickled_results_with_metrics_load():
@@ -156,11 +157,23 @@ def test_a_store_of_the_second_release_opens_whole_and_resumes(tmp_path):
     )
 
 
+FRAMES = {"FD-FD": fdsim.allocate, "TDD": fdsim.tdd(fdsim.allocate)}
+
+
 def test_a_store_of_a_simulation_opens_whole_and_resumes(tmp_path):
+    run, over = fdsim.Simulation(DEPLOYMENT, slots=6, warm_up=2), {"wall_loss_db": [0, 20]}
+    options = {"drops": 3, "seed": 2, "metrics": ["edge"]}
+    assert_opens_whole_and_resumes("store_v2_full_buffer", tmp_path, run, FRAMES, over, **options)
+
+
+def test_a_store_whose_queues_were_served_in_whole_slots_opens_but_takes_none_of_todays_delays(tmp_path):
+    store = shutil.copytree(STORED / "store_v2_simulation", tmp_path / "store")
+    then, expected = fdsim.load_results(store), pd.read_csv(STORED / "store_v2_simulation.csv")
+    pd.testing.assert_frame_equal(then.frame, expected)
+    assert then.summary("delay_ms")["mean"][0] == pytest.approx(expected.delay_ms[[0, 2]].mean())
     run = fdsim.Simulation(DEPLOYMENT, slots=6, warm_up=2, traffic=TRAFFIC, min_rate={"downlink": 9})
-    schemes, over = {"FD-FD": fdsim.allocate, "TDD": fdsim.tdd(fdsim.allocate)}, {"wall_loss_db": [0, 20]}
-    options = {"drops": 3, "seed": 2, "metrics": ["edge", "delay_ms"]}
-    assert_opens_whole_and_resumes("store_v2_simulation", tmp_path, run, schemes, over, **options)
+    with pytest.raises(ValueError, match="holds another sweep"):
+        fdsim.sweep(run, FRAMES, {"wall_loss_db": [0, 20]}, 3, 2, store=store, metrics=["edge", "delay_ms"])
 
 
 def test_a_format_1_store_refuses_an_edited_scheme_or_network(tmp_path):

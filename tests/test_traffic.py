@@ -1,4 +1,4 @@
-"""Files in queues."""
+"""Files in queues, and what their users are owed."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ import fdsim
 from fdsim import OUTDOOR, SCHEMES, Deployment, Traffic
 
 SMALL = OUTDOOR.replace(users=3, subchannels=4)
+CELL = fdsim.INDOOR.replace(users=8, subchannels=16, subchannel_khz=600, evm=0.035, beta_db=-110)
 BITS_PER_RATE = 150  # that 1 bit/s/Hz carries on 150 kHz in 1 ms
 
 
@@ -67,10 +68,67 @@ def test_an_empty_queue_gets_no_weight_and_causes_no_interference():
     assert np.all(seen[-1].ue_noise[:, :2] > noise_w) and np.all(seen[-1].ue_noise[:, 2:] == noise_w)
 
 
+@pytest.mark.parametrize(("scheme", "delay_ms"), [(fdsim.tdd(fdsim.allocate), 2.0), (fdsim.allocate, 1.5)])
+def test_small_files_wait_only_for_a_slot_of_their_direction(scheme, delay_ms):
+    """Half a slot until the next one starts and one to send in; under TDD, half of them wait one more."""
+    run = fdsim.schedule(CELL, scheme, 200, seed=1, traffic=Traffic(2, 2, file_kb=1.5))
+    assert run.files.delay_ms.mean() == pytest.approx(delay_ms, rel=0.05)
+
+
+def test_a_queue_that_has_emptied_stops_interfering_at_the_next_symbol():
+    heard = {}
+    for file_kb in (1e-3, 1e3):  # sent within a symbol, or never
+        seen = []
+
+        def downlink(net, seen=seen):
+            seen.append(net)
+            return fdsim.Allocation.from_users(net, [0] * 4, [-1] * 4)
+
+        traffic = Traffic([400 * file_kb, 0, 0], 0, file_kb)  # 50 files in a slot
+        where = Deployment(SMALL.replace(fading="none", subchannel_khz=1e3), wall_loss_db=30)
+        fdsim.schedule(where, downlink, 3, traffic=traffic)
+        heard[file_kb] = seen[-1].bs_noise - where.scenario.draw(0).bs_noise
+    np.testing.assert_allclose(heard[1e-3], heard[1e3] / 14)
+
+
 def test_no_traffic_gives_empty_tables_and_no_error():
     run = fdsim.schedule(SMALL, fdsim.allocate, 5, traffic=Traffic(0, 0, 1), drops=2, min_rate=1)
     assert run.files.empty and run.missed.empty and "0 of 0 files" in repr(run)
     assert run.summary().loc["total", "mean"] == 0 and run.summary().loc["delay_ms", "drops"] == 0
+
+
+def test_nobody_is_owed_more_than_arrived():
+    frame, traffic = fdsim.tdd(fdsim.allocate, 3, 1), Traffic(0.05, 0.05, 0.2)
+    for warm_up in (0, 41):
+        assert fdsim.schedule(CELL, frame, 101, 1, warm_up=warm_up, traffic=traffic, min_rate=5).missed.empty
+    unserved = fdsim.schedule(CELL, SCHEMES["HD-D"], 300, 1, traffic=traffic, min_rate=5)
+    arrived = unserved.files.query("direction == 'uplink' and arrival_ms < 299").groupby("user").size()
+    assert set(unserved.missed.direction) == {"uplink"}
+    np.testing.assert_allclose(unserved.missed.min_rate * 300 * 600, arrived * 1600)
+
+
+@pytest.mark.parametrize("hopeless", [100, 200, 1e4])
+def test_a_hopeless_guarantee_costs_the_others_little(hopeless):
+    outdoor = OUTDOOR.replace(users=8, subchannels=16, subchannel_khz=600, evm=0.035, beta_db=-130)
+    plain, run = (
+        fdsim.schedule(outdoor, fdsim.allocate, 500, 1, min_rate={"downlink": [3, 3, 3, asked, 3, 3, 3, 3]})
+        for asked in (3, hopeless)
+    )
+    assert run.missed.user.tolist() == [3]
+    assert (run.mean_rates() > 0.85 * plain.mean_rates()).all(axis=None)
+
+
+def test_a_long_wait_for_a_turn_is_not_taken_for_a_hopeless_guarantee():
+    crowded = OUTDOOR.replace(users=60, subchannels=2, subchannel_khz=600, evm=0.035, beta_db=-130)
+    assert fdsim.schedule(crowded, fdsim.allocate, 1000, 1, min_rate={"downlink": 0.2}).missed.empty
+
+
+@pytest.mark.parametrize("shape", [(1, 3), (2, 1), (3,), (1, 1), (1,), ()])
+def test_a_policys_answer_may_have_any_shape_that_broadcasts(shape):
+    runs = [
+        fdsim.schedule(SMALL, fdsim.allocate, 2, weights=lambda a, b, s=s: np.ones(s)) for s in (shape, (2, 3))
+    ]
+    assert runs[0].frame.equals(runs[1].frame)
 
 
 @pytest.mark.parametrize(

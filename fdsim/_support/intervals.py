@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
@@ -20,6 +21,14 @@ def mean_interval(samples: ArrayLike) -> dict[str, Any]:
     if drops > 1:
         half_width = stdtrit(drops - 1, 0.975) * samples.std(axis=0, ddof=1).ravel() / np.sqrt(drops)
     return {"mean": mean, "low": mean - half_width, "high": mean + half_width, "drops": drops}
+
+
+def mean_interval_of_known(samples: ArrayLike) -> dict[str, Any]:
+    """As `mean_interval`, but each mean leaves out the drops that have no number for it."""
+    samples = np.asarray(samples, float)
+    mean, error, drops = pd.DataFrame(samples.reshape(len(samples), -1)).agg(["mean", "sem", "count"]).to_numpy()
+    half_width = stdtrit(drops - 1, 0.975) * error
+    return {"mean": mean, "low": mean - half_width, "high": mean + half_width, "drops": drops.astype(int)}
 
 
 def mean_over_users(values: Floats) -> Floats:

@@ -26,6 +26,8 @@ TRAFFIC_TITLES = {
     "uplink_delay_ms": "Delay of finished uplink files (ms)",
     "unfinished_share": "Share of files unfinished",
     "throughput_mbps": "User-perceived throughput (Mbit/s)",
+    "downlink_overloaded": "Share of drops with an overloaded downlink",
+    "uplink_overloaded": "Share of drops with an overloaded uplink",
 }
 SCHEDULE_TITLES = TRAFFIC_TITLES | {
     "downlink": "Mean user's downlink,\ntotal over sub-channels (bit/s/Hz)",

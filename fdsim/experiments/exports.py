@@ -85,6 +85,10 @@ def latex_intervals(summary: pd.DataFrame, digits: int, may_scale: bool) -> list
         parts = [f"{value / 10.0**exponent:.{digits}f}" for value in (mean, half_width) if not math.isnan(value)]
         text = r" \pm ".join(parts)
         cells.append(rf"$({text}) \times 10^{{{exponent}}}$" if exponent else f"${text}$")
+    if "overloaded" in summary:
+        cells = [
+            cell + " (overloaded)" * (share > 0) for cell, share in zip(cells, summary["overloaded"], strict=True)
+        ]
     return cells
 
 

@@ -16,6 +16,7 @@ from .._support.types import Floats
 from ..allocation import Allocation, Rates, evaluate
 from ..channels import Scenario
 from ..network import Network
+from ..system.overload import FLAGS_OF_DELAY
 
 Metric = Callable[..., Any]
 EXTRAS = ("rates", "seconds", "subchannel_khz")  # under the sweep's rate curve; the scheme's; the scenario's
@@ -99,6 +100,15 @@ def kind_of(metric: Metric | str) -> str | None:
     if isinstance(metric, str):
         return metric
     return next((name for name, ours in METRICS.items() if ours is getattr(metric, "func", metric)), None)
+
+
+def with_overload_flags(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    """The metrics, and for each delay among them the columns that say whether it can be trusted."""
+    kinds = [kind_of(metric) for metric in metrics.values()]
+    flags = [flag for kind in kinds for flag in FLAGS_OF_DELAY.get(kind or "", ()) if flag not in kinds]
+    if taken := [flag for flag in flags if flag in metrics]:
+        raise ValueError(f"{taken[0]!r} is a column of the results already; give the metric another name")
+    return {**metrics, **{flag: flag for flag in flags}}
 
 
 def keywords_of(function: Callable[..., Any], after: int) -> list[str]:

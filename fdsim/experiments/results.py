@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._support import checks
-from .._support.intervals import mean_interval, mean_over_users, paired_gain
+from .._support.intervals import mean_interval, mean_interval_of_known, mean_over_users, paired_gain
 from .._support.labels import SCHEDULE_TITLES, TITLES, gain_title, labels, varying
 from .._support.types import Floats
 from .._support.writing import written_whole
+from ..system.overload import FLAGS_OF_DELAY, overloaded_share
 from . import exports
 from .measurements import RATES
 from .metrics import time_shared
@@ -66,8 +67,15 @@ class Results:
         return frame
 
     def summary(self, metric: str = "weighted_sum") -> pd.DataFrame:
-        """A row for each grid point and scheme: `mean`, its 95 % interval `low` to `high`, and `drops`."""
-        table = self._each_scheme(self._schemes).assign(**mean_interval(self._values(metric)))
+        """A row for each grid point and scheme: `mean`, its 95 % interval `low` to `high`, and `drops`.
+
+        A delay leaves out the drops with no finished file, and has the share of the drops that are `overloaded`.
+        """
+        table = self._each_scheme(self._schemes)
+        if (overloaded := self._overloaded(metric)) is None:
+            table = table.assign(**mean_interval(self._values(metric)))
+        else:
+            table = table.assign(**mean_interval_of_known(self._values(metric)), overloaded=overloaded.ravel())
         return _titled(table, "mean", self._title(metric))
 
     def gain(self, scheme: str | Sequence[str], over: str, metric: str = "weighted_sum") -> pd.DataFrame:
@@ -75,12 +83,17 @@ class Results:
 
         `mean`, `low` and `high` are the difference and its 95 % interval. `percent`, `percent_low` and
         `percent_high` are the same relative to the mean of `over`. `reliable` is False where too few drops
-        carry the difference for these intervals to be trusted.
+        carry the difference for these intervals to be trusted. A delay has the greater `overloaded` of the two.
         """
         values = self._values(metric)
         ours, base = (values[:, :, self._columns(names)] for names in (scheme, over))
         rows = self._points if isinstance(scheme, str) else self._each_scheme(scheme)
-        return _titled(rows.assign(**paired_gain(ours, base)), "mean", self._title(metric))
+        table = rows.assign(**paired_gain(ours, base))
+        if (overloaded := self._overloaded(metric)) is not None:
+            table["overloaded"] = np.maximum(
+                *(overloaded[:, self._columns(one)] for one in (scheme, over))
+            ).ravel()
+        return _titled(table, "mean", self._title(metric))
 
     def by_drop(self, metric: str = "weighted_sum", **point: Any) -> pd.DataFrame:
         """A column for each scheme and a row for each drop, at a grid point such as `users=20`.
@@ -162,7 +175,7 @@ class Results:
         """Write `summary(metric)`, then each other metric's mean and interval. For every drop, use `frame`."""
         table = self.summary(metric)
         for other in (name for name in self._metrics if name != metric):
-            interval = mean_interval(self._values(other))
+            interval = self.summary(other)
             table = table.assign(**{f"{other}_{part}": interval[part] for part in ("mean", "low", "high")})
         exports.write_csv(table, path)
 
@@ -190,6 +203,13 @@ class Results:
 
     def _title(self, metric: str) -> str:
         return SCHEDULE_TITLES.get(self._kinds.get(metric) or "") or TITLES.get(metric, metric)
+
+    def _overloaded(self, metric: str) -> Floats | None:
+        """(points, schemes), if the metric is a delay."""
+        kind = self._kinds.get(metric) or ""
+        wanted = FLAGS_OF_DELAY.get(kind, ())
+        flags = {flag: self._values(name) for name, flag in self._kinds.items() if flag in wanted}
+        return overloaded_share(kind, flags) if flags else None
 
     def _columns(self, schemes: Any) -> list[int]:
         names = [schemes] if isinstance(schemes, str) else list(schemes)

@@ -18,7 +18,7 @@ from ..system.slots import Frame, as_frame
 from .grid import Grid
 from .job import Job, parameters_of
 from .measurements import Measurements, put
-from .metrics import METRICS, PAPERS_KHZ, Metric, checked_metrics, kind_of
+from .metrics import METRICS, PAPERS_KHZ, Metric, checked_metrics, kind_of, with_overload_flags
 from .results import COLUMNS, Results
 from .sources import Recipe, simulations_of, sources_of
 from .storage.store import Store
@@ -85,6 +85,7 @@ def _checked_job(scenario: Any, schemes: Any, over: Any, seed: Any, metrics: Any
     if simulations := simulations_of(sources):
         metrics = checked_metrics(metrics, {name: name for name in SCHEDULE_TITLES})
         _check_simulations(simulations, frames, metrics, runs=len(schemes) * len(grid.groups(parameters)))
+        metrics = with_overload_flags(metrics)
     elif all(map(callable, schemes.values())):
         metrics = checked_metrics(metrics, METRICS)
     else:

@@ -49,7 +49,8 @@ def plot_curves(
 ) -> Axes:
     """`mean` against column `x`, with a band from `low` to `high`: a curve for each value of column `by`.
 
-    Where the table has a column `reliable`, the points that are not get a grey ring.
+    Where the table has a column `reliable`, the points that are not get a grey ring. A delay that is
+    `overloaded` in any drop gets a black square.
     """
     checks.known_names([x, by], [*map(str, table.columns)], "column")
     ax = ax or column_figure()[1]
@@ -66,6 +67,10 @@ def plot_curves(
             ax.fill_between(curve["_x"], curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0)
     if "reliable" in table and len(unsure := table[table["reliable"].eq(False)]):
         ax.scatter(unsure["_x"], unsure["mean"], 70, "none", edgecolors="0.5", linewidths=0.6, label="Unreliable")
+    if "overloaded" in table and len(full := table[table["overloaded"] > 0]):
+        ax.scatter(
+            full["_x"], full["mean"], 80, "none", marker="s", edgecolors="k", linewidths=0.6, label="Overloaded"
+        )
     ax.set(xlabel=AXIS_LABELS.get(x, as_text(x)), ylabel=_title(table, "mean", RATE_LABEL))
     legend_below(ax)
     return ax

@@ -4,13 +4,14 @@ from .._support.intervals import mean_interval, paired_gain
 from .brackets import Bracket, crossing, gain, ratio, share, spread, stays_below_from
 from .figure_files import save_figure
 from .shipped import full_run
-from .text import allocation_table, gain_text
+from .text import allocation_table, delay_text, gain_text
 from .verdicts import departures, every, tally, verdict
 
 __all__ = [
     "Bracket",
     "allocation_table",
     "crossing",
+    "delay_text",
     "departures",
     "every",
     "full_run",

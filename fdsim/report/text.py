@@ -1,4 +1,4 @@
-"""Gains and allocations, in a form to read."""
+"""Gains, delays and allocations, in a form to read."""
 
 from typing import Any
 
@@ -16,6 +16,19 @@ def gain_text(gain: Any, digits: int = 1) -> str:
     if not row["reliable"]:
         return f"{row['percent']:+z.{digits}f} % (unreliable)"
     return f"{row['percent']:+z.{digits}f} ± {row['percent_high'] - row['percent']:.{digits}f} %"
+
+
+def delay_text(delay: pd.Series, digits: int = 1) -> str:
+    """One row of a delay's `summary()`, as "4.2", "46.0 (overloaded)" or "no files". The unit is ms."""
+    if not isinstance(delay, pd.Series) or pd.isna(delay.get("overloaded")):
+        raise ValueError(
+            'delay_text takes one row of a delay\'s summary, such as results.summary("delay_ms").iloc[0]'
+        )
+    share = delay["overloaded"]
+    note = "" if share == 0 else " (overloaded)" if share == 1 else f" (overloaded in {100 * share:.2g} %)"
+    if np.isnan(delay["mean"]):
+        return "none finished" + note if note else "no files"
+    return f"{delay['mean']:.{digits}f}{note}"
 
 
 def allocation_table(allocation: Allocation) -> pd.DataFrame:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support.intervals import mean_interval
+from .._support.intervals import mean_interval_of_known
 from .._support.types import Floats
+from .overload import FLAGS_OF_DELAY, backlog_grows, overloaded_share
 from .traffic import DIRECTIONS, Traffic
 
 EDGE = 0.05  # the share of the users who are worse off than the cell edge
@@ -46,6 +47,8 @@ class Schedule:
         table["total"] = table["downlink"] + table["uplink"]
         if self.files is not None:
             table = table.join(self._file_statistics(self.files))
+            for side in DIRECTIONS:
+                table[f"{side}_overloaded"] = table.index.isin(self._overloaded_drops(self.files, side))
 
         links = rates.stack()
         if self.idle is not None:
@@ -56,9 +59,10 @@ class Schedule:
         return table
 
     def _file_statistics(self, files: pd.DataFrame) -> pd.DataFrame:
-        files, traffic = files.set_index(self._user_keys()), self.traffic  # an old pickle has no `traffic`
-        if traffic is not None:
-            files = files[files["arrival_ms"] >= self.warm_up * traffic.slot_ms]
+        files, traffic = (
+            files[files["arrival_ms"] >= self._warm_up_ms()].set_index(self._user_keys()),
+            self.traffic,
+        )
         delay_ms = files["delay_ms"]
         one_way = {f"{side}_delay_ms": delay_ms.where(files["direction"] == side) for side in DIRECTIONS}
         table = _by_drop(delay_ms.to_frame().assign(**one_way, unfinished_share=delay_ms.isna())).mean()
@@ -69,15 +73,26 @@ class Schedule:
             table["throughput_mbps"] = _by_drop(mbps.groupby(self._user_keys()).mean()).mean()
         return table
 
+    def _overloaded_drops(self, files: pd.DataFrame, direction: str) -> list[int]:
+        one_way = files.loc[files["direction"] == direction].set_index(self._user_keys())
+        return [drop for drop, rows in _by_drop(one_way) if backlog_grows(rows, self._warm_up_ms())]
+
+    def _warm_up_ms(self) -> float:
+        return self.warm_up * self.traffic.slot_ms if self.traffic else 0.0  # an old pickle has no `traffic`
+
     def _user_keys(self) -> list[str]:
         return [key for key in ("drop", "cell", "user") if key in self.frame]
 
     def summary(self) -> pd.DataFrame:
-        """A row for each column of `by_drop()`: its `mean`, 95 % interval `low` to `high`, and `drops`."""
+        """A row for each column of `by_drop()`: its `mean`, 95 % interval `low` to `high`, and `drops`.
+
+        Each delay also has the share of the drops that are `overloaded`.
+        """
         by_drop = self.by_drop()
-        known = [by_drop[name].dropna() for name in by_drop]
-        rows = [mean_interval(values) if len(values) else {"drops": [0]} for values in known]
-        return pd.concat(map(pd.DataFrame, rows)).set_axis(by_drop.columns)
+        table = pd.DataFrame(mean_interval_of_known(by_drop), by_drop.columns)
+        if self.files is not None:
+            table["overloaded"] = pd.Series({delay: overloaded_share(delay, by_drop) for delay in FLAGS_OF_DELAY})
+        return table
 
     def __repr__(self) -> str:
         rates, counts = self.mean_rates(), self.frame.drop(columns=list(DIRECTIONS)).nunique()
@@ -87,6 +102,7 @@ class Schedule:
         parts = [f"{spans} bit/s/Hz, total over sub-channels"]
         if self.files is not None:
             parts.append(f"{self.files['delay_ms'].count()} of {len(self.files)} files finished")
+            parts += [f"{side} overloaded" for side in DIRECTIONS if self._overloaded_drops(self.files, side)]
         if self.missed is not None:
             parts.append(f"guarantees missed: {len(self.missed)}")
         return f"<Schedule of {size}: {'; '.join(parts)}>"

@@ -1,6 +1,8 @@
 """Take one drop of a Simulation through its slots."""
 
 from collections.abc import Sequence
+from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -8,18 +10,21 @@ import pandas as pd
 
 from .._support.failures import failure
 from .._support.types import Floats
-from ..allocation import Allocation, RateCurve
+from ..allocation import Allocation, RateCurve, evaluate
 from ..channels import Scenario
 from ..network import Network
 from ..schemes import Scheme
 from .area import Area
 from .deployment import areas_by_slot
+from .guarantees import Account
+from .queues import FileQueues, Queues
 from .results import Schedule, table_of
 from .scheduler import Scheduler
 from .simulation import Simulation, deployment_of, guarantees
-from .traffic import DIRECTIONS, Queues
+from .traffic import DIRECTIONS
 
 Frame = Sequence[Scheme]
+SYMBOLS = 14  # in a slot, as in 5G
 ROUNDING = 1e-9  # a rate that falls short of its guarantee by a smaller share has met it
 # The mean cell's weighted sum, downlink and uplink in the mean slot, with its N; and the slots themselves.
 Outcome = tuple[Floats, Schedule]
@@ -58,35 +63,66 @@ class _Run:
         self.simulation, self.name, self.frame, self.seed, self.drop = simulation, name, frame, seed, drop
         deployment, traffic, slots = deployment_of(simulation), simulation.traffic, simulation.slots
         scenario, cells, users = deployment.scenario, deployment.cells, deployment.scenario.users
-        queues = [Queues(traffic, scenario, slots, seed, drop, cell) if traffic else None for cell in range(cells)]
-        settings = guarantees(simulation), simulation.window, simulation.weights
-        self.schedulers = [Scheduler(*settings, waiting) for waiting in queues]
+        self.queues = [
+            FileQueues(traffic, scenario, slots, seed, drop, cell) if traffic else Queues(users)
+            for cell in range(cells)
+        ]
+        new_account = partial(Account, guarantees(simulation), len(frame) * ceil(users / scenario.subchannels))
+        self.schedulers = [
+            Scheduler(new_account(), simulation.window, simulation.weights, queues) for queues in self.queues
+        ]
         # For each place in the frame, the moving average of what every node has heard from other cells.
         self.measured = np.zeros((min(len(frame), slots), cells, users + 1, scenario.subchannels))
         self.rates = np.empty((slots, cells, users, 2))
-        # Over the slots after the warm-up: the three totals, and what each link was owed and whether it was idle.
-        self.totals, self.owed = np.zeros(3), np.zeros((cells, users, 2))
+        # Over the slots after the warm-up: the three totals, what each link was owed, and whether it was idle.
+        self.totals, self.accounts = np.zeros(3), [new_account() for _ in range(cells)]
         self.is_idle = np.ones((cells, users, 2), bool)
 
     def advance(self, slot: int, area: Area, rate: RateCurve | None) -> None:
+        for queues in self.queues:
+            queues.start_slot(slot)
+        was_empty = [queues.backlog_bits == 0 for queues in self.queues]
         frames_before, place = divmod(slot, len(self.frame))
-        believed = area.with_more_noise(self.measured[place])
-        allocations = [self._allocation(self.frame[place], net, slot, cell) for cell, net in enumerate(believed)]
-        heard = area.interference(allocations)
+        delivered, heard = self._transmit(slot, area, rate)
         self.measured[place] += (heard - self.measured[place]) / min(frames_before + 1, self.simulation.window)
-        for cell, (net, scheduler) in enumerate(zip(area.with_more_noise(heard), self.schedulers, strict=True)):
-            rates = scheduler.serve(slot, net, allocations[cell], rate)
+        for cell, (net, rates) in enumerate(zip(area.networks, delivered, strict=True)):
+            self.schedulers[cell].end_slot(rates)
             self.rates[slot, cell] = rates.T
             if slot >= self.simulation.warm_up:
                 weights = np.array([net.dl_weight, net.ul_weight])
                 self.totals += [(weights * rates).sum(axis=0).sum(), *rates.sum(axis=1)]
-                self.owed[cell] += scheduler.due.T
-                self.is_idle[cell] &= (weights == 0).T | (scheduler.backlog_bits == 0).T
+                self.accounts[cell].add_slot(rates, self.queues[cell])
+                self.is_idle[cell] &= ((weights == 0) | was_empty[cell]).T
+
+    def _transmit(self, slot: int, area: Area, rate: RateCurve | None) -> tuple[Floats, Floats]:
+        """The slot's delivered rates (C, 2, K), and its mean interference (C, K + 1, N).
+
+        Once a queue has run empty, its cell allocates anew from the next symbol on.
+        """
+        place = slot % len(self.frame)
+        believed = area.with_more_noise(self.measured[place])
+        allocations = [self._allocation(self.frame[place], net, slot, cell) for cell, net in enumerate(believed)]
+        delivered = np.zeros((len(believed), 2, believed[0].users))
+        mean_heard, symbols_left = np.zeros_like(self.measured[place]), SYMBOLS
+        while symbols_left:
+            heard = area.interference(allocations)
+            scores = map(partial(evaluate, rate=rate), area.with_more_noise(heard), allocations)
+            possible = [np.array([score.downlink, score.uplink]) for score in scores]
+            slots = min(queues.slots_until_one_empties(possible[cell]) for cell, queues in enumerate(self.queues))
+            symbols = int(np.clip(np.ceil(slots * SYMBOLS), 1, symbols_left))
+            share, symbols_left = symbols / SYMBOLS, symbols_left - symbols
+            mean_heard += share * heard
+            for cell, queues in enumerate(self.queues):
+                waiting = np.count_nonzero(queues.backlog_bits)
+                delivered[cell] += queues.send(share * possible[cell])
+                if symbols_left and np.count_nonzero(queues.backlog_bits) < waiting:
+                    allocations[cell] = self._allocation(self.frame[place], believed[cell], slot, cell)
+        return delivered, mean_heard
 
     def _allocation(self, scheme: Scheme, net: Network, slot: int, cell: int) -> Allocation:
         """Each cell decides alone."""
         try:
-            return self.schedulers[cell].allocate(slot, scheme, net)
+            return self.schedulers[cell].allocate(scheme, net)
         except Exception as error:
             what = self.name if self.simulation.weights is None else f"{self.name} or its weights"
             when = f"seed={self.seed}, drop={self.drop}, slot={slot}"
@@ -98,13 +134,13 @@ class _Run:
         counted, (slots, cells, users, _) = self.rates[warm_up:], self.rates.shape
         nodes = {"cell": range(cells), "user": range(users)}
         frame = table_of({"slot": range(slots)} | nodes, downlink=self.rates[..., 0], uplink=self.rates[..., 1])
-        owed = self.owed / len(counted)
+        owed = np.array([account.owed.T for account in self.accounts]) / len(counted)
         links = table_of(nodes | {"direction": DIRECTIONS}, rate=counted.mean(axis=0), min_rate=owed)
         tables = {"frame": frame, "idle": links.loc[self.is_idle.ravel(), ["cell", "user", "direction"]]}
         if simulation.min_rate is not None:
             tables["missed"] = links[links["rate"] < links["min_rate"] * (1 - ROUNDING)]
         if simulation.traffic is not None:
-            by_cell = {cell: one.queues.files() for cell, one in enumerate(self.schedulers) if one.queues}
+            by_cell = {cell: one.files() for cell, one in enumerate(self.queues) if isinstance(one, FileQueues)}
             tables["files"] = pd.concat(by_cell, names=["cell"]).reset_index("cell")
         unwanted = ["cell"] if isinstance(simulation.where, Scenario) else []
         tables = {name: table.drop(columns=unwanted).reset_index(drop=True) for name, table in tables.items()}
