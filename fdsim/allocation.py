@@ -211,13 +211,21 @@ def uplink_of(allocation: Allocation) -> Allocation:
 
 def scaled_to_budgets(net: Network, allocation: Allocation) -> Allocation:
     """Each node that overspends turns all its powers down alike."""
-    spent, budget = np.append(*_spent(net, allocation)), np.append(net.bs_power, net.ue_power)
-    scale = np.divide(budget, spent, out=np.ones(len(spent)), where=spent > budget * (1 + BUDGET_SLACK))
-    dl_power, ul_power = allocation.dl_power * scale[0], allocation.ul_power * scale[1:][allocation.ul_user]
+    sender = np.maximum(allocation.ul_user, 0)
+    dl_power = _scaled(allocation.dl_power, np.zeros_like(sender), net.bs_power)
+    ul_power = _scaled(allocation.ul_power, sender, net.ue_power[sender])
     return Allocation(allocation.dl_user, allocation.ul_user, dl_power, ul_power)
+
+
+def _scaled(power: Floats, sender: Ints, budget: float | Floats) -> Floats:
+    """For each sub-channel (N,). It compares means, since a sum of huge powers could overflow."""
+    mean, allowed = np.bincount(sender, power / len(power))[sender], budget / len(power)
+    is_over = mean > allowed * (1 + BUDGET_SLACK)
+    return np.where(is_over, power / np.where(is_over, mean, 1) * allowed, power)
 
 
 def _spent(net: Network, allocation: Allocation) -> tuple[float, Any]:
     """In W, by the base station and by each user (K,)."""
     sender = np.maximum(allocation.ul_user, 0)
-    return allocation.dl_power.sum(), np.bincount(sender, allocation.ul_power, net.users)
+    with np.errstate(over="ignore"):
+        return allocation.dl_power.sum(), np.bincount(sender, allocation.ul_power, net.users)

@@ -264,11 +264,17 @@ def test_a_store_refuses_another_evaluation(changes, difference, tmp_path):
 
 
 def test_a_metric_that_does_not_repeat_hides_no_edit_to_another(tmp_path):
-    level, rng = [1], np.random.default_rng(0)
-    call = {"metrics": {"noise": lambda net, a: rng.random(), "level": lambda net, a: level[0]}, "store": tmp_path}
+    class Level:  # which only a replay can see
+        value = 1
+
+    rng = np.random.default_rng(0)
+    call = {
+        "metrics": {"noise": lambda net, a: rng.random(), "level": lambda net, a: Level.value},
+        "store": tmp_path,
+    }
     fdsim.sweep([NET], HAND, **call)
     with pytest.warns(UserWarning, match="does not repeat"):
         fdsim.sweep([NET], HAND, **call)
-    level[0] = 2
+    Level.value = 2
     with pytest.raises(ValueError, match="gives 2 for metric 'level' on drop 0, not 1"):
         fdsim.sweep([NET], HAND, **call)

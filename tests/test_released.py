@@ -170,7 +170,8 @@ def test_a_store_whose_queues_were_served_in_whole_slots_opens_but_takes_none_of
     store = shutil.copytree(STORED / "store_v2_simulation", tmp_path / "store")
     then, expected = fdsim.load_results(store), pd.read_csv(STORED / "store_v2_simulation.csv")
     pd.testing.assert_frame_equal(then.frame, expected)
-    assert then.summary("delay_ms")["mean"][0] == pytest.approx(expected.delay_ms[[0, 2]].mean())
+    means = expected.groupby(["wall_loss_db", "scheme"]).delay_ms.agg(lambda drops: drops.mean(skipna=False))
+    np.testing.assert_allclose(then.summary("delay_ms")["mean"], means)
     run = fdsim.Simulation(DEPLOYMENT, slots=6, warm_up=2, traffic=TRAFFIC, min_rate={"downlink": 9})
     with pytest.raises(ValueError, match="holds another sweep"):
         fdsim.sweep(run, FRAMES, {"wall_loss_db": [0, 20]}, 3, 2, store=store, metrics=["edge", "delay_ms"])

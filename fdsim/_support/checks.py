@@ -7,6 +7,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -126,11 +127,32 @@ def powers(name: str, values: Any) -> NDArray[Any]:
 
 
 def elementwise(function: Any, values: NDArray[Any]) -> NDArray[Any]:
-    """The user's function of each value, whether it was written for arrays or for one number at a time."""
+    """The user's function of each of the `values` (n,), whether it was written for arrays or for one number.
+
+    One that compares a single number with a table may get through an array of the table's length by chance.
+    So it counts as written for arrays only if it keeps the shape of two arrays of different lengths.
+    """
+    if not len(values):
+        return np.zeros(0)
+    with suppress(TypeError, ValueError, IndexError):
+        trial = np.resize(values, 3 if len(values) == 2 else 2)
+        if (
+            np.shape(function(trial)) == trial.shape
+            and np.shape(answer := function(values.copy())) == values.shape
+        ):
+            return np.array(answer, float)
+    return one_by_one(function, values)
+
+
+def one_by_one(function: Any, values: NDArray[Any]) -> NDArray[Any]:
+    """A call for each of the `values` (n,). If that fails, one call with all of them must give an array (n,)."""
     try:
-        return np.full(values.shape, function(values.copy()), float)
-    except (TypeError, ValueError):
-        return np.array([function(value) for value in values], float)
+        return np.array([np.asarray(function(value), float).item() for value in values])
+    except Exception:
+        with suppress(Exception):
+            if np.shape(answer := function(values.copy())) == values.shape:
+                return np.array(answer, float)
+        raise
 
 
 def curve_values(name: str, curve: Any, sinr: NDArray[Any]) -> NDArray[Any]:

@@ -36,8 +36,8 @@ def with_rng(function: OwnFunction, rng: np.random.Generator | None) -> Callable
 
 def loss_db(function: OwnFunction, distance_m: Floats, rng: np.random.Generator) -> Floats:
     """A path-loss function's value for each link."""
-    if "rng" in _parameters(function):
-        values = _link_by_link(with_rng(function, rng), distance_m)
+    if "rng" in _parameters(function):  # with all distances at once, `rng.normal()` would be one draw for all
+        values = checks.one_by_one(with_rng(function, rng), distance_m)
     else:
         values = checks.elementwise(function, distance_m)
     if not (values >= 0).all():
@@ -46,14 +46,6 @@ def loss_db(function: OwnFunction, distance_m: Floats, rng: np.random.Generator)
             f"path_loss must give a loss in dB, 0 or more; got {values[at]:g} at {distance_m[at]:g} m"
         )
     return values
-
-
-def _link_by_link(function: Callable[[Any], Any], distance_m: Floats) -> Floats:
-    """Given all distances at once, a function that calls `rng.normal()` would give every link the same draw."""
-    try:
-        return np.array([function(distance) for distance in distance_m], float).reshape(distance_m.shape)
-    except Exception:  # it is written for arrays. If it is faulty, it fails again here
-        return np.full(distance_m.shape, function(distance_m.copy()), float)
 
 
 def _parameters(function: OwnFunction) -> list[str]:

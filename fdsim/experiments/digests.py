@@ -22,10 +22,15 @@ def network_digest(net: Network) -> str:
     digest, defaults = hashlib.sha256(), Network.__init__.__kwdefaults__ or {}
     for name, value in sorted(given_fields(net).items()):
         if defaults.get(name) is None or np.any(value != defaults[name]):
-            bits = np.array(value, "<f8", ndmin=1).view("<u8")
-            rounded = (bits + (1 << (_DROPPED_BITS - 1))) >> _DROPPED_BITS
-            digest.update(f"{name}{bits.shape}".encode() + rounded.astype("<u4").tobytes())
+            digest.update(name.encode() + rounded_bytes(value))
     return digest.hexdigest()[:16]
+
+
+def rounded_bytes(numbers: Any) -> bytes:
+    """Their shape, and their values to about five digits."""
+    bits = np.array(numbers, "<f8", ndmin=1).view("<u8")
+    rounded = (bits + (1 << (_DROPPED_BITS - 1))) >> _DROPPED_BITS
+    return str(bits.shape).encode() + rounded.astype("<u4").tobytes()
 
 
 def code_digest(function: Any) -> str:
@@ -39,7 +44,7 @@ def code_digest(function: Any) -> str:
             parts.append(plain_text([*layer.args, *layer.keywords.items()]))
         elif isinstance(layer, FunctionType):
             parts.append(layer.__name__ if checks.is_fdsims(layer) else function_digest(layer))
-    return _digest(parts)
+    return digest_of(parts)
 
 
 def layers(function: Any) -> list[Any]:
@@ -66,7 +71,7 @@ def layers(function: Any) -> list[Any]:
 
 def function_digest(function: FunctionType) -> str:
     defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).items()]
-    return _digest([_bytecode_digest(function.__code__), plain_text(defaults)])
+    return digest_of([_bytecode_digest(function.__code__), plain_text(defaults)])
 
 
 def plain_text(values: Any) -> str:
@@ -84,7 +89,7 @@ def plain_text(values: Any) -> str:
 
 @cache
 def _bytecode_digest(code: CodeType) -> str:
-    return _digest(list(_instructions(code)))
+    return digest_of(list(_instructions(code)))
 
 
 def _instructions(code: CodeType) -> Iterator[str]:
@@ -96,5 +101,5 @@ def _instructions(code: CodeType) -> Iterator[str]:
             yield f"{step.opname} {plain_text([argument])}"
 
 
-def _digest(parts: list[str]) -> str:
+def digest_of(parts: list[str]) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

@@ -39,7 +39,8 @@ def disagreements(job: Job, drops: Sequence[int], theirs: Measurements) -> Itera
         elif searches.calls.total() > searched and 0 < gap <= SEARCH_TOLERANCE:
             checks.warn(
                 f"scheme {name!r} gives rates here that differ by up to {100 * gap:.2g} %. They are accepted, "
-                "because `optimize` and `exhaustive` vary slightly between machines and releases"
+                "because `optimize` and `exhaustive` vary slightly between machines and releases. "
+                "A small edit would look the same, so if you made one, compute all drops anew"
             )
         else:
             array, row, point = steady[0]

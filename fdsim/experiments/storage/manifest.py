@@ -13,6 +13,7 @@ from ..grid import Point
 from ..job import Job
 from ..metrics import kind_of
 from ..sources import GivenNetworks, Source, inner_recipes, parts_of
+from .variables import Variables, variables_of
 
 FORMAT_VERSION = 2
 Manifest = dict[str, Any]
@@ -29,6 +30,7 @@ def describe(job: Job, drops: int) -> Manifest:
         "schemes": _encoded_fields(job.schemes),
         "metrics": {name: _encoded_metric(metric) for name, metric in job.metrics.items()},
         "rate": _encoded(job.rate),
+        "variables": variables_of(job),
     }
 
 
@@ -58,13 +60,15 @@ def merged(stored: Manifest, asked: Manifest) -> Manifest:
         sources[name] = dict(source)
         if "networks" in source:
             sources[name]["networks"] = source["networks"] + stored["sources"][name]["networks"][asked["drops"] :]
-    return asked | {"drops": max(stored["drops"], asked["drops"]), "sources": sources, "id": stored["id"]}
+    watched: Variables = stored.get("variables", asked["variables"])  # without logs and counters
+    variables = {name: digest for name, digest in asked["variables"].items() if name in watched}
+    drops = max(stored["drops"], asked["drops"])
+    return asked | {"drops": drops, "sources": sources, "variables": variables, "id": stored["id"]}
 
 
 def differences(stored: Manifest, asked: Manifest, job: Job) -> Iterator[str]:
     """Why `job`, which `asked` describes, may not add to the stored sweep."""
-    pythons = {manifest["written_by"]["python"].rpartition(".")[0] for manifest in (stored, asked)}
-    compares_code = len(pythons) == 1 and stored["format_version"] > 1  # bytecode belongs to one Python
+    compares_code = _has_comparable_code(stored, asked)
 
     def changes(old: dict[str, Any], new: dict[str, Any], what: str, where: str = "") -> Iterator[str]:
         for name in old | new:
@@ -104,6 +108,17 @@ def differences(stored: Manifest, asked: Manifest, job: Job) -> Iterator[str]:
         yield "the order of the grid's fields"
 
 
+def changed_variables(stored: Manifest, asked: Manifest) -> list[str]:
+    before = stored.get("variables", {}) if _has_comparable_code(stored, asked) else {}
+    return [name for name, digest in asked["variables"].items() if before.get(name, digest) != digest]
+
+
+def _has_comparable_code(stored: Manifest, asked: Manifest) -> bool:
+    """Bytecode belongs to one minor version of Python."""
+    pythons = {manifest["written_by"]["python"].rpartition(".")[0] for manifest in (stored, asked)}
+    return len(pythons) == 1 and stored["format_version"] > 1
+
+
 def points_of(manifest: Manifest) -> list[Point]:
     return [{name: _decoded(value) for name, value in point.items()} for point in manifest["grid"]]
 
@@ -115,12 +130,7 @@ def _defaults(recipe: Any) -> dict[str, Any]:
 
 
 def _axes(grid: list[Point]) -> dict[str, list[Any]]:
-    axes: dict[str, list[Any]] = {name: [] for name in grid[0]}
-    for point in grid:
-        for name, values in axes.items():
-            if point[name] not in values:
-                values.append(point[name])
-    return axes
+    return {name: list({repr(point[name]): point[name] for point in grid}.values()) for name in grid[0]}
 
 
 def _essence(value: Any, with_code: bool) -> Any:

@@ -17,7 +17,8 @@ from ..replay import disagreements
 from ..results import Results
 from .folder import is_begun, read_batches, read_manifest, write_batch, write_manifest
 from .format1 import suspect_drops
-from .manifest import Manifest, describe, differences, merged, points_of
+from .manifest import Manifest, changed_variables, describe, differences, merged, points_of
+from .variables import is_a_schemes_own, variables_of
 
 REPLAYED_DROPS = 3
 LOCK = "manifest.lock"
@@ -59,7 +60,11 @@ class Store:
                 raise ValueError(f"cannot write to the store {self.folder}: {error.strerror}") from None
 
     def write(self, drops: range, measured: Measurements) -> None:
-        if self._written:
+        # A variable that has changed while the sweep ran is a log or a counter, and no setting.
+        steady = dict(sorted(self.asked["variables"].items() & variables_of(self.job).items()))
+        is_watching_too_much = steady != self.asked["variables"]
+        self.asked["variables"] = steady
+        if self._written and not is_watching_too_much:
             write_batch(self.folder, self._written, drops, measured)
             return
         # Another process may have begun meanwhile. Whoever comes second finds a manifest and a batch to replay.
@@ -75,11 +80,18 @@ class Store:
         if not is_begun(self.folder):
             return None
         stored = read_manifest(self.folder)
+        changed = changed_variables(stored, self.asked)
         reasons = list(differences(stored, self.asked, self.job))
+        reasons = reasons or [f"{name} has changed" for name in changed if not is_a_schemes_own(name)]
         if not reasons and not self._is_replayed:
             drops, measured = self._sample(stored)
             reasons = [f"scheme {name!r} now {how}" for name, how in disagreements(self.job, drops, measured)]
             self._is_replayed = bool(drops)
+            if changed and not reasons:
+                checks.warn(
+                    f"{' and '.join(changed)} changed since {self.folder} was written. The drops that were "
+                    "computed again agree, so all are kept. If the change affects other drops, use a new folder"
+                )
         if reasons:
             differing = "; ".join(reasons)
             raise ValueError(f"{self.folder} holds another sweep, so use a new folder. What differs: {differing}")
