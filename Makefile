@@ -29,7 +29,7 @@ test-browser: $(READY)  # the explorer's sliders and a sweep's progress bar, in 
 test-latex: $(READY)  # an exported table, in pdflatex
 	$(RUN) -m pytest tests -m latex
 
-test-install: $(READY)  # a wheel, a git URL and Colab's versions, each in a clean environment
+test-install: $(READY)  # a wheel, a git URL, Colab's versions and our lowest, each in a clean environment
 	$(RUN) -m pytest tests/test_install.py -m install
 
 lint: $(READY)

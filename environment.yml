@@ -10,7 +10,7 @@ dependencies:
   - clarabel>=0.9
   - cloudpickle>=3.0
   - cvxpy>=1.6
-  - filelock>=3.13
+  - filelock>=3.21
   - h5py>=3.11
   - ipykernel>=6.17.1
   - ipywidgets>=7.7.1
@@ -23,7 +23,7 @@ dependencies:
   - pandas>=2.2
   - papermill>=2.6
   - pillow>=9.1
-  - scipy>=1.13
+  - scipy>=1.15
   - seaborn-base>=0.13
   - tqdm>=4.66
   # Clusters, tests and benchmarks

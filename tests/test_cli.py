@@ -212,7 +212,7 @@ def test_fewer_drops_replace_more_only_when_the_full_run_is_redefined(tmp_path):
     assert drops_after("-p", "full_drops", "4") == 4
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_changes_nothing(out, first_run, stop):
     flag = out.parent / "saved"
     notebook = edited_copy(out.parent, f"import time\nopen({str(flag)!r}, 'w').close()\ntime.sleep(120)")
@@ -223,7 +223,13 @@ def test_an_interrupted_run_changes_nothing(out, first_run, stop):
         process.send_signal(stop)
         errors = process.communicate(timeout=100)[1]
     assert flag.exists() and process.returncode != 0 and "Traceback" not in errors, errors
-    assert contents(out) == first_run
+    assert contents(out) == first_run and not list(out.glob(".*"))
+
+
+def test_a_kernel_that_is_killed_while_it_saves_leaves_no_folder(tmp_path):
+    dying = "import os, matplotlib.figure\nmatplotlib.figure.Figure.savefig = lambda *a, **k: os._exit(1)\n"
+    assert cli.main(["figures", own_notebook(tmp_path, dying + SAVE), "--out", str(tmp_path)]) == 1
+    assert not list(tmp_path.glob(".fdsim-*"))
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tomllib
 import venv
 
 import pytest
@@ -64,6 +65,16 @@ def test_colabs_own_versions_are_kept_and_run_the_notebooks(tmp_path):
     run(commands / "fdsim", "notebooks", ".", cwd=tmp_path)
     run(commands / "fdsim", "figures", "fig7", "--quick", cwd=tmp_path)
     run(commands / "jupyter", "execute", "explorer.ipynb", cwd=tmp_path, PATH=f"{commands}:{os.defpath}")
+
+
+def test_files_and_stores_work_at_the_lowest_versions_that_we_allow(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lowest = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
+    venv.create(tmp_path / "env", with_pip=True)
+    python = tmp_path / "env/bin/python"
+    run(python, "-m", "pip", "install", "--quiet", *lowest, "pytest", "hypothesis", "distributed", cwd=tmp_path)
+    tests = [f"tests/test_{name}.py" for name in ("array_files", "link_files", "stacks", "store", "own_functions")]
+    run(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, cwd=ROOT, NUMBA_CACHE_DIR=str(tmp_path))
 
 
 def test_a_git_url_works(tmp_path):

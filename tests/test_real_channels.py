@@ -234,7 +234,7 @@ def test_all_of_it_runs_on_workers_and_resumes_from_a_store(tmp_path):
         (OUTDOOR, {"carrier_mhz": 28_000, "path_loss": "uma", "ue_path_loss": "hata"}, "ue_path_loss 'hata'"),
         (OUTDOOR, {"ue_height_m": 100}, "ue_height_m=100"),
         (OUTDOOR, {"ue_height_m": 20, "path_loss": "uma"}, "ue_height_m=20"),
-        (INDOOR, {"path_loss": "inh_open"}, "bs_height_m=30 .* office has bs_height_m=3"),
+        (INDOOR, {"path_loss": "inh_open"}, "bs_height_m=30 .* 3 for an office"),
     ],
 )
 def test_a_model_far_outside_its_range_warns_at_the_users_line(cell, changes, message):

@@ -244,12 +244,15 @@ def test_of_two_that_differ_only_in_a_variable_one_is_refused(tmp_path):
     assert_same(fdsim.load_results(tmp_path / "store"), run(schemes={"mine": winner}))
 
 
-def test_a_file_system_without_locks_still_serves_one_process(tmp_path, unbroken, monkeypatch):
+@pytest.mark.filterwarnings("ignore:flock not supported")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_still_serves_one_process(code, tmp_path, unbroken, monkeypatch):
     refused = []
 
     def no_locks(*arguments):
         refused.append(arguments)
-        raise OSError(errno.ENOSYS, "Function not implemented")
+        assert len(refused) < 100, "it would wait for the lock for ever"
+        raise OSError(code, "No locks here")
 
     monkeypatch.setattr("fcntl.flock", no_locks)
     run(tmp_path)

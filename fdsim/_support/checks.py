@@ -211,6 +211,15 @@ def non_negative(name: str, array: NDArray[Any], hint: str = "") -> None:
         raise ValueError(f"{name} must be finite and not negative, but {entry} is {array[where]:g}{advice}")
 
 
+def hashable(value: Any) -> Any:
+    """The value as a dictionary's key. One that cannot be a key, such as a dict, goes by its text."""
+    try:
+        hash(value)
+    except TypeError:
+        return repr(value)
+    return value
+
+
 def frozen(array: NDArray[Any], dtype: type) -> NDArray[Any]:
     """A C-ordered copy that not even `setflags` can make writable."""
     return np.ndarray(array.shape, dtype, array.astype(dtype, copy=False).tobytes())

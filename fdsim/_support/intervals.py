@@ -41,11 +41,11 @@ def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
     """The columns of `Results.gain`, for samples (drops, ...) that come from the same drops."""
     ours, base = np.broadcast_arrays(np.asarray(ours, float), np.asarray(base, float))
     with np.errstate(divide="ignore", invalid="ignore"):  # no percentage of a rate of 0
+        ours = np.where(np.abs(ours - base) / np.abs(base) <= ROUNDING, base, ours)
         ratio = ours.mean(axis=0) / base.mean(axis=0)
         # The delta method for a ratio of means.
         percent = mean_interval(100 * (ratio - 1 + (ours - ratio * base) / base.mean(axis=0)))
         size = np.abs(ours - base)
-        size = np.where(size <= ROUNDING * np.abs(base), 0, size)
         effective_drops = size.sum(axis=0) ** 2 / (size**2).sum(axis=0)  # n, if n drops differ equally
     return mean_interval(ours - base) | {
         "percent": percent["mean"],

@@ -1,4 +1,4 @@
-"""What a Scenario's fields may be, and where a path-loss model stops being trustworthy."""
+"""What a Scenario's fields may be, where they have no effect, and where a model stops being trustworthy."""
 
 from collections.abc import Mapping
 from math import inf
@@ -31,18 +31,32 @@ _RANGES: dict[str, tuple[float, float, str]] = {
 }
 _MAY_BE_NONE = ("ue_beta_db", "delay_spread_ns")
 
-# Outside these a model warns. For Hata and COST-231 they are half and twice the ends of the fitted ranges.
-_ANY_3GPP_CARRIER = {"carrier_mhz": (500, 100_000)}
+# Outside these a model warns. Masts, and all of Hata's limits, are half and twice the published ones.
+_HATA = {"ue_height_m": (0.5, 20), "bs_height_m": (15, 400), "longest": (0, 40_000)}
+_3GPP = {"carrier_mhz": (500, 100_000)}
+_STREETS = _3GPP | {"ue_height_m": (1, 13), "min_distance_m": (10, inf), "longest": (0, 5000)}
 _TRUSTED: dict[str, Mapping[str, tuple[float, float]]] = {
-    "hata": {"carrier_mhz": (75, 3000), "ue_height_m": (0.5, 20)},
-    "cost231": {"carrier_mhz": (750, 4000), "ue_height_m": (0.5, 20)},
-    **dict.fromkeys(tr38901.OUTDOOR_MODELS, _ANY_3GPP_CARRIER | {"ue_height_m": (1, 13)}),
-    **dict.fromkeys(tr38901.OFFICE_MODELS, _ANY_3GPP_CARRIER | {"bs_height_m": (0.1, 10)}),
+    "hata": _HATA | {"carrier_mhz": (75, 3000)},
+    "cost231": _HATA | {"carrier_mhz": (750, 4000)},
+    "itu": {"longest": (0, 150)},
+    "uma": _STREETS | {"bs_height_m": (12.5, 50)},
+    "umi": _STREETS | {"bs_height_m": (5, 20)},
+    **dict.fromkeys(tr38901.OFFICE_MODELS, _3GPP | {"bs_height_m": (0.1, 10), "longest": (0, 150)}),
 }
 _ADVICE = {
-    "carrier_mhz": "'uma', 'umi', 'inh_open' and 'inh_mixed' hold from 500 MHz to 100 GHz",
-    "ue_height_m": "It is made for users near the ground",
-    "bs_height_m": "3GPP's office has bs_height_m=3",
+    "carrier_mhz": ". 'uma', 'umi', 'inh_open' and 'inh_mixed' hold from 500 MHz to 100 GHz",
+    "ue_height_m": ". It is made for users near the ground",
+    "bs_height_m": ". 3GPP has bs_height_m=25 for 'uma', 10 for 'umi' and 3 for an office",
+}
+# The fields that only some models read, and those models.
+_WITH_HEIGHTS = tuple(model for model in PATH_LOSS_MODELS if model != "itu")
+_READ_BY = {
+    "delay_spread_ns": ("tdl-c",),
+    "itu_db_per_decade": ("itu",),
+    "itu_floor_loss_db": ("itu",),
+    "carrier_mhz": PATH_LOSS_MODELS,
+    "bs_height_m": _WITH_HEIGHTS,
+    "ue_height_m": _WITH_HEIGHTS,
 }
 
 
@@ -68,7 +82,7 @@ def checked_weight(name: str, value: Any, users: int) -> Any:
 
 
 def check_path_loss(field: str, model: Any, **settings: float) -> None:
-    """`settings` are the carrier, and the heights of the ends of the links that the model is for."""
+    """`settings` are the carrier, and the heights and lengths of the links that the model is for."""
     if callable(model):
         own_functions.check_signature(field, model, "distance_m")
         return
@@ -76,9 +90,20 @@ def check_path_loss(field: str, model: Any, **settings: float) -> None:
     for name, value in settings.items():
         if model in tr38901.OUTDOOR_MODELS and name.endswith("height_m") and value <= tr38901.ENVIRONMENT_HEIGHT_M:
             raise ValueError(f"{name} must be above 1 m under {field} {model!r}; got {value:g}")
-        low, high = _TRUSTED.get(model, {}).get(name, (-inf, inf))
+        kind = "longest" if name in ("radius_m", "positions", "site_distance_m") else name
+        low, high = _TRUSTED[model].get(kind, (-inf, inf))
         if not low <= value <= high:
+            what = f"a user at {value:g} m in positions" if name == "positions" else f"{name}={value:g}"
             checks.warn(
-                f"{name}={value:g} is outside the range of {field} {model!r}, which we trust from {low:g} to "
-                f"{high:g}. {_ADVICE[name]}"
+                f"{what} is outside the range of {field} {model!r}, which we trust from {low:g} to "
+                f"{high:g}{_ADVICE.get(name, '')}"
             )
+
+
+def warn_of_unread_fields(fields: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
+    """Of those of a Scenario's `fields` that were set, though none of its models reads them."""
+    models = [fields[name] for name in ("path_loss", "ue_path_loss", "fading")]
+    for name, readers in _READ_BY.items():
+        if fields[name] != defaults[name] and not any(model in readers for model in models):
+            needed = f"{'fading' if name == 'delay_spread_ns' else 'path_loss'}={' or '.join(map(repr, readers))}"
+            checks.warn(f"{name}={fields[name]:g} has no effect on this scenario. It needs {needed}")

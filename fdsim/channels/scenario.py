@@ -14,7 +14,7 @@ from .._support import checks
 from .._support.types import Complexes, Floats
 from ..network import Network
 from . import fading, own_functions, pathloss, positions, tr38901
-from .limits import check_path_loss, checked_numbers, checked_weight
+from .limits import check_path_loss, checked_numbers, checked_weight, warn_of_unread_fields
 from .own_functions import OwnFunction
 from .streams import BS_PATH_LOSS, FADING, POSITIONS, SHADOWING, UE_PATH_LOSS, Stream, random_stream
 
@@ -60,19 +60,26 @@ class Scenario:
         for name in ("dl_weight", "ul_weight"):
             values[name] = checked_weight(name, values[name], self.users)
 
-        at_user = {"carrier_mhz": self.carrier_mhz, "ue_height_m": self.ue_height_m}
-        check_path_loss("path_loss", self.path_loss, **at_user, bs_height_m=self.bs_height_m)
-        if self.ue_path_loss is not None:
-            check_path_loss("ue_path_loss", self.ue_path_loss, **at_user)
         if callable(self.fading):
             own_functions.check_signature("fading", self.fading, "shape")
         else:
             checks.known_names([self.fading], fading.FADING_MODELS, "fading (a name, or a function of shape)")
-        if callable(self.positions):
+        links = {"carrier_mhz": self.carrier_mhz, "ue_height_m": self.ue_height_m}
+        if self.positions is None:
+            links |= {"radius_m": self.radius_m}
+        elif callable(self.positions):
             own_functions.check_signature("positions", self.positions, "users")
-        elif self.positions is not None:
-            position_m, _ = positions.as_given("positions", self.positions, self.users)
+        else:
+            position_m, distance_m = positions.as_given("positions", self.positions, self.users)
             values["positions"] = tuple((place.real, place.imag) for place in position_m.tolist())
+            links |= {"positions": distance_m.max()}
+
+        nearest = {"min_distance_m": self.min_distance_m} if self.positions is None else {}
+        check_path_loss("path_loss", self.path_loss, **links, **nearest, bs_height_m=self.bs_height_m)
+        if self.ue_path_loss is not None:
+            check_path_loss("ue_path_loss", self.ue_path_loss, **links)
+        if checks.is_fdsims(self.draw):
+            warn_of_unread_fields(values, vars(Scenario))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older pickle lacks the newer fields."""

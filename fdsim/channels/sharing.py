@@ -17,9 +17,9 @@ _RADIO_FIELDS = (
 def sharing_groups(scenarios: list[Scenario], seed: int) -> list[list[int]]:
     """Their indices, grouped by their channels, most users first. If `draw` is the user's, each stands alone."""
     if type(scenarios[0]) is Scenario:
-        channels, groups = [_channel_fields(scenario) for scenario in scenarios], defaultdict(list)
+        groups = defaultdict(list)
         for i in sorted(range(len(scenarios)), key=lambda i: -scenarios[i].users):
-            groups[channels.index(channels[i])].append(i)
+            groups[_channel_fields(scenarios[i])].append(i)
         if all(len(group) == 1 or _may_share([scenarios[i] for i in group], seed) for group in groups.values()):
             return list(groups.values())
     return [[i] for i in range(len(scenarios))]
@@ -32,11 +32,11 @@ def _may_share(group: list[Scenario], seed: int) -> bool:
     return all(np.array_equal(getattr(a, name), getattr(b, name)) for a, b in pairs for name in FIELDS)
 
 
-def _channel_fields(scenario: Scenario) -> dict[str, Any]:
+def _channel_fields(scenario: Scenario) -> tuple[Any, ...]:
     fields = {name: value for name, value in vars(scenario).items() if name not in _RADIO_FIELDS}
     if not any(map(callable, fields.values())):  # the user's own functions may depend on the number of users
         del fields["users"]
-    return fields
+    return tuple(id(value) if callable(value) else value for value in fields.values())
 
 
 def on_same_channels(scenario: Scenario, net: Network) -> Network:

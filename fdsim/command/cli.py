@@ -8,6 +8,7 @@ import shlex
 import signal
 import sys
 import textwrap
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -22,6 +23,7 @@ from . import runner
 from .side_by_side import Execution, started
 
 _VALUE_MARK = "\0"  # hides a leading minus sign from argparse
+_STOPS = [stop for stop in signal.Signals if stop.name in ("SIGTERM", "SIGHUP")]  # Windows has no SIGHUP
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,7 +34,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a summary may have letters that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")
-    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    # Clean up as after Ctrl-C, unless the signal is to be ignored, as under nohup.
+    fatal = [stop for stop in _STOPS if signal.getsignal(stop) == signal.SIG_DFL]
+    for stop in fatal:
+        signal.signal(stop, signal.default_int_handler)
     try:
         if options.command == "notebooks":
             copy_notebooks(options.folder.expanduser())
@@ -47,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("fdsim: interrupted", file=sys.stderr)
         return 130
     finally:
-        signal.signal(signal.SIGTERM, on_terminate)
+        for stop in fatal:
+            signal.signal(stop, signal.SIG_DFL)
     return 0
 
 
@@ -165,7 +171,8 @@ def _parameters(notebook: Path, defaults: dict[str, Any], changes: dict[str, Any
         if name in ("drops", "full_drops", "seed"):
             value = checks.whole_number(name, value, 0 if name == "seed" else 1)
         elif name in vars(OUTDOOR):
-            values = [getattr(OUTDOOR.replace(**{name: item}), name) for item in values]
+            with warnings.catch_warnings(action="ignore"):  # the notebook's own scenario will give those that hold
+                values = [getattr(OUTDOOR.replace(**{name: item}), name) for item in values]
             value = values[0]
         parameters[name] = values if takes_list else value
     return parameters

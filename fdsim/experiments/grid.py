@@ -2,20 +2,29 @@
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from .._support import checks
+
+MAX_CURVE_POINTS = 2_000_000  # scenarios x grid points x schemes
 Point = dict[str, Any]  # a value for each name of the grid
 
 
 class Grid:
-    def __init__(self, over: Mapping[str, Iterable[Any]] | None) -> None:
+    def __init__(
+        self, over: Mapping[str, Iterable[Any]] | None, check_size: Callable[[int], None] | None = None
+    ) -> None:
+        """`check_size` may refuse the number of points, before any is made."""
         over = {} if over is None else over
         if not isinstance(over, Mapping):
             raise TypeError(f"over must map fields to values, such as {{'beta_db': [-120, -110]}}; got {over!r}")
-        self.axes = {name: _axis(name, values) for name, values in over.items()}
+        sized = {name: _sized(name, values) for name, values in over.items()}
+        if check_size:
+            check_size(math.prod(map(len, sized.values())))
+        self.axes = {name: _axis(name, values) for name, values in sized.items()}
         places = itertools.product(*(range(len(values)) for values in self.axes.values()))
         self._places = [dict(zip(self.axes, place, strict=True)) for place in places]
         self.points = [
@@ -36,13 +45,20 @@ class Grid:
         return list(groups.values())
 
 
-def _axis(name: str, values: Any) -> list[Any]:
+def _sized(name: str, values: Any) -> Collection[Any]:
     if isinstance(values, str) or not np.iterable(values):
         raise TypeError(f"over[{name!r}] must be a list of values; got {values!r}")
+    sized = values if isinstance(values, Collection) else list(itertools.islice(values, MAX_CURVE_POINTS + 1))
+    if not len(sized):
+        raise ValueError(f"over[{name!r}] must list one or more different values; got []")
+    return sized
+
+
+def _axis(name: str, values: Iterable[Any]) -> list[Any]:
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     plain = [_plain(list(value.items()) if isinstance(value, dict) else value) for value in values]
-    if not plain or any(plain.count(value) > 1 for value in plain):
-        raise ValueError(f"over[{name!r}] must list one or more different values; got {values}")
+    if len(set(map(checks.hashable, plain))) < len(plain):
+        raise ValueError(f"over[{name!r}] must list one or more different values; got {values!s:.200}")
     return values
 
 

@@ -1,7 +1,9 @@
 """`sweep`: check the call, resume from the store, and compute the remaining drops."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from ..network import Network
 from ..schemes import SCHEMES, Scheme
 from ..system.simulation import Simulation, check_run_size
 from ..system.slots import Frame, as_frame
-from .grid import Grid
+from .grid import MAX_CURVE_POINTS, Grid
 from .job import Job, parameters_of
 from .measurements import Measurements, put
 from .metrics import METRICS, PAPERS_KHZ, Metric, checked_metrics, kind_of, with_overload_flags
@@ -54,9 +56,10 @@ def sweep(
               a Simulation: columns of `Schedule.by_drop()`, or names with functions f(schedule)
     rate      bit/s/Hz as a function of the linear SINR, in place of Shannon's
     """
-    job = _checked_job(scenario, schemes, over, seed, metrics, rate)
+    job = _checked_job(scenario, schemes, over, drops, seed, metrics, rate)
     drops = _checked_drops(drops, job)
     measured = run_job(job, drops, checked_jobs(jobs, client), client, store)
+    _warn_of_idle_axes(job, measured)
     kinds = {name: kind_of(metric) for name, metric in job.metrics.items()}
     return Results(job.points, list(job.schemes), range(drops), measured[0], kinds, measured[1:])
 
@@ -77,8 +80,9 @@ def run_job(job: Job, drops: int, jobs: int | None, client: Any, store: str | Pa
     return measured
 
 
-def _checked_job(scenario: Any, schemes: Any, over: Any, seed: Any, metrics: Any, rate: Any) -> Job:
-    grid, schemes = Grid(over), checks.by_name("schemes", schemes, "functions, as SCHEMES does")
+def _checked_job(scenario: Any, schemes: Any, over: Any, drops: Any, seed: Any, metrics: Any, rate: Any) -> Job:
+    schemes = checks.by_name("schemes", schemes, "functions, as SCHEMES does")
+    grid = Grid(over, partial(_check_size, scenario, drops, len(schemes)))
     frames = {name: as_frame(scheme, f"scheme {name!r}") for name, scheme in schemes.items()}
     parameters = sorted({name for frame in frames.values() for name in parameters_of(frame)})
     sources = sources_of(scenario, grid, parameters, checks.whole_number("seed", seed, 0))
@@ -103,6 +107,29 @@ def _checked_job(scenario: Any, schemes: Any, over: Any, seed: Any, metrics: Any
             "Set yours with functools.partial(METRICS['mbps'], subchannel_khz=...)"
         )
     return job
+
+
+def _check_size(scenario: Any, drops: Any, schemes: int, points: int) -> None:
+    named = list(scenario.values()) if isinstance(scenario, Mapping) else [scenario]
+    if drops is None:  # given networks are counted later
+        drops = DEFAULT_DROPS if all(isinstance(one, Recipe) for one in named) else 1
+    drops, points = checks.whole_number("drops", drops, 1), points * len(named)
+    checks.within_limit("a run", "drops x grid points x schemes", drops, points, schemes)
+    checks.within_limit("a grid", "grid points x schemes", points, schemes, limit=MAX_CURVE_POINTS)
+
+
+def _warn_of_idle_axes(job: Job, measured: Measurements) -> None:
+    """Of each swept name whose values all give exactly the same numbers. Run times never do."""
+    if any(job.needs_time):
+        return
+    lengths = [len(values) for values in job.grid.axes.values()]
+    arrays = [array.reshape(-1, *lengths, array[0, 0].size) for array in measured]
+    for axis, name in enumerate(job.grid.axes, start=1):
+        pairs = (itertools.pairwise(np.moveaxis(array, axis, 0)) for array in arrays)
+        if lengths[axis - 1] > 1 and all(
+            np.array_equal(*pair, equal_nan=True) for pair in itertools.chain(*pairs)
+        ):
+            checks.warn(f"{name} has no effect in this sweep: all its values give exactly the same numbers")
 
 
 def _check_simulations(

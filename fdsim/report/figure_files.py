@@ -61,14 +61,17 @@ def save_figure(
     record = {"figure": name, "quick": quick, "drops": drops, "curves": curves}
     record |= {"settings": _as_json(settings), "versions": versions}
 
-    with staging_folder(out_dir) as staging:
+    held = os.environ.get(HELD_IN, "")
+    is_held = bool(held) and Path(held).parent == out_dir.resolve()
+    # Inside the command's folder, the drafts are cleared away even if this process is killed.
+    with staging_folder(Path(held) if is_held else out_dir) as staging:
         pdf, png, csv, settings_file = files_of(staging, name)
         with matplotlib.rc_context({"pdf.fonttype": 42}):  # IEEE's PDF check rejects Type 3 fonts
             figure.savefig(pdf, metadata={"CreationDate": None})
             figure.savefig(png, dpi=300, metadata={"Software": None})
         write_csv(numbers, csv, float_format="%.6g", na_rep="nan", lineterminator="\n")
         _write_record(settings_file, record)
-        if (held := os.environ.get(HELD_IN)) and Path(held).parent == out_dir.resolve():
+        if is_held:
             _replace_all(files_of(staging, name), files_of(Path(held), name))
         else:
             print(publish(staging, out_dir, name))

@@ -64,9 +64,10 @@ class Deployment:
             raise TypeError(f"wrap_around must be True or False; got {self.wrap_around!r}")
         for name in ("wall_loss_db", "bs_isolation_db"):
             values[name] = checks.number_within(name, values[name], 0, inf, ". A loss is positive")
+        if self.cells > 1:
+            check_path_loss("path_loss", cell.path_loss, site_distance_m=_site_distance_m(self))
         if self.bs_path_loss is not None:
-            at_masts = {"carrier_mhz": cell.carrier_mhz, "bs_height_m": cell.bs_height_m}
-            check_path_loss("bs_path_loss", self.bs_path_loss, **at_masts)
+            _check_loss_between_masts(self)
         _warn_of_own_draw(self)
 
     def replace(self, **changes: Any) -> "Deployment":
@@ -86,6 +87,27 @@ def areas_by_slot(deployment: Deployment, seed: int, drop: int) -> Callable[[int
     return partial(deployment.draw, seed, drop)
 
 
+def _site_distance_m(deployment: Deployment) -> float:
+    return deployment.site_distance_m or sqrt(3) * deployment.scenario.radius_m
+
+
+def _check_loss_between_masts(deployment: Deployment) -> None:
+    model, mhz, height_m = (
+        deployment.bs_path_loss,
+        deployment.scenario.carrier_mhz,
+        deployment.scenario.bs_height_m,
+    )
+    length_m = _site_distance_m(deployment)
+    check_path_loss("bs_path_loss", model, carrier_mhz=mhz, bs_height_m=height_m, site_distance_m=length_m)
+    if model in pathloss.HATA_MODELS:
+        loss_db = pathloss.hata_db(np.array(length_m), mhz, height_m, height_m, cost231=model == "cost231")
+        if loss_db <= pathloss.free_space_db(np.array(length_m), mhz):
+            checks.warn(
+                f"bs_path_loss={model!r} has no effect. The model is made for a user near the ground, and between "
+                "neighbouring masts it gives free space. For more loss, try 'uma' or bs_isolation_db"
+            )
+
+
 def _warn_of_own_draw(deployment: Deployment) -> None:
     if deployment.cells > 1 and not checks.is_fdsims(deployment.scenario.draw):
         checks.warn(
@@ -103,7 +125,7 @@ class DeploymentDrop:
         self.cells = [Drop(self.scenario, seed, drop, cell) for cell in range(deployment.cells)]
         self._draws = [networks_by_slot(self.scenario, seed, drop), *(cell.network for cell in self.cells[1:])]
         self._stream = partial(random_stream, seed, drop, 0, BETWEEN_CELLS)
-        self._site_distance_m = deployment.site_distance_m or sqrt(3) * self.scenario.radius_m
+        self._site_distance_m = _site_distance_m(deployment)
         self._sites_m = self._site_distance_m * SITES[: deployment.cells]
         pairs = itertools.combinations(range(deployment.cells), 2)
         self._mean_gains = {pair: 10 ** (-self._loss_db(*pair)[..., None] / 10) for pair in pairs}
@@ -135,9 +157,15 @@ class DeploymentDrop:
     def _lengths_m(self, one: int, other: int) -> Floats:
         """With wrap-around, each link goes to the nearest image of its far end."""
         near_m, far_m = (self._sites_m[c] + np.append(self.cells[c].position_m, 0) for c in (one, other))
-        copies = PERIODS[len(self.cells)] * _SIX_TURNS if self.deployment.wrap_around else []
-        shifts_m = self._site_distance_m * np.append(0, copies)
-        return np.min([positions.spacing_m(near_m[:, None], far_m + shift_m) for shift_m in shifts_m], axis=0)
+        if not self.deployment.wrap_around:
+            return positions.spacing_m(near_m[:, None], far_m)
+        period_m = self._site_distance_m * PERIODS[len(self.cells)]
+        # Rounding to the grid of the images gives the nearest one, or one of its six neighbours.
+        offset = (near_m[:, None] - far_m) / period_m
+        row = np.round(offset.imag / _A2.imag)
+        rounded = row * _A2 + np.round(offset.real - row * _A2.real)
+        images_m = (far_m + (rounded + step) * period_m for step in SITES[:7])
+        return np.min([positions.spacing_m(near_m[:, None], image_m) for image_m in images_m], axis=0)
 
     def _loss_between_masts_db(self, length_m: Floats, stream: Stream) -> Floats:
         scenario, model = self.scenario, self.deployment.bs_path_loss

@@ -13,7 +13,7 @@ from ..grid import Point
 from ..job import Job
 from ..metrics import kind_of
 from ..sources import GivenNetworks, Source, inner_recipes, parts_of
-from .variables import Variables, variables_of
+from .variables import variables_of
 
 FORMAT_VERSION = 2
 Manifest = dict[str, Any]
@@ -60,7 +60,7 @@ def merged(stored: Manifest, asked: Manifest) -> Manifest:
         sources[name] = dict(source)
         if "networks" in source:
             sources[name]["networks"] = source["networks"] + stored["sources"][name]["networks"][asked["drops"] :]
-    watched: Variables = stored.get("variables", asked["variables"])  # without logs and counters
+    watched = (stored if "variables" in stored else asked)["variables"]  # without logs and counters
     variables = {name: digest for name, digest in asked["variables"].items() if name in watched}
     drops = max(stored["drops"], asked["drops"])
     return asked | {"drops": drops, "sources": sources, "variables": variables, "id": stored["id"]}
