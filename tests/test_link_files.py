@@ -55,6 +55,10 @@ def test_a_link_given_both_ways_keeps_both(load):
     assert (net.gain.tolist(), net.ul_gain.tolist()) == ([[1], [2]], [[1], [5]])
 
 
+def test_a_first_column_of_distinct_numbers_need_not_be_row_names(load):
+    assert load("id;tx;rx;subchannel;gain\n1;bs;1;1;2;7\n2;bs;1;2;3;7\n").gain.tolist() == [[2, 3]]
+
+
 def test_cross_links_may_come_by_keyword(load):
     assert load(TINY.replace("a,b,0,3\n", ""), cross_gain=np.ones((2, 2, 1))).cross_gain[0, 1, 0] == 1
 
@@ -109,6 +113,7 @@ FORMS = {
     "R's write.table": with_row_names(" "),
     "R's write.table, with tabs": with_row_names("\t"),
     "R's write.table, with commas": with_row_names(","),
+    "R's write.table, with numbers for users": with_row_names("\t").replace("ue", ""),
     "a last column without a name": each_row(lambda row: [*row, "7"]).replace(",7", "", 1).replace(",", ";"),
     "pasted twice": CLEAN + CLEAN,
 }

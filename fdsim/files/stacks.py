@@ -57,7 +57,7 @@ def read_stack(path: Path, axis: int | None, defaults: Fields, keywords: Fields,
     _warn_of_other_readings(arrays, stacking, is_axis_known=axis is not None)
     for name in names:
         if name in GAINS and np.max(networks[0].bs_noise) < _MAX_REAL_NOISE:
-            warn_of_path_loss(name, arrays[name])
+            warn_of_path_loss(name, getattr(networks[0], name))
     return networks
 
 
@@ -100,8 +100,8 @@ def _gain_shape(shapes: Shapes) -> Shape:
 
 def _gain_shape_with_drops(shapes: Shapes, axis: int, given: Fields) -> Shape:
     """The caller named an axis of drops. If nothing else has it, a matrix of gains does, on one sub-channel."""
-    gain = shapes["gain"]
-    if len(gain) != 2 or ((plain := _stacking_along(axis, shapes)) and plain.drops > 1):
+    gain, as_written = shapes["gain"], _stacking_along(axis, shapes)
+    if len(gain) != 2 or len(shapes.get("cross_gain", ())) != 3 or (as_written and as_written.drops > 1):
         return gain
     longer = (*gain, 1) if axis == 0 else (gain[0], 1, gain[1])
     found = _stacking_along(axis, {**shapes, "gain": longer})

@@ -21,7 +21,7 @@ _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(\d+[.,]?\d*(e[-+]?\d+)?|inf)", re.IGN
 class TextTable:
     """The table whose header has one name from each of `columns`, in any order and letter case.
 
-    The last two columns hold a whole number and a number.
+    There are two columns of labels, then two of numbers.
     A name in `last_resorts` counts only if the header has no other for its column.
     """
 
@@ -64,9 +64,11 @@ class TextTable:
 
     def _has_row_names(self, rows: list[list[str]]) -> bool:
         """R's write.table starts each row with a name of its own, for which the header has no cell."""
-        *_, count, value = self._chosen(rows[0][1:])
-        row_names = {row[0] for row in rows if len(row) == self._width + 1}
-        return len(row_names) == len(rows) and count.isdigit() and bool(_NUMBER.fullmatch(value))
+        names = {row[0] for row in rows if len(row) == self._width + 1}
+        # The extra cell may also be a last column without a name. Then the other columns hold what they should.
+        label_for_number = not _NUMBER.match(self._chosen(rows[0])[2])
+        numbers_for_labels = 0 in self._indices[:2] and len(names) > 1 and all(map(str.isdigit, names))
+        return len(names) == len(rows) and (label_for_number or numbers_for_labels)
 
     def _chosen(self, cells: list[str]) -> list[str]:
         return [cells[i] if i < len(cells) else "" for i in self._indices]

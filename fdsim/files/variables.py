@@ -31,7 +31,7 @@ Listing = dict[str, Declared]
 
 def names_to_read(listing: Listing, wanted: Collection[str]) -> list[str]:
     """The variables that hold `wanted` fields, once they are known to be numbers and within the limit."""
-    names = [name for name in listing if _FIELD_OF.get(name) in wanted]
+    names = [name for name, field in _FIELD_OF.items() if name in listing and field in wanted]
     absent = {*wanted} - {_FIELD_OF[name] for name in names}
     for name in listing:
         if name not in _FIELD_OF and (field := field_meant_by(name)) in absent:
