@@ -124,6 +124,7 @@ def test_a_path_loss_function_draws_for_each_link(function):
         assert set(extra_db) == {0, 20} and extra_db.mean() == pytest.approx(10, abs=30 / math.sqrt(len(extra_db)))
 
 
+@pytest.mark.filterwarnings("ignore:bs_height_m=3")
 @pytest.mark.parametrize("model", [*HEIGHTS_M, *OWN_LOSSES])
 def test_large_scale_draws_repeat_hold_over_slots_and_keep_the_first_users(model):
     cell = STILL.replace(path_loss=model, bs_height_m=3, positions=[(5 * k, 40) for k in range(20)])
@@ -185,11 +186,12 @@ def test_own_fading_may_be_flat_and_is_not_changed():
 @pytest.mark.parametrize(
     "cell",  # neighbouring sub-channels are 0.05 / the delay spread apart
     [
-        OUTDOOR.replace(delay_spread_ns=100, subchannel_khz=500),
+        OUTDOOR.replace(fading="tdl-c", delay_spread_ns=100, subchannel_khz=500),
         OUTDOOR.replace(subchannel_khz=0.05e6 / 300),
         INDOOR.replace(subchannel_khz=0.05e6 / 30),
     ],
 )
+@pytest.mark.filterwarnings("ignore:delay_spread_ns=100 has no effect")
 def test_tdl_c_is_rayleigh_with_3gpps_correlation(cell):
     cell, pairs = cell.replace(users=450, subchannels=11), np.triu_indices(450, 1)
     faded, still = (cell.replace(fading=kind).draw(1).cross_gain[pairs] for kind in ("tdl-c", "none"))

@@ -8,6 +8,7 @@ from .._support import checks
 from .._support.types import Floats
 
 FADING_MODELS = ("rayleigh", "none", "tdl-c")
+LINKS_AT_ONCE = 10_000  # so that the taps take no more memory than the gains
 
 # 3GPP TR 38.901, Table 7.7.2-3: each tap's delay over the RMS delay spread, and its power in dB.
 TDL_C_TAPS = (
@@ -25,10 +26,13 @@ def tdl_c(
     links, subchannels = shape
     delay, power_db = np.transpose(TDL_C_TAPS)
     power = 10 ** (power_db / 10)
-    taps = rng.standard_normal((links, len(delay), 2)).view(complex)[..., 0] * np.sqrt(power / power.sum() / 2)
     turns = np.outer(delay * delay_spread_ns * 1e-9, np.arange(subchannels) * subchannel_khz * 1e3)
-    response = taps @ np.exp(-2j * np.pi * turns)
-    return response.real**2 + response.imag**2
+    amplitude, phases, gains = np.sqrt(power / power.sum() / 2), np.exp(-2j * np.pi * turns), np.empty(shape)
+    for part in np.array_split(gains, 1 + links // LINKS_AT_ONCE):
+        taps = rng.standard_normal((len(part), len(delay), 2)).view(complex)[..., 0] * amplitude
+        response = taps @ phases
+        part[:] = response.real**2 + response.imag**2
+    return gains
 
 
 def as_given(gains: Any, shape: tuple[int, int]) -> Floats:
