@@ -53,7 +53,6 @@ def test_interference_agrees_with_a_plain_double_loop_over_positions(wrap_around
         np.testing.assert_allclose(net.ue_noise, 1.5e-15 + at_users, rtol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:site_distance_m=1000 is outside")
 def test_masts_see_each_other_in_free_space_under_hata_and_otherwise_as_the_model_says():
     def between_masts_db(scenario, **fields):
         return loss_db(Deployment(scenario.replace(users=1, fading="none"), 7, 1000, **fields).draw(1))[-1, -1]

@@ -27,7 +27,6 @@ SMALL = OUTDOOR.replace(users=3, subchannels=4)
         (lambda: OFFICE.replace(radius_m=1000), "radius_m=1000 is outside.*'inh_open'.* to 150"),
         (lambda: OFFICE.replace(users=1, positions=[(120, 160)]), "a user at 200 m in positions is outside"),
         (lambda: OUTDOOR.replace(ue_path_loss="inh_mixed"), "radius_m=1000 is outside.*ue_path_loss"),
-        (lambda: OUTDOOR.replace(path_loss="itu"), "radius_m=1000 is outside"),
         (lambda: UMA.replace(radius_m=50_000), "radius_m=50000 is outside"),
         (lambda: UMA.replace(min_distance_m=1), "min_distance_m=1 is outside"),
         (lambda: UMA.replace(bs_height_m=3), "bs_height_m=3 is outside.*25 for 'uma'"),

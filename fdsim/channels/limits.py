@@ -38,7 +38,6 @@ _STREETS = _3GPP | {"ue_height_m": (1, 13), "min_distance_m": (10, inf), "longes
 _TRUSTED: dict[str, Mapping[str, tuple[float, float]]] = {
     "hata": _HATA | {"carrier_mhz": (75, 3000)},
     "cost231": _HATA | {"carrier_mhz": (750, 4000)},
-    "itu": {"longest": (0, 150)},
     "uma": _STREETS | {"bs_height_m": (12.5, 50)},
     "umi": _STREETS | {"bs_height_m": (5, 20)},
     **dict.fromkeys(tr38901.OFFICE_MODELS, _3GPP | {"bs_height_m": (0.1, 10), "longest": (0, 150)}),
@@ -91,7 +90,7 @@ def check_path_loss(field: str, model: Any, **settings: float) -> None:
         if model in tr38901.OUTDOOR_MODELS and name.endswith("height_m") and value <= tr38901.ENVIRONMENT_HEIGHT_M:
             raise ValueError(f"{name} must be above 1 m under {field} {model!r}; got {value:g}")
         kind = "longest" if name in ("radius_m", "positions", "site_distance_m") else name
-        low, high = _TRUSTED[model].get(kind, (-inf, inf))
+        low, high = _TRUSTED.get(model, {}).get(kind, (-inf, inf))
         if not low <= value <= high:
             what = f"a user at {value:g} m in positions" if name == "positions" else f"{name}={value:g}"
             checks.warn(
