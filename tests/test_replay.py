@@ -155,31 +155,36 @@ def turned_down(allocation, share):
     return dataclasses.replace(allocation, dl_power=allocation.dl_power * share, bound=None)
 
 
+def unseen(value):
+    """It stands for the machine: a store sees a change in a class's `value` only by its replay."""
+    return type("Machine", (), {"value": value})
+
+
 def test_rounding_is_allowed_and_little_more(tmp_path):
-    shares = [1]
-    run(tmp_path, scheme := lambda net: turned_down(fdsim.allocate(net), shares[-1]))
-    shares.append(1 - 1e-6)
+    share = unseen(1)
+    run(tmp_path, scheme := lambda net: turned_down(fdsim.allocate(net), share.value))
+    share.value = 1 - 1e-6
     run(tmp_path, scheme)
-    shares.append(0.99)
+    share.value = 0.99
     with pytest.raises(ValueError, match="now gives"):
         run(tmp_path, scheme)
 
 
 def test_a_scheme_that_rests_on_optimize_may_differ_a_little(tmp_path):
-    shares = [1]
-    first = run(tmp_path, scheme := lambda net: turned_down(fdsim.optimize(net), shares[-1]))
-    shares.append(0.95)
+    share = unseen(1)
+    first = run(tmp_path, scheme := lambda net: turned_down(fdsim.optimize(net), share.value))
+    share.value = 0.95
     with pytest.warns(UserWarning, match=r"differ by up to 0\.\d+ %"):
         assert run(tmp_path, scheme).equals(first)
-    shares.append(0)
+    share.value = 0
     with pytest.raises(ValueError, match="now gives"):
         run(tmp_path, scheme)
 
 
 def test_optimize_excuses_no_edit_to_a_metric(tmp_path):
-    level = [1]
-    call = {"drops": 2, "store": tmp_path, "metrics": {"level": lambda net, allocation: level[0]}}
+    level = unseen(1)
+    call = {"drops": 2, "store": tmp_path, "metrics": {"level": lambda net, allocation: level.value}}
     fdsim.sweep(SMALL, {"best": fdsim.optimize}, **call)
-    level[0] = 2
+    level.value = 2
     with pytest.raises(ValueError, match="for metric 'level'"):
         fdsim.sweep(SMALL, {"best": fdsim.optimize}, **call)

@@ -19,10 +19,10 @@ from ..sources import Recipes, parts_of
 
 # A larger array, a longer list or a deeper nest is taken for data or a log, and not for a setting.
 MOST_NUMBERS, MOST_ITEMS, MOST_LEVELS = 100_000, 1000, 4
-Variables = dict[str, str]  # a digest under a name such as "the variable limit of metric 'outage'"
 
 
-def variables_of(job: Job) -> Variables:
+def variables_of(job: Job) -> dict[str, str]:
+    """Each digest under a name such as "the variable limit of metric 'outage'"."""
     texts: dict[str, list[str]] = {}
     for owner, function in _functions(job):
         for name, value in _values_read_by(function):
