@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -217,7 +218,10 @@ def test_an_interrupted_run_changes_nothing(out, first_run, stop):
     flag = out.parent / "saved"
     notebook = edited_copy(out.parent, f"import time\nopen({str(flag)!r}, 'w').close()\ntime.sleep(120)")
     command = [sys.executable, "-m", "fdsim", "figures", notebook, *RESEEDED]
-    with subprocess.Popen([*command, "--out", out], stderr=subprocess.PIPE, text=True) as process:
+    heeding = partial(signal.signal, stop, signal.SIG_DFL)  # even if the tests run under nohup
+    with subprocess.Popen(
+        [*command, "--out", out], stderr=subprocess.PIPE, text=True, preexec_fn=heeding
+    ) as process:
         while not flag.exists() and process.poll() is None:
             time.sleep(0.1)
         process.send_signal(stop)
