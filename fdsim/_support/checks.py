@@ -135,12 +135,8 @@ def elementwise(function: Any, values: NDArray[Any]) -> NDArray[Any]:
     if not len(values):
         return np.zeros(0)
     with suppress(TypeError, ValueError, IndexError):
-        trial = np.resize(values, 3 if len(values) == 2 else 2)
-        if (
-            np.shape(function(trial)) == trial.shape
-            and np.shape(answer := function(values.copy())) == values.shape
-        ):
-            return np.array(answer, float)
+        _all_at_once(function, np.resize(values, 3 if len(values) == 2 else 2))
+        return _all_at_once(function, values)
     return one_by_one(function, values)
 
 
@@ -150,9 +146,15 @@ def one_by_one(function: Any, values: NDArray[Any]) -> NDArray[Any]:
         return np.array([np.asarray(function(value), float).item() for value in values])
     except Exception:
         with suppress(Exception):
-            if np.shape(answer := function(values.copy())) == values.shape:
-                return np.array(answer, float)
+            return _all_at_once(function, values)
         raise
+
+
+def _all_at_once(function: Any, values: NDArray[Any]) -> NDArray[Any]:
+    answer = np.array(function(values.copy()), float)
+    if answer.shape != values.shape:
+        raise ValueError(f"got shape {answer.shape} for values of shape {values.shape}")
+    return answer
 
 
 def curve_values(name: str, curve: Any, sinr: NDArray[Any]) -> NDArray[Any]:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
@@ -25,10 +24,11 @@ def mean_interval(samples: ArrayLike) -> dict[str, Any]:
 
 def mean_interval_of_known(samples: ArrayLike) -> dict[str, Any]:
     """As `mean_interval`, but each mean leaves out the drops that have no number for it."""
-    samples = np.asarray(samples, float)
-    mean, error, drops = pd.DataFrame(samples.reshape(len(samples), -1)).agg(["mean", "sem", "count"]).to_numpy()
-    half_width = stdtrit(drops - 1, 0.975) * error
-    return {"mean": mean, "low": mean - half_width, "high": mean + half_width, "drops": drops.astype(int)}
+    samples, rows = np.asarray(samples, float), []
+    for column in samples.reshape(len(samples), -1).T:
+        known = column[~np.isnan(column)]
+        rows.append(mean_interval(known if len(known) else [np.nan]) | {"drops": len(known)})
+    return {part: np.hstack([row[part] for row in rows]) for part in rows[0]}
 
 
 def mean_over_users(values: Floats) -> Floats:

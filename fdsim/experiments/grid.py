@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,17 +14,8 @@ Point = dict[str, Any]  # a value for each name of the grid
 
 
 class Grid:
-    def __init__(
-        self, over: Mapping[str, Iterable[Any]] | None, check_size: Callable[[int], None] | None = None
-    ) -> None:
-        """`check_size` may refuse the number of points, before any is made."""
-        over = {} if over is None else over
-        if not isinstance(over, Mapping):
-            raise TypeError(f"over must map fields to values, such as {{'beta_db': [-120, -110]}}; got {over!r}")
-        sized = {name: _sized(name, values) for name, values in over.items()}
-        if check_size:
-            check_size(math.prod(map(len, sized.values())))
-        self.axes = {name: _axis(name, values) for name, values in sized.items()}
+    def __init__(self, axes: Mapping[str, Collection[Any]]) -> None:
+        self.axes = {name: _axis(name, values) for name, values in axes.items()}
         places = itertools.product(*(range(len(values)) for values in self.axes.values()))
         self._places = [dict(zip(self.axes, place, strict=True)) for place in places]
         self.points = [
@@ -43,6 +34,14 @@ class Grid:
             key = tuple(place for name, place in self._places[point].items() if name in names)
             groups.setdefault(key, []).append(point)
         return list(groups.values())
+
+
+def sized_axes(over: Any) -> dict[str, Collection[Any]]:
+    """`over` with a length for each axis, so that a grid can be refused before it is built."""
+    over = {} if over is None else over
+    if not isinstance(over, Mapping):
+        raise TypeError(f"over must map fields to values, such as {{'beta_db': [-120, -110]}}; got {over!r}")
+    return {name: _sized(name, values) for name, values in over.items()}
 
 
 def _sized(name: str, values: Any) -> Collection[Any]:

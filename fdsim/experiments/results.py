@@ -90,9 +90,8 @@ class Results:
         rows = self._points if isinstance(scheme, str) else self._each_scheme(scheme)
         table = rows.assign(**paired_gain(ours, base))
         if (overloaded := self._overloaded(metric)) is not None:
-            table["overloaded"] = np.maximum(
-                *(overloaded[:, self._columns(one)] for one in (scheme, over))
-            ).ravel()
+            in_ours, in_base = (overloaded[:, self._columns(names)] for names in (scheme, over))
+            table["overloaded"] = np.maximum(in_ours, in_base).ravel()
         return _titled(table, "mean", self._title(metric))
 
     def by_drop(self, metric: str = "weighted_sum", **point: Any) -> pd.DataFrame:

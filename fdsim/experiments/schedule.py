@@ -55,7 +55,7 @@ def schedule(
     frames = {name: as_frame(one) for name, one in checks.by_name("scheme", named, "schemes").items()}
     check_run_size(simulation, runs=len(frames) * count)
 
-    grid = Grid(over=None)
+    grid = Grid(axes={})
     job = Job(sources_of(simulation, grid, [], seed), grid, frames, {}, rate, drop, keeps_schedules=True)
     *_, kept = job.compute([0]) if drops is None else run_job(job, count, jobs, client)
     results = {}

@@ -1,9 +1,8 @@
 """`sweep`: check the call, resume from the store, and compute the remaining drops."""
 
-import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from ..network import Network
 from ..schemes import SCHEMES, Scheme
 from ..system.simulation import Simulation, check_run_size
 from ..system.slots import Frame, as_frame
-from .grid import MAX_CURVE_POINTS, Grid
+from .grid import MAX_CURVE_POINTS, Grid, sized_axes
 from .job import Job, parameters_of
 from .measurements import Measurements, put
 from .metrics import METRICS, PAPERS_KHZ, Metric, checked_metrics, kind_of, with_overload_flags
@@ -82,7 +81,9 @@ def run_job(job: Job, drops: int, jobs: int | None, client: Any, store: str | Pa
 
 def _checked_job(scenario: Any, schemes: Any, over: Any, drops: Any, seed: Any, metrics: Any, rate: Any) -> Job:
     schemes = checks.by_name("schemes", schemes, "functions, as SCHEMES does")
-    grid = Grid(over, partial(_check_size, scenario, drops, len(schemes)))
+    axes = sized_axes(over)
+    _check_size(scenario, drops, len(schemes), points=math.prod(map(len, axes.values())))
+    grid = Grid(axes)
     frames = {name: as_frame(scheme, f"scheme {name!r}") for name, scheme in schemes.items()}
     parameters = sorted({name for frame in frames.values() for name in parameters_of(frame)})
     sources = sources_of(scenario, grid, parameters, checks.whole_number("seed", seed, 0))
@@ -125,10 +126,9 @@ def _warn_of_idle_axes(job: Job, measured: Measurements) -> None:
     lengths = [len(values) for values in job.grid.axes.values()]
     arrays = [array.reshape(-1, *lengths, array[0, 0].size) for array in measured]
     for axis, name in enumerate(job.grid.axes, start=1):
-        pairs = (itertools.pairwise(np.moveaxis(array, axis, 0)) for array in arrays)
-        if lengths[axis - 1] > 1 and all(
-            np.array_equal(*pair, equal_nan=True) for pair in itertools.chain(*pairs)
-        ):
+        by_value = [np.moveaxis(array, axis, 0) for array in arrays]
+        are_equal = (np.array_equal(first, other, equal_nan=True) for first, *rest in by_value for other in rest)
+        if lengths[axis - 1] > 1 and all(are_equal):
             checks.warn(f"{name} has no effect in this sweep: all its values give exactly the same numbers")
 
 

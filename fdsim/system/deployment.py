@@ -92,12 +92,8 @@ def _site_distance_m(deployment: Deployment) -> float:
 
 
 def _check_loss_between_masts(deployment: Deployment) -> None:
-    model, mhz, height_m = (
-        deployment.bs_path_loss,
-        deployment.scenario.carrier_mhz,
-        deployment.scenario.bs_height_m,
-    )
-    length_m = _site_distance_m(deployment)
+    model, length_m = deployment.bs_path_loss, _site_distance_m(deployment)
+    mhz, height_m = deployment.scenario.carrier_mhz, deployment.scenario.bs_height_m
     check_path_loss("bs_path_loss", model, carrier_mhz=mhz, bs_height_m=height_m, site_distance_m=length_m)
     if model in pathloss.HATA_MODELS:
         loss_db = pathloss.hata_db(np.array(length_m), mhz, height_m, height_m, cost231=model == "cost231")

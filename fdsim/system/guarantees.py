@@ -6,7 +6,7 @@ from .._support.types import Floats
 from .queues import Queues
 
 # A link that is this many slots ahead of its guarantee has its plain weight. The weight is BOOST times as great
-# once that lead is gone, and grows on. As many slots behind, the link is given up and has its plain weight again.
+# once that lead is gone, and grows on. As many slots and one turn behind, the link is given up.
 LEAD_SLOTS, BOOST = 20, 100.0
 
 

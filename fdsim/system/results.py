@@ -59,10 +59,8 @@ class Schedule:
         return table
 
     def _file_statistics(self, files: pd.DataFrame) -> pd.DataFrame:
-        files, traffic = (
-            files[files["arrival_ms"] >= self._warm_up_ms()].set_index(self._user_keys()),
-            self.traffic,
-        )
+        traffic = self.traffic
+        files = files[files["arrival_ms"] >= self._warm_up_ms()].set_index(self._user_keys())
         delay_ms = files["delay_ms"]
         one_way = {f"{side}_delay_ms": delay_ms.where(files["direction"] == side) for side in DIRECTIONS}
         table = _by_drop(delay_ms.to_frame().assign(**one_way, unfinished_share=delay_ms.isna())).mean()

@@ -44,9 +44,8 @@ def _functions(job: Job) -> Iterator[tuple[str, Any]]:
         if isinstance(source, Recipes):
             named += [field for part in parts_of(source.recipe).values() for field in vars(part).items()]
     for owner, value in named:
-        yield from (
-            (owner, one) for one in (value if isinstance(value, list | tuple) else [value]) if callable(one)
-        )
+        several = value if isinstance(value, list | tuple) else [value]  # a frame, or an axis of the grid
+        yield from ((owner, one) for one in several if callable(one))
 
 
 def _values_read_by(function: Any) -> Iterator[tuple[str, Any]]:
@@ -64,10 +63,8 @@ def _values_read_by(function: Any) -> Iterator[tuple[str, Any]]:
             for name, value in _surroundings(layer).items():
                 helpers = [one for one in layers(value) if getattr(one, "__globals__", None) is layer.__globals__]
                 found += [helper for helper in helpers if helper not in found]
-                yield (
-                    f"variable {name}",
-                    [function_digest(one) for one in helpers if inspect.isfunction(one)] or value,
-                )
+                helpers_code = [function_digest(one) for one in helpers if inspect.isfunction(one)]
+                yield f"variable {name}", helpers_code or value
 
 
 def _surroundings(function: FunctionType) -> dict[str, Any]:
