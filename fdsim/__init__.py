@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from .files import load_network, load_networks, save_network, save_networks
     from .optimal.optimizer import dual_bound, optimize
     from .optimal.search import exhaustive
+    from .system.area import Area
+    from .system.coordination import coordinate
     from .system.deployment import Deployment
     from .system.simulation import Simulation
     from .system.traffic import Traffic
@@ -33,6 +35,8 @@ _WINGS = {
     "files": ["load_network", "load_networks", "save_network", "save_networks"],
     "optimal.optimizer": ["dual_bound", "optimize"],
     "optimal.search": ["exhaustive"],
+    "system.area": ["Area"],
+    "system.coordination": ["coordinate"],
     "system.deployment": ["Deployment"],
     "system.simulation": ["Simulation"],
     "system.traffic": ["Traffic"],
@@ -40,9 +44,9 @@ _WINGS = {
 
 # Recipes draw networks, schemes allocate them, `evaluate` scores that, and `sweep` repeats it.
 __all__ = ["INDOOR", "OUTDOOR", "Deployment", "Scenario", "Simulation", "Traffic", "__version__"]
-__all__ += ["Network", "load_network", "load_networks", "save_network", "save_networks"]
+__all__ += ["Area", "Network", "load_network", "load_networks", "save_network", "save_networks"]
 __all__ += ["SCHEMES", "allocate", "assign_subchannels", "dc_power", "paper", "tdd", "water_fill"]
-__all__ += ["dual_bound", "exhaustive", "optimize"]
+__all__ += ["coordinate", "dual_bound", "exhaustive", "optimize"]
 __all__ += ["Allocation", "evaluate", "repair"]
 __all__ += ["METRICS", "load_results", "schedule", "sweep"]
 

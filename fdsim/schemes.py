@@ -1,6 +1,7 @@
 """The paper's method at compiled speed, and its baselines (Section V). `paper.py` is the version to read.
 
-A scheme is a function from a Network to an Allocation. A frame is a list of schemes, which repeats slot by slot.
+A scheme is a function from a Network to an Allocation. A joint scheme gives one for each cell of an Area.
+A frame is a list of schemes, which repeats slot by slot.
 """
 
 from collections.abc import Callable, Mapping
@@ -144,14 +145,24 @@ def tdd(scheme: Scheme, downlink: int = 1, uplink: int = 1, uplink_scheme: Schem
     checks.functions(scheme=scheme, uplink_scheme=uplink_scheme)
     downlink, uplink = checks.counts_from_zero(downlink=downlink, uplink=uplink)
     checks.number_within("downlink + uplink", downlink + uplink, 1, MAX_FRAME_SLOTS)
-    # As wrappers, they show a sweep the schemes' own parameters.
+    # As wrappers, they show a sweep the schemes' own parameters, and whether they are joint.
     down = update_wrapper(partial(_one_way, scheme, "downlink"), scheme, updated=())
     up = update_wrapper(partial(_one_way, uplink_scheme, "uplink"), uplink_scheme, updated=())
     return [down] * downlink + [up] * uplink
 
 
-def _one_way(scheme: Scheme, direction: str, net: Network, /, **parameters: Any) -> Allocation:
-    weighted = net.replace(ul_weight=0) if direction == "downlink" else net.replace(dl_weight=0)
-    allocation = scheme(weighted, **parameters)
-    check_size(net, allocation)
-    return downlink_of(allocation) if direction == "downlink" else uplink_of(allocation)
+def _one_way(scheme: Scheme, direction: str, cells: Any, /, **parameters: Any) -> Any:
+    """`cells` is a Network, or for a joint scheme an Area."""
+
+    def kept(net: Network, allocation: Allocation) -> Allocation:
+        check_size(net, allocation)
+        return downlink_of(allocation) if direction == "downlink" else uplink_of(allocation)
+
+    weighted = cells.replace(ul_weight=0) if direction == "downlink" else cells.replace(dl_weight=0)
+    chosen = scheme(weighted, **parameters)
+    return kept(cells, chosen) if isinstance(cells, Network) else cells.checked(chosen, kept)
+
+
+def is_joint(scheme: Scheme) -> bool:
+    """Whether its first parameter is named `area`."""
+    return [parameter.name for parameter in checks.parameters(scheme)[:1]] == ["area"]

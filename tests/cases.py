@@ -1,5 +1,6 @@
 """Networks and helpers that several test files use."""
 
+import itertools
 import json
 import re
 import subprocess
@@ -72,6 +73,18 @@ def impaired_network(seed, users, subchannels):
         ue_noise=10 ** rng.uniform(-1, 1, (users, subchannels)),
         ue_beta=10 ** rng.uniform(-1, 1.5, users),
     )
+
+
+def random_area(seed, users, subchannels):
+    """Impaired cells with these numbers of `users`, which hear each other about as well as themselves."""
+    networks = [impaired_network(100 * seed + cell, count, subchannels) for cell, count in enumerate(users)]
+    rng, pairs = np.random.default_rng([seed, 2]), itertools.combinations(range(len(users)), 2)
+    between = {(c, d): 10 ** rng.uniform(-1, 2, (users[c] + 1, users[d] + 1, subchannels)) for c, d in pairs}
+    return fdsim.Area(networks=networks, between=between)
+
+
+def area_score(area, allocations):
+    return sum(map(score, area.interfered(allocations), allocations))
 
 
 def in_longest_shapes(net):

@@ -34,8 +34,8 @@ noises = decades(-16, 0, 1.5e-15)
 
 
 @st.composite
-def networks(draw, most_users=5, most_subchannels=5):
-    users, subchannels = draw(st.integers(1, most_users)), draw(st.integers(1, most_subchannels))
+def networks(draw, most_users=5, most_subchannels=5, least_subchannels=1):
+    users, subchannels = draw(st.integers(1, most_users)), draw(st.integers(least_subchannels, most_subchannels))
 
     def some(elements, *shape):
         return arrays(float, (users, *shape), elements=elements)

@@ -89,10 +89,14 @@ def check_path_loss(field: str, model: Any, **settings: float) -> None:
     for name, value in settings.items():
         if model in tr38901.OUTDOOR_MODELS and name.endswith("height_m") and value <= tr38901.ENVIRONMENT_HEIGHT_M:
             raise ValueError(f"{name} must be above 1 m under {field} {model!r}; got {value:g}")
-        kind = "longest" if name in ("radius_m", "positions", "site_distance_m") else name
+        kind = "longest" if name in ("radius_m", "positions", "site_distance_m", "sites_m") else name
         low, high = _TRUSTED.get(model, {}).get(kind, (-inf, inf))
         if not low <= value <= high:
-            what = f"a user at {value:g} m in positions" if name == "positions" else f"{name}={value:g}"
+            listed = {
+                "positions": f"a user at {value:g} m in positions",
+                "sites_m": f"a gap of {value:g} m in sites_m",
+            }
+            what = listed.get(name, f"{name}={value:g}")
             checks.warn(
                 f"{what} is outside the range of {field} {model!r}, which we trust from {low:g} to "
                 f"{high:g}{_ADVICE.get(name, '')}"

@@ -130,6 +130,10 @@ class Drop:
         radio = radio_fields(self.scenario, gain)
         return Network(gain=gain, cross_gain=cross_gain, positions_m=positions_m, **radio)
 
+    def mean_gain_to_mast(self) -> Floats:
+        """(K,), without fading."""
+        return self._mean_gain[np.equal(*self._ends), 0]
+
     def _gains(self, slot: int) -> tuple[Floats, Floats]:
         (k, j), users = self._ends, self.scenario.users
         link_gain = self.fading(self._stream(FADING, slot), len(k))
@@ -185,13 +189,10 @@ def radio_fields(scenario: Scenario, gain: Floats) -> dict[str, Any]:
     """The fields of a Network other than its channels."""
     noise = _watts(scenario.noise_dbm_per_hz) * scenario.subchannel_khz * 1e3
     bs_power, ue_power = _watts(scenario.bs_power_dbm), _watts(scenario.ue_power_dbm)
-
-    def weights(setting: Any, typical_power: float) -> Any:
-        if setting != "fairness":
-            return setting
-        typical_rate = np.log1p(gain.mean(axis=1) / noise * typical_power)
-        return np.divide(1, typical_rate, out=np.zeros(scenario.users), where=typical_rate > 0)
-
+    weights: dict[str, Any] = {"dl_weight": scenario.dl_weight, "ul_weight": scenario.ul_weight}
+    if "fairness" in weights.values():
+        fair = fairness_weights(gain, noise, bs_power, ue_power)
+        weights = {name: fair[name] if given == "fairness" else given for name, given in weights.items()}
     return {
         "full_duplex": np.arange(scenario.users) < round(scenario.fd_share * scenario.users),
         "beta": 10 ** (scenario.beta_db / 10),
@@ -201,9 +202,17 @@ def radio_fields(scenario: Scenario, gain: Floats) -> dict[str, Any]:
         "bs_noise": noise,
         "ue_noise": noise,
         "evm": scenario.evm,
-        "dl_weight": weights(scenario.dl_weight, bs_power / scenario.subchannels),
-        "ul_weight": weights(scenario.ul_weight, ue_power / 3),
+        **weights,
     }
+
+
+def fairness_weights(gain: Floats, noise: Any, bs_power: Any, ue_power: Any) -> dict[str, Floats]:
+    """One over each user's rate at a typical power, for gains (K, N). The rest are in W, () or (K,)."""
+    weights = {}
+    for name, typical_power in (("dl_weight", bs_power / gain.shape[1]), ("ul_weight", ue_power / 3)):
+        typical_rate = np.log1p(gain.mean(axis=1) / noise * typical_power)
+        weights[name] = np.divide(1, typical_rate, out=np.zeros(len(gain)), where=typical_rate > 0)
+    return weights
 
 
 def _watts(dbm: float) -> float:

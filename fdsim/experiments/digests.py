@@ -1,4 +1,4 @@
-"""Short digests of code and of networks, which are equal from one process to the next."""
+"""Short digests of code and of networks and areas, which are equal from one process to the next."""
 
 import dis
 import hashlib
@@ -13,11 +13,21 @@ import numpy as np
 
 from .._support import checks
 from ..network import Network, given_fields
+from ..system.area import Area
 
 _DROPPED_BITS = 36  # of a float's 52, so that rounding on another machine does not count
 
 
-def network_digest(net: Network) -> str:
+def drop_digest(drop: Network | Area) -> str:
+    if isinstance(drop, Network):
+        return _network_digest(drop)
+    digest = hashlib.sha256("".join(map(_network_digest, drop.networks)).encode())
+    for pair in sorted(drop.between):
+        digest.update(rounded_bytes(pair) + rounded_bytes(drop.between[pair]))
+    return digest.hexdigest()[:16]
+
+
+def _network_digest(net: Network) -> str:
     """Of its numbers, to about five digits. A field at its default is left out, so new fields change nothing."""
     digest, defaults = hashlib.sha256(), Network.__init__.__kwdefaults__ or {}
     for name, value in sorted(given_fields(net).items()):

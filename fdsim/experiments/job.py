@@ -14,15 +14,17 @@ from numba.core import event
 from .._support import checks
 from .._support.failures import failure
 from .._support.types import Floats
-from ..allocation import Bound, RateCurve, evaluate
+from ..allocation import Allocation, Bound, RateCurve, evaluate
 from ..network import Network
-from ..schemes import Scheme
+from ..schemes import Scheme, is_joint
+from ..system.area import Area
+from ..system.layout import Layout
 from ..system.simulation import Simulation
 from ..system.slots import Frame, as_frame, simulate
 from .grid import Grid, Point, as_keywords
 from .measurements import Measurements, blank, put
 from .metrics import extras_of, keywords_of, run_time_ms
-from .sources import GivenNetworks, Recipes, Source
+from .sources import GivenNetworks, Source
 
 
 class Entry(NamedTuple):
@@ -67,6 +69,10 @@ class Job:
         """For each metric, whether it takes the scheme's run time."""
         return ["seconds" in extras for extras in self.extras.values()]
 
+    @cached_property
+    def _joint_schemes(self) -> set[str]:
+        return {name for name, scheme in self.schemes.items() if is_joint(scheme)}
+
     @property
     def given_sources(self) -> dict[str, GivenNetworks]:
         return {name: source for name, source in self.sources.items() if isinstance(source, GivenNetworks)}
@@ -94,9 +100,10 @@ class Job:
     def _of_drop(self, drop: int) -> Iterator[tuple[Entry, Measurements]]:
         for name, source in self.sources.items():
             entries = self._entries[name]
-            if isinstance(source, Recipes) and source.is_simulated:
+            if source.is_simulated:
                 for setting, simulation in enumerate(source.variants):
-                    yield from self._over_slots(entries[setting], simulation, source.seed, drop)
+                    layout = source.layout(setting, drop)
+                    yield from self._over_slots(entries[setting], simulation, layout, source.seed, drop)
             else:
                 for setting, net in source.networks(drop):
                     for entry in entries[setting]:
@@ -124,6 +131,8 @@ class Job:
             return failure(error, f"{culprit} failed on drop {drop}{keywords}", advice)
 
         scheme = partial(self.schemes[entry.scheme], **entry.keywords)
+        if entry.scheme in self._joint_schemes:
+            scheme = partial(_on_one_cell, scheme)
         try:
             answer, seconds = _timed(scheme, net) if any(self.needs_time) else (scheme(net), math.nan)
             rates = None if isinstance(answer, Bound) else evaluate(net, answer, self.rate)
@@ -145,10 +154,10 @@ class Job:
         return values
 
     def _over_slots(
-        self, entries: list[Entry], simulation: Simulation, seed: int, drop: int
+        self, entries: list[Entry], simulation: Simulation, layout: Layout, seed: int, drop: int
     ) -> Iterator[tuple[Entry, Measurements]]:
         frames = [(self._name(entry), _given(self.schemes[entry.scheme], entry.keywords)) for entry in entries]
-        outcomes = simulate(simulation, frames, seed, drop, self.rate)
+        outcomes = simulate(simulation, layout, frames, seed, drop, self.rate)
         for entry, (totals, schedule) in zip(entries, outcomes, strict=True):
             values = [totals]
             columns = schedule.by_drop() if any(isinstance(one, str) for one in self.metrics.values()) else {}
@@ -176,6 +185,11 @@ def _given(scheme: Scheme | Frame, keywords: Point) -> Frame:
         partial(one, **{name: keywords[name] for name in keywords_of(one, 1) if name in keywords})
         for one in as_frame(scheme)
     ]
+
+
+def _on_one_cell(joint_scheme: Scheme, net: Network) -> Allocation:
+    area = Area(networks=[net])
+    return area.checked(joint_scheme(area))[0]
 
 
 def _timed(scheme: Callable[[Network], Any], net: Network) -> tuple[Any, float]:

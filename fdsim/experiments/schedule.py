@@ -41,7 +41,7 @@ def schedule(
 ) -> Any:
     """Run `scheme` slot after slot, and keep every slot and file. To compare schemes over a grid, use `sweep`.
 
-    scheme    a function of a Network, or a frame of them. A dict of either gives a dict of results
+    scheme    a function of a Network or of an `area`, or a frame of them. A dict of either gives a dict of results
     drops     run this many, from `drop` on
 
     `rate`, `jobs` and `client` are as in `sweep`, and the rest is as in Simulation.

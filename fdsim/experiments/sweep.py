@@ -14,6 +14,7 @@ from .._support.progress import progress_bar
 from ..allocation import RateCurve
 from ..network import Network
 from ..schemes import SCHEMES, Scheme
+from ..system.area import Area
 from ..system.simulation import Simulation, check_run_size
 from ..system.slots import Frame, as_frame
 from .grid import MAX_CURVE_POINTS, Grid, sized_axes
@@ -26,7 +27,7 @@ from .storage.store import Store
 from .workers.dispatch import checked_jobs, computed
 
 DEFAULT_DROPS = 100
-Drops = Recipe | Sequence[Network]
+Drops = Recipe | Sequence[Network] | Sequence[Area]
 
 
 def sweep(
@@ -43,16 +44,16 @@ def sweep(
 ) -> Results:
     """Score every scheme on the same drops at every point of a grid. No number depends on where it ran.
 
-    scenario  a Scenario, Deployment or Simulation, a list of Networks as the drops, or several by name
-    schemes   functions of a Network, by name. In a Simulation each may be a frame, such as `tdd` gives
+    scenario  a Scenario, Deployment or Simulation, a list of Networks or Areas as the drops, or several by name
+    schemes   functions of a Network or of an `area`, by name. In a Simulation each may be a frame, as from `tdd`
     over      maps fields of any part of the recipe, or parameters of the schemes, to values; the grid is every
               combination
     drops     by default 100, or all the Networks
     jobs      processes on this machine; by default one for each core, or just this one if the sweep is short
     store     a folder that keeps finished batches, so that the same call resumes
     client    a dask.distributed Client, whose workers take the place of `jobs`
-    metrics   more columns: names from METRICS, or names with functions f(net, allocation). For a Deployment or
-              a Simulation: columns of `Schedule.by_drop()`, or names with functions f(schedule)
+    metrics   more columns: names from METRICS, or names with functions f(net, allocation). For a Deployment,
+              a Simulation or Areas: columns of `Schedule.by_drop()`, or names with functions f(schedule)
     rate      bit/s/Hz as a function of the linear SINR, in place of Shannon's
     """
     job = _checked_job(scenario, schemes, over, drops, seed, metrics, rate)

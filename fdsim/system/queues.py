@@ -1,9 +1,12 @@
-"""One cell's queues: one for each direction and user, so arrays are (2, K). Rates are sums over sub-channels."""
+"""A queue for each direction of all cells' U users, so arrays are (2, U). Rates are sums over sub-channels."""
+
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from .._support.types import Floats
+from .._support.types import Floats, Ints
 from ..channels import Scenario
 from ..channels.streams import ARRIVALS, random_stream
 from .traffic import DIRECTIONS, Traffic
@@ -27,24 +30,27 @@ class Queues:
         """Gives the part of `rates` that carried bits."""
         return rates
 
-    def unsent(self, slots: int) -> Floats:
-        """The rates that would send, in one slot, the bits that have been ready for so many `slots` or more."""
+    def unsent(self, slots: Ints) -> Floats:
+        """The rates that would send, in one slot, the bits that have been ready for `slots` (U,) or more."""
         return self.backlog_bits
 
 
 class FileQueues(Queues):
     """Each sends its files in the order of their arrival."""
 
-    def __init__(self, traffic: Traffic, scenario: Scenario, slots: int, seed: int, drop: int, cell: int) -> None:
+    def __init__(self, traffic: Traffic, scenarios: Sequence[Scenario], slots: int, seed: int, drop: int) -> None:
         self.traffic = traffic
-        self.bits_per_rate = scenario.subchannel_khz * traffic.slot_ms  # what 1 bit/s/Hz carries in a slot
+        self.bits_per_rate = scenarios[0].subchannel_khz * traffic.slot_ms  # what 1 bit/s/Hz carries in a slot
+        self._homes = [(cell, k) for cell, scenario in enumerate(scenarios) for k in range(scenario.users)]
+        loads = np.hstack([traffic.files_per_ms(scenario.users) for scenario in scenarios])
         # Running totals of each queue's bits, at the start of each slot and at the end of the last.
-        self._arrived, self._sent = np.zeros((2, slots + 1, 2, scenario.users))
+        self._arrived, self._sent = np.zeros((2, slots + 1, *loads.shape))
         self._arrivals_ms, edges_ms = {}, np.arange(slots + 1) * traffic.slot_ms
-        for queue, files_per_ms in np.ndenumerate(traffic.files_per_ms(scenario.users)):
-            rng = random_stream(seed, drop, cell, ARRIVALS, *queue)
-            self._arrivals_ms[queue] = times_ms = _poisson_times(rng, files_per_ms, end=edges_ms[-1])
-            self._arrived[:, *queue] = times_ms.searchsorted(edges_ms, "right") * traffic.file_bits
+        for (side, user), files_per_ms in np.ndenumerate(loads):
+            cell, k = self._homes[user]
+            rng = random_stream(seed, drop, cell, ARRIVALS, side, k)
+            self._arrivals_ms[side, user] = times_ms = _poisson_times(rng, files_per_ms, end=edges_ms[-1])
+            self._arrived[:, side, user] = times_ms.searchsorted(edges_ms, "right") * traffic.file_bits
 
     def start_slot(self, slot: int) -> None:
         self._slot, self._sent[slot + 1] = slot, self._sent[slot]
@@ -62,20 +68,20 @@ class FileQueues(Queues):
         self.backlog_bits = arrived - after
         return (after - before) / self.bits_per_rate
 
-    def unsent(self, slots: int) -> Floats:
-        ready = self._arrived[max(self._slot + 1 - slots, 0)]
+    def unsent(self, slots: Ints) -> Floats:
+        ready = self._arrived[np.maximum(self._slot + 1 - slots, 0), :, range(len(slots))].T
         return np.maximum(ready - self._sent[self._slot + 1], 0) / self.bits_per_rate
 
     def files(self) -> pd.DataFrame:
-        """A row for each file, in order of arrival. An unfinished one has no delay."""
-        parts, file_bits = [], self.traffic.file_bits
+        """A row for each file, by cell and arrival, with its `user` among all U. If unfinished, it has no delay."""
+        by_cell, file_bits = defaultdict(list), self.traffic.file_bits
         for (side, user), arrival_ms in self._arrivals_ms.items():
             sent, last_bit = self._sent[:, side, user], np.arange(1, len(arrival_ms) + 1) * file_bits
             finish_ms = np.where(last_bit <= sent[-1], sent.searchsorted(last_bit) * self.traffic.slot_ms, np.nan)
             part = pd.DataFrame({"user": user, "direction": DIRECTIONS[side], "arrival_ms": arrival_ms})
             bits_left = np.clip(last_bit - sent[-1], 0, file_bits)
-            parts.append(part.assign(delay_ms=finish_ms - arrival_ms, bits_left=bits_left))
-        return pd.concat(parts).sort_values("arrival_ms", ignore_index=True)
+            by_cell[self._homes[user][0]].append(part.assign(delay_ms=finish_ms - arrival_ms, bits_left=bits_left))
+        return pd.concat(pd.concat(parts).sort_values("arrival_ms") for parts in by_cell.values())
 
 
 def _poisson_times(rng: np.random.Generator, per_unit: float, end: float) -> Floats:

@@ -17,7 +17,8 @@ EDGE = 0.05  # the share of the users who are worse off than the cell edge
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule:
-    """Rates are in bit/s/Hz, summed over sub-channels. `drops=` adds a column `drop`, and a Deployment `cell`.
+    """Rates are in bit/s/Hz, summed over sub-channels. `drops=` adds a column `drop`, a Deployment each user's
+    home `cell`, and attach="strongest" the site that it is `served_by`.
 
     frame   each `slot` and `user`'s `downlink` and `uplink`
     files   with traffic: each file's `user`, `direction`, `arrival_ms`, `delay_ms` (NaN if unfinished) and
@@ -79,7 +80,7 @@ class Schedule:
         return self.warm_up * self.traffic.slot_ms if self.traffic else 0.0  # an old pickle has no `traffic`
 
     def _user_keys(self) -> list[str]:
-        return [key for key in ("drop", "cell", "user") if key in self.frame]
+        return [key for key in ("drop", "cell", "user", "served_by") if key in self.frame]
 
     def summary(self) -> pd.DataFrame:
         """A row for each column of `by_drop()`: its `mean`, 95 % interval `low` to `high`, and `drops`.
@@ -94,8 +95,9 @@ class Schedule:
 
     def __repr__(self) -> str:
         rates, counts = self.mean_rates(), self.frame.drop(columns=list(DIRECTIONS)).nunique()
-        size = f"{counts['user']} users over {counts['slot']} slots"
-        size += "".join(f", {counts[key]} {key}s" for key in ("cell", "drop") if counts.get(key, 1) > 1)
+        cells, drops = counts.get("cell", 1), counts.get("drop", 1)
+        size = f"{len(rates) // drops} users" + (f" in {cells} cells" if cells > 1 else "")
+        size += f" over {counts['slot']} slots" + (f", {drops} drops" if drops > 1 else "")
         spans = "; ".join(f"{side} {rates[side].min():.3g} to {rates[side].max():.3g}" for side in rates)
         parts = [f"{spans} bit/s/Hz, total over sub-channels"]
         if self.files is not None:

@@ -1,4 +1,4 @@
-"""One cell's memory from slot to slot, and the weights that follow from it. Rates and weights are (2, K)."""
+"""The memory from slot to slot of all cells' U users, and the weights that follow from it."""
 
 from collections.abc import Callable
 
@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.types import Floats
+from .._support.types import Bools, Floats, Ints
 from ..allocation import Allocation, check_feasible
 from ..network import Network
 from ..schemes import Scheme
+from .area import Area, with_networks
 from .guarantees import Account
 from .queues import Queues
 
@@ -19,41 +20,65 @@ LEAST_AVERAGE = 1e-3  # bit/s/Hz. Every average starts here and stays above it, 
 
 
 class Scheduler:
-    """Steers a scheme through the weights of the network that it hands over."""
+    """Steers a scheme through the weights of the networks that it hands over."""
 
     def __init__(self, account: Account, window: int, policy: Policy | None, queues: Queues) -> None:
         self.account, self.window, self.policy, self.queues = account, window, policy, queues
-        self.average = np.full(account.min_rate.shape, LEAST_AVERAGE)
+        self.average, self.boost = np.full(account.min_rate.shape, LEAST_AVERAGE), account.boost()
 
-    def allocate(self, scheme: Scheme, net: Network) -> Allocation:
-        """What the scheme makes of the present weights, less the links that have nothing to send."""
-        waits = self.queues.backlog_bits > 0
-        if not waits.any():
-            return Allocation.from_users(net, *np.full((2, net.subchannels), -1))
+    def allocate(self, scheme: Scheme, net: Network, users: Ints) -> Allocation:
+        """What the scheme makes of the present weights, in the cell that serves these `users` (K,)."""
+        if not self._waits(users).any():
+            return _silence(net)
+        return self._without_empty_queues(check_feasible(net, scheme(self._weighted(net, users))), users)
+
+    def allocate_jointly(self, scheme: Scheme, area: Area, served: list[Ints]) -> list[Allocation]:
+        """The same for a joint scheme, with each cell's users."""
+        if not self.queues.backlog_bits.any():
+            return [_silence(net) for net in area.networks]
+        weighted = with_networks(area, list(map(self._weighted, area.networks, served)))
+        return list(map(self._without_empty_queues, area.checked(scheme(weighted)), served))
+
+    def end_slot(self, rates: Floats) -> None:
+        """Remember the `rates` (2, U) that the slot delivered."""
+        self.account.add_slot(rates, self.queues)
+        self.boost = self.account.boost()
+        self.average = np.maximum(self.average + (rates - self.average) / self.window, LEAST_AVERAGE)
+
+    def _waits(self, users: Ints) -> Bools:
+        return self.queues.backlog_bits[:, users] > 0
+
+    def _weighted(self, net: Network, users: Ints) -> Network:
+        if not (waits := self._waits(users)).any():
+            return net.replace(dl_weight=0, ul_weight=0)
         weights = np.array([net.dl_weight, net.ul_weight])
-        weights = weights / self.average if self.policy is None else weights * self._by_policy(self.policy)
-        dl_weight, ul_weight = weights * self.account.boost() * waits
-        chosen = check_feasible(net, scheme(net.replace(dl_weight=dl_weight, ul_weight=ul_weight)))
-        if waits.all():
+        if self.policy is None:
+            weights = weights / self.average[:, users]
+        else:
+            weights = weights * self._by_policy(self.policy, users)
+        dl_weight, ul_weight = weights * self.boost[:, users] * waits
+        return net.replace(dl_weight=dl_weight, ul_weight=ul_weight)
+
+    def _without_empty_queues(self, chosen: Allocation, users: Ints) -> Allocation:
+        if (waits := self._waits(users)).all():
             return chosen
         dl_power, ul_power = chosen.dl_power * waits[0, chosen.dl_user], chosen.ul_power * waits[1, chosen.ul_user]
         return Allocation(chosen.dl_user, chosen.ul_user, dl_power, ul_power)
 
-    def end_slot(self, rates: Floats) -> None:
-        """Remember the `rates` that the slot delivered."""
-        self.account.add_slot(rates, self.queues)
-        self.average = np.maximum(self.average + (rates - self.average) / self.window, LEAST_AVERAGE)
-
-    def _by_policy(self, policy: Policy) -> Floats:
-        backlog_bits = self.queues.backlog_bits
-        given = checks.real_array("the result of weights", policy(self.average.copy(), backlog_bits.copy()))
+    def _by_policy(self, policy: Policy, users: Ints) -> Floats:
+        backlog_bits = self.queues.backlog_bits[:, users]
+        given = checks.real_array("the result of weights", policy(self.average[:, users], backlog_bits.copy()))
         try:
-            weights = np.where(backlog_bits > 0, np.broadcast_to(given, self.average.shape), 0.0)
+            weights = np.where(backlog_bits > 0, np.broadcast_to(given, backlog_bits.shape), 0.0)
         except ValueError:
             raise ValueError(
-                f"weights must give an array of shape {self.average.shape}; got shape {given.shape}"
+                f"weights must give an array of shape {backlog_bits.shape}; got shape {given.shape}"
             ) from None
         if np.isinf(backlog_bits).any() and np.isinf(weights).any():
             raise ValueError("weights gave inf. Without traffic=, every backlog is infinite")
         checks.non_negative("weights", weights)
         return weights
+
+
+def _silence(net: Network) -> Allocation:
+    return Allocation.from_users(net, *np.full((2, net.subchannels), -1))

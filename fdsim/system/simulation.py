@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.types import Floats
 from ..channels import Scenario
-from .deployment import Deployment
+from .deployment import Deployment, scenarios_of
+from .layout import as_deployment
 from .scheduler import Policy
 from .traffic import DIRECTIONS, Traffic
 
@@ -21,7 +22,7 @@ MAX_FILES = 50_000_000  # that the traffic is expected to bring
 class Simulation:
     """Each drop keeps its positions for `slots` slots, and gets new fading in each.
 
-    where     a Scenario, or a Deployment, whose cells each allocate alone
+    where     a Scenario or a Deployment
     warm_up   the first so many slots count in no statistic
     window    the latest slot counts 1 / `window` in each user's and direction's moving average rate
     traffic   files to send; without it, everyone always has bits waiting
@@ -55,7 +56,8 @@ class Simulation:
             values["min_rate"] = {side: checks.per_user("min_rate", rates.get(side, 0)) for side in DIRECTIONS}
         elif rates is not None:
             values["min_rate"] = checks.per_user("min_rate", rates)
-        guarantees(self)
+        for scenario in scenarios_in(self):
+            guarantees(self, scenario.users)
         check_run_size(self, runs=1)
 
     def replace(self, **changes: Any) -> "Simulation":
@@ -63,24 +65,28 @@ class Simulation:
         return checks.replaced(self, changes)
 
 
-def deployment_of(simulation: Simulation) -> Deployment:
-    where = simulation.where
-    return where if isinstance(where, Deployment) else Deployment(where, cells=1)
+def scenarios_in(simulation: Simulation) -> tuple[Scenario, ...]:
+    """One for each cell."""
+    return scenarios_of(as_deployment(simulation.where))
 
 
-def guarantees(simulation: Simulation) -> Floats:
-    """(2, K), if `min_rate` fits the number of users."""
-    users, given = deployment_of(simulation).scenario.users, simulation.min_rate or 0
+def guarantees(simulation: Simulation, users: int) -> Floats:
+    """(2, K) for a cell of so many users, if `min_rate` fits that."""
+    given = simulation.min_rate or 0
     by_direction = given.values() if isinstance(given, Mapping) else [given, given]
     return np.array([np.full(users, checks.per_user("min_rate", rates, users)) for rates in by_direction])
 
 
 def check_run_size(simulation: Simulation, runs: int) -> None:
     """`runs` are held in memory at once: one for each scheme, and in `schedule` for each drop."""
-    deployment, traffic = deployment_of(simulation), simulation.traffic
-    factors, users = (runs, simulation.slots, deployment.cells), deployment.scenario.users
-    checks.within_limit("a run", "schemes and drops x slots x cells x users", *factors, users)
+    users, traffic = [scenario.users for scenario in scenarios_in(simulation)], simulation.traffic
+    checks.within_limit(
+        "a run", "schemes and drops x slots x all cells' users", runs, simulation.slots, sum(users)
+    )
     if traffic is not None:
-        files = float(traffic.files_per_ms(users).sum() * traffic.slot_ms)
-        formula, hint = "schemes and drops x slots x cells x files", ". Is the load in Mbit/s, and the size in kB?"
-        checks.within_limit("a run", formula, *factors, files, limit=MAX_FILES, hint=hint)
+        files = float(sum(traffic.files_per_ms(count).sum() for count in users) * traffic.slot_ms)
+        formula, hint = (
+            "schemes and drops x slots x all cells' files",
+            ". Is the load in Mbit/s, and the size in kB?",
+        )
+        checks.within_limit("a run", formula, runs, simulation.slots, files, limit=MAX_FILES, hint=hint)

@@ -1,26 +1,23 @@
 """Take one drop of a Simulation through its slots."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
-from math import ceil
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._support.failures import failure
 from .._support.types import Floats
 from ..allocation import Allocation, RateCurve, evaluate
-from ..channels import Scenario
 from ..network import Network
-from ..schemes import Scheme
+from ..schemes import Scheme, is_joint
 from .area import Area
-from .deployment import areas_by_slot
 from .guarantees import Account
+from .layout import Layout
 from .queues import FileQueues, Queues
 from .results import Schedule, table_of
 from .scheduler import Scheduler
-from .simulation import Simulation, deployment_of, guarantees
+from .simulation import Simulation, guarantees, scenarios_in
 from .traffic import DIRECTIONS
 
 Frame = Sequence[Scheme]
@@ -40,110 +37,121 @@ def as_frame(scheme: Any, name: str = "scheme") -> Frame:
 
 
 def simulate(
-    simulation: Simulation, frames: Sequence[tuple[str, Frame]], seed: int, drop: int, rate: RateCurve | None
+    simulation: Simulation,
+    layout: Layout,
+    frames: Sequence[tuple[str, Frame]],
+    seed: int,
+    drop: int,
+    rate: RateCurve | None,
 ) -> list[Outcome]:
     """The frames go side by side, so each slot is drawn once. Each comes with the name that an error gives it."""
-    deployment = deployment_of(simulation)
-    area_in = areas_by_slot(deployment, seed, drop)
-    runs = [_Run(simulation, name, frame, seed, drop) for name, frame in frames]
-    shapes = [(deployment.scenario.users, deployment.scenario.subchannels)] * deployment.cells
+    runs = [_Run(simulation, layout, name, frame, seed, drop) for name, frame in frames]
     for slot in range(simulation.slots):
-        area = area_in(slot)
-        if (drawn := [net.gain.shape for net in area.networks]) != shapes:
-            raise ValueError(f"draw must give cells of the recipe's (users, sub-channels), {shapes}; got {drawn}")
+        area = layout.area(slot)
         for run in runs:
             run.advance(slot, area, rate)
     return [run.outcome() for run in runs]
 
 
 class _Run:
-    """One frame on one drop, with C cells of K users."""
+    """One frame on one drop, with C cells and U users in all. Rates and weights are (2, U)."""
 
-    def __init__(self, simulation: Simulation, name: str, frame: Frame, seed: int, drop: int) -> None:
-        self.simulation, self.name, self.frame, self.seed, self.drop = simulation, name, frame, seed, drop
-        deployment, traffic, slots = deployment_of(simulation), simulation.traffic, simulation.slots
-        scenario, cells, users = deployment.scenario, deployment.cells, deployment.scenario.users
-        self.queues = [
-            FileQueues(traffic, scenario, slots, seed, drop, cell) if traffic else Queues(users)
-            for cell in range(cells)
-        ]
-        new_account = partial(Account, guarantees(simulation), len(frame) * ceil(users / scenario.subchannels))
-        self.schedulers = [
-            Scheduler(new_account(), simulation.window, simulation.weights, queues) for queues in self.queues
-        ]
+    def __init__(
+        self, simulation: Simulation, layout: Layout, name: str, frame: Frame, seed: int, drop: int
+    ) -> None:
+        self.simulation, self.layout, self.frame = simulation, layout, frame[: simulation.slots]
+        self.is_joint = [is_joint(scheme) for scheme in self.frame]
+        culprit = name if simulation.weights is None else f"{name} or its weights"
+        self.failed = f"{culprit} failed with seed={seed}, drop={drop}"
+
+        traffic, slots, users = simulation.traffic, simulation.slots, len(layout.served_by)
+        sizes = np.array([len(served) for served in layout.served])
+        self.queues = (
+            FileQueues(traffic, scenarios_in(simulation), slots, seed, drop) if traffic else Queues(users)
+        )
+        min_rate = np.hstack([guarantees(simulation, count) for count in layout.users_at_home])
+        turn_slots = len(frame) * np.ceil(sizes[layout.served_by] / layout.subchannels).astype(int)
+        self.scheduler = Scheduler(
+            Account(min_rate, turn_slots), simulation.window, simulation.weights, self.queues
+        )
         # For each place in the frame, the moving average of what every node has heard from other cells.
-        self.measured = np.zeros((min(len(frame), slots), cells, users + 1, scenario.subchannels))
-        self.rates = np.empty((slots, cells, users, 2))
+        self.measured = np.zeros((len(self.frame), len(sizes), sizes.max() + 1, layout.subchannels))
+        self.rates = np.empty((slots, users, 2))
         # Over the slots after the warm-up: the three totals, what each link was owed, and whether it was idle.
-        self.totals, self.accounts = np.zeros(3), [new_account() for _ in range(cells)]
-        self.is_idle = np.ones((cells, users, 2), bool)
+        self.totals, self.account, self.is_idle = (
+            np.zeros(3),
+            Account(min_rate, turn_slots),
+            np.ones((2, users), bool),
+        )
 
     def advance(self, slot: int, area: Area, rate: RateCurve | None) -> None:
-        for queues in self.queues:
-            queues.start_slot(slot)
-        was_empty = [queues.backlog_bits == 0 for queues in self.queues]
+        self.queues.start_slot(slot)
+        was_empty = self.queues.backlog_bits == 0
         frames_before, place = divmod(slot, len(self.frame))
-        delivered, heard = self._transmit(slot, area, rate)
+        rates, heard = self._transmit(slot, area, rate)
         self.measured[place] += (heard - self.measured[place]) / min(frames_before + 1, self.simulation.window)
-        for cell, (net, rates) in enumerate(zip(area.networks, delivered, strict=True)):
-            self.schedulers[cell].end_slot(rates)
-            self.rates[slot, cell] = rates.T
-            if slot >= self.simulation.warm_up:
-                weights = np.array([net.dl_weight, net.ul_weight])
-                self.totals += [(weights * rates).sum(axis=0).sum(), *rates.sum(axis=1)]
-                self.accounts[cell].add_slot(rates, self.queues[cell])
-                self.is_idle[cell] &= ((weights == 0) | was_empty[cell]).T
+        self.scheduler.end_slot(rates)
+        self.rates[slot] = rates.T
+        if slot >= self.simulation.warm_up:
+            weights = self.layout.by_user([(net.dl_weight, net.ul_weight) for net in area.networks])
+            self.totals += [(weights * rates).sum(axis=0).sum(), *rates.sum(axis=1)]
+            self.account.add_slot(rates, self.queues)
+            self.is_idle &= (weights == 0) | was_empty
 
     def _transmit(self, slot: int, area: Area, rate: RateCurve | None) -> tuple[Floats, Floats]:
-        """The slot's delivered rates (C, 2, K), and its mean interference (C, K + 1, N).
+        """The slot's delivered rates, and its mean interference.
 
-        Once a queue has run empty, its cell allocates anew from the next symbol on.
+        Once a queue has run empty, its cell allocates anew from the next symbol on; under a joint scheme, all do.
         """
-        place = slot % len(self.frame)
-        believed = area.with_more_noise(self.measured[place])
-        allocations = [self._allocation(self.frame[place], net, slot, cell) for cell, net in enumerate(believed)]
-        delivered = np.zeros((len(believed), 2, believed[0].users))
-        mean_heard, symbols_left = np.zeros_like(self.measured[place]), SYMBOLS
+        place, queues = slot % len(self.frame), self.queues
+        believed = [] if self.is_joint[place] else area.with_more_noise(self.measured[place])
+        allocations: dict[int, Allocation] = {}
+        due: Collection[int] = range(len(area.networks))
+        delivered, mean_heard = np.zeros(queues.backlog_bits.shape), np.zeros_like(self.measured[place])
+        symbols_left = SYMBOLS
         while symbols_left:
-            heard = area.interference(allocations)
-            scores = map(partial(evaluate, rate=rate), area.with_more_noise(heard), allocations)
-            possible = [np.array([score.downlink, score.uplink]) for score in scores]
-            slots = min(queues.slots_until_one_empties(possible[cell]) for cell, queues in enumerate(self.queues))
-            symbols = int(np.clip(np.ceil(slots * SYMBOLS), 1, symbols_left))
+            if not self.is_joint[place]:
+                allocations |= {cell: self._alone(slot, believed[cell], cell) for cell in due}
+            elif due:
+                allocations = dict(enumerate(self._jointly(slot, area)))
+            heard = area.interference(list(allocations.values()))
+            scores = map(partial(evaluate, rate=rate), area.with_more_noise(heard), allocations.values())
+            possible = self.layout.by_user([(score.downlink, score.uplink) for score in scores])
+            symbols = int(np.clip(np.ceil(queues.slots_until_one_empties(possible) * SYMBOLS), 1, symbols_left))
             share, symbols_left = symbols / SYMBOLS, symbols_left - symbols
             mean_heard += share * heard
-            for cell, queues in enumerate(self.queues):
-                waiting = np.count_nonzero(queues.backlog_bits)
-                delivered[cell] += queues.send(share * possible[cell])
-                if symbols_left and np.count_nonzero(queues.backlog_bits) < waiting:
-                    allocations[cell] = self._allocation(self.frame[place], believed[cell], slot, cell)
+            was_waiting = queues.backlog_bits > 0
+            delivered += queues.send(share * possible)
+            has_emptied = (was_waiting & (queues.backlog_bits == 0)).any(axis=0)
+            due = sorted(set(self.layout.served_by[has_emptied]))
         return delivered, mean_heard
 
-    def _allocation(self, scheme: Scheme, net: Network, slot: int, cell: int) -> Allocation:
-        """Each cell decides alone."""
+    def _alone(self, slot: int, net: Network, cell: int) -> Allocation:
         try:
-            return self.schedulers[cell].allocate(scheme, net)
+            return self.scheduler.allocate(self.frame[slot % len(self.frame)], net, self.layout.served[cell])
         except Exception as error:
-            what = self.name if self.simulation.weights is None else f"{self.name} or its weights"
-            when = f"seed={self.seed}, drop={self.drop}, slot={slot}"
-            where = f", in cell {cell}" if len(self.schedulers) > 1 else ""
-            raise failure(error, f"{what} failed with {when}{where}") from error
+            where = f", in cell {cell}" if len(self.layout.served) > 1 else ""
+            raise failure(error, f"{self.failed}, slot={slot}{where}") from error
+
+    def _jointly(self, slot: int, area: Area) -> list[Allocation]:
+        try:
+            return self.scheduler.allocate_jointly(self.frame[slot % len(self.frame)], area, self.layout.served)
+        except Exception as error:
+            raise failure(error, f"{self.failed}, slot={slot}") from error
 
     def outcome(self) -> Outcome:
-        simulation, warm_up = self.simulation, self.simulation.warm_up
-        counted, (slots, cells, users, _) = self.rates[warm_up:], self.rates.shape
-        nodes = {"cell": range(cells), "user": range(users)}
-        frame = table_of({"slot": range(slots)} | nodes, downlink=self.rates[..., 0], uplink=self.rates[..., 1])
-        owed = np.array([account.owed.T for account in self.accounts]) / len(counted)
-        links = table_of(nodes | {"direction": DIRECTIONS}, rate=counted.mean(axis=0), min_rate=owed)
-        tables = {"frame": frame, "idle": links.loc[self.is_idle.ravel(), ["cell", "user", "direction"]]}
+        simulation, everyone = self.simulation, {"user": range(len(self.layout.served_by))}
+        counted = self.rates[simulation.warm_up :]
+        downlink, uplink = self.rates[..., 0], self.rates[..., 1]
+        frame = table_of({"slot": range(simulation.slots)} | everyone, downlink=downlink, uplink=uplink)
+        owed = self.account.owed.T / len(counted)
+        links = table_of(everyone | {"direction": DIRECTIONS}, rate=counted.mean(axis=0), min_rate=owed)
+        tables = {"frame": frame, "idle": links.loc[self.is_idle.T.ravel(), ["user", "direction"]]}
         if simulation.min_rate is not None:
             tables["missed"] = links[links["rate"] < links["min_rate"] * (1 - ROUNDING)]
-        if simulation.traffic is not None:
-            by_cell = {cell: one.files() for cell, one in enumerate(self.queues) if isinstance(one, FileQueues)}
-            tables["files"] = pd.concat(by_cell, names=["cell"]).reset_index("cell")
-        unwanted = ["cell"] if isinstance(simulation.where, Scenario) else []
-        tables = {name: table.drop(columns=unwanted).reset_index(drop=True) for name, table in tables.items()}
+        if isinstance(self.queues, FileQueues):
+            tables["files"] = self.queues.files()
+        tables = {name: self.layout.with_homes(table) for name, table in tables.items()}
 
-        totals = [*self.totals / (len(counted) * cells), deployment_of(simulation).scenario.subchannels]
-        return np.array(totals), Schedule(**tables, warm_up=warm_up, traffic=simulation.traffic)
+        totals = [*self.totals / (len(counted) * len(self.layout.served)), self.layout.subchannels]
+        return np.array(totals), Schedule(**tables, warm_up=simulation.warm_up, traffic=simulation.traffic)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._support.labels import labels
 from ..._version import __version__
-from ..digests import code_digest, network_digest
+from ..digests import code_digest, drop_digest
 from ..grid import Point
 from ..job import Job
 from ..metrics import kind_of
@@ -36,7 +36,7 @@ def describe(job: Job, drops: int) -> Manifest:
 
 def _described_source(source: Source, drops: int) -> dict[str, Any]:
     if isinstance(source, GivenNetworks):
-        return {"networks": [network_digest(source.by_drop[drop]) for drop in range(drops)]}
+        return {"networks": [drop_digest(source.by_drop[drop]) for drop in range(drops)]}
     parts = {kind: _described_recipe(part) for kind, part in parts_of(source.recipe).items()}
     return {"seed": source.seed, **parts}
 

@@ -15,7 +15,7 @@ import numpy as np
 from ..._support import checks
 from ..._support.failures import SchemeError
 from ..._support.types import Bools
-from ...system.simulation import deployment_of
+from ...system.simulation import scenarios_in
 from ...system.slots import as_frame
 from ..job import Job, clocked
 from ..measurements import Measurements, taken
@@ -149,7 +149,7 @@ def _cluster_threads(client: Any) -> int:
 
 
 def _batches(job: Job, done: Bools, workers: int) -> Iterator[range]:
-    networks = sum(one.slots * deployment_of(one).cells for one in simulations_of(job.sources)) or len(job.points)
+    networks = sum(one.slots * len(scenarios_in(one)) for one in simulations_of(job.sources)) or len(job.points)
     largest = MAX_BATCH_CALLS // (networks * len(job.schemes))
     return _missing(done, max(1, min(largest, int((~done).sum()) // (BATCHES_PER_WORKER * workers))))
 

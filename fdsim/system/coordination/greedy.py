@@ -1,0 +1,104 @@
+"""A greedy search with the exact total, one sub-channel at a time (after Goyal, Liu and Panwar, arXiv:1412.8708).
+
+After an edit here, restart Python: a reload does not recompile.
+"""
+
+from math import log
+
+import numpy as np
+
+from ..._support.types import Bools, Floats, Ints
+from ...solvers.jit import compiled
+from .links import Links, Plan
+
+FIRST_LINKS = 4  # from which a sub-channel's search starts, each in another seat
+LEVELS = (1.0, 0.1, 0.01)  # of a sender's cap
+
+
+def greedy_plan(links: Links) -> Plan:
+    """A mast may spend 1 / N on a sub-channel, and a user 1 / (those that it holds + 1), as in the paper.
+
+    Those who overspend in the end are scaled back to their budgets.
+    """
+    subchannels, nodes, _ = links.snr.shape
+    masts, held = links.sender[links.first[:-1:2]], np.zeros(nodes)
+    link, power = np.empty((subchannels, 2 * len(masts)), np.int64), np.empty((subchannels, 2 * len(masts)))
+    for n in range(subchannels):
+        cap = 1 / (held + 1)
+        cap[masts] = 1 / subchannels
+        link[n], power[n] = best_group(links, links.snr[n], cap)
+        held[links.sender[link[n]]] += power[n] > 0
+    sender = links.sender[link]
+    spent = np.bincount(sender.ravel(), power.ravel())
+    return Plan(link, power / np.maximum(spent[sender], 1))
+
+
+@compiled
+def best_group(links: Links, snr: Floats, cap: Floats) -> tuple[Ints, Floats]:
+    """Each seat's link and power (2C,) on one sub-channel, with its `snr` (M, M) and the caps (M,)."""
+    seats = len(links.first) - 1
+    best, best_link, best_power = 0.0, links.first[:-1].copy(), np.zeros(seats)
+    may_start = np.ones(seats, np.bool_)
+    for _ in range(min(FIRST_LINKS, seats)):
+        link, power = links.first[:-1].copy(), np.zeros(seats)
+        value = gain = add_best_link(links, snr, cap, link, power, may_start)
+        may_start[power.argmax()] = False
+        while gain > 0:
+            gain = add_best_link(links, snr, cap, link, power, power == 0)
+            value += gain
+        if value > best:
+            best, best_link, best_power = value, link, power
+    return best_link, best_power
+
+
+@compiled
+def add_best_link(links: Links, snr: Floats, cap: Floats, link: Ints, power: Floats, is_open: Bools) -> float:
+    """Fill one open seat with the link and level that raise the total most, if any does. Gives the gain."""
+    others, signal, noise = on_air(links, snr, link, power)
+    rate = np.empty(len(others))
+    for i, other in enumerate(others):
+        rate[i] = worth(links, other, signal[i], noise[links.receiver[other]])
+
+    best_gain, best_seat, best_link, best_power = 0.0, -1, 0, 0.0
+    for seat in range(len(link)):
+        if not is_open[seat]:
+            continue
+        for new in range(links.first[seat], links.first[seat + 1]):
+            if links.weight[new] == 0 or (links.rival[new] == link[seat ^ 1] and power[seat ^ 1] > 0):
+                continue
+            sender, receiver = links.sender[new], links.receiver[new]
+            for level in LEVELS:
+                sent = cap[sender] * level
+                gain = worth(links, new, snr[sender, receiver] * sent, noise[receiver])
+                if gain <= best_gain:  # even before its harm counts, and all the more at the lower levels
+                    break
+                for i, other in enumerate(others):
+                    node = links.receiver[other]
+                    gain -= rate[i] - worth(links, other, signal[i], noise[node] + snr[sender, node] * sent)
+                    if gain <= best_gain:
+                        break
+                if gain > best_gain:
+                    best_gain, best_seat, best_link, best_power = gain, seat, new, sent
+    if best_seat >= 0:
+        link[best_seat], power[best_seat] = best_link, best_power
+    return best_gain
+
+
+@compiled
+def on_air(links: Links, snr: Floats, link: Ints, power: Floats) -> tuple[Ints, Floats, Floats]:
+    """The links that have power, their signals, and each node's noise and interference (M,)."""
+    taken = np.flatnonzero(power)
+    signal, noise = np.empty(len(taken)), np.ones(len(snr))
+    for i, seat in enumerate(taken):
+        sender, receiver = links.sender[link[seat]], links.receiver[link[seat]]
+        signal[i], undisturbed = snr[sender, receiver] * power[seat], noise[receiver]
+        for node in range(len(noise)):
+            noise[node] += snr[sender, node] * power[seat]
+        noise[receiver] = undisturbed
+    return link[taken], signal, noise
+
+
+@compiled
+def worth(links: Links, link: int, signal: float, noise: float) -> float:
+    """The weighted rate. `log1p` would be slower, and a link that is too weak for `log` is left to the prices."""
+    return links.weight[link] * log(1 + signal / (noise + links.kappa[link] * signal))

@@ -1,0 +1,129 @@
+"""Draw a Deployment: where its users stand, and the random links between its cells."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+
+from .._support import checks
+from .._support.types import Complexes, Floats, Ints
+from ..channels import pathloss, tr38901
+from ..channels.positions import spacing_m
+from ..channels.scenario import Drop, Scenario, networks_by_slot
+from ..channels.streams import BETWEEN_CELLS, FADING, POSITIONS, Stream, random_stream
+from .area import Area, unchecked_area
+from .attachment import regrouped
+from .sites import Sites, offset_m
+
+MASTS_IN_SIGHT = 0.75  # the chance for neighbouring macro sites, from 3GPP's TR 38.858, Annex C
+NEIGHBOURLY = 1.05  # a site's neighbours are at most so many times as far as the nearest
+
+
+def warn_of_own_draw(scenarios: tuple[Scenario, ...]) -> None:
+    own = [type(scenario).__name__ for scenario in scenarios if not checks.is_fdsims(scenario.draw)]
+    if own and len(scenarios) > 1:
+        checks.warn(
+            f"{own[0]}.draw gives only cell 0 of a Deployment. The other cells, and the links between cells, "
+            "are drawn from its fields. To change those, override Deployment.draw"
+        )
+
+
+class DeploymentDrop:
+    """What holds over the slots of one drop: each cell's users, and the mean gains between cells.
+
+    `served_by` (U,) is the site of every user, in the order of their home cells.
+    """
+
+    def __init__(self, sites: Sites, seed: int, drop: int) -> None:
+        self.sites, self.scenarios = sites, sites.scenarios
+        warn_of_own_draw(self.scenarios)
+        self.cells = [Drop(scenario, seed, drop, cell) for cell, scenario in enumerate(self.scenarios)]
+        self._draws = [networks_by_slot(self.scenarios[0], seed, drop), *(cell.network for cell in self.cells[1:])]
+        self._stream = partial(random_stream, seed, drop, 0, BETWEEN_CELLS)
+        pairs = itertools.combinations(range(len(self.cells)), 2)
+        self._mean_gains = {pair: 10 ** (-self._loss_db(*pair)[..., None] / 10) for pair in pairs}
+        self.served_by = np.concatenate([self._serving_sites(home) for home in range(len(self.cells))])
+
+    def area(self, slot: int) -> Area:
+        rng, between = self._stream(FADING, slot), {}
+        for (one, other), mean_gain in self._mean_gains.items():
+            gain = self.cells[one].fading(rng, mean_gain.size).reshape(*mean_gain.shape[:2], -1)
+            if _fading_of(self.scenarios[one]) != _fading_of(self.scenarios[other]):
+                gain[:-1, -1] = self.cells[other].fading(self._stream(FADING, slot, one, other), len(gain) - 1)
+            gain *= mean_gain
+            between[one, other] = gain
+        at_home = unchecked_area(_as_xy(self.sites.places_m), [draw(slot) for draw in self._draws], between)
+        if self.sites.attach == "own":
+            return at_home
+        users_m = np.concatenate([self._nodes_m(cell)[:-1] for cell in range(len(self.cells))])
+        positions_m = _as_xy(offset_m(users_m, self.sites.places_m[self.served_by], self.sites.period_m))
+        return regrouped(at_home, self.served_by, positions_m, self.scenarios)
+
+    def _serving_sites(self, home: int) -> Ints:
+        """(K,), for the users of one cell."""
+        if self.sites.attach == "own":
+            return np.full(self.scenarios[home].users, home)
+        heard_mw = [
+            10 ** (scenario.bs_power_dbm / 10) * self._mean_gain_from(site, home)
+            for site, scenario in enumerate(self.scenarios)
+        ]
+        return np.where(heard_mw[home] == np.max(heard_mw, axis=0), home, np.argmax(heard_mw, axis=0))
+
+    def _mean_gain_from(self, site: int, home: int) -> Floats:
+        """(K,), to the users of one cell."""
+        if site == home:
+            return self.cells[home].mean_gain_to_mast()
+        return (
+            self._mean_gains[home, site][:-1, -1, 0] if home < site else self._mean_gains[site, home][-1, :-1, 0]
+        )
+
+    def _nodes_m(self, cell: int) -> Complexes:
+        return self.sites.places_m[cell] + np.append(self.cells[cell].position_m, 0)
+
+    def _loss_db(self, one: int, other: int) -> Floats:
+        """(K_one + 1, K_other + 1). A mast and a user take the mast's model, and other links the greater loss."""
+        by_one = self._loss_under_db(self.cells[one], one, other)
+        if self.scenarios[one] is self.scenarios[other]:
+            return by_one
+        by_other = self._loss_under_db(self.cells[other], one, other)
+        loss_db = np.maximum(by_one, by_other)
+        loss_db[-1, :-1], loss_db[:-1, -1] = by_one[-1, :-1], by_other[:-1, -1]
+        return loss_db
+
+    def _loss_under_db(self, models: Drop, one: int, other: int) -> Floats:
+        """The same, as if both cells had the scenario of `models`."""
+        length_m = spacing_m(offset_m(self._nodes_m(one)[:, None], self._nodes_m(other), self.sites.period_m), 0)
+        to_mast, between_users, between_masts, shadowing = (
+            partial(self._stream, POSITIONS, one, other, kind) for kind in range(4)
+        )
+        is_user = [np.arange(nodes) < nodes - 1 for nodes in length_m.shape]
+        users, mixed = np.logical_and.outer(*is_user), np.logical_xor.outer(*is_user)
+        are_neighbours = length_m[-1, -1] <= NEIGHBOURLY * self.sites.neighbour_m[[one, other]].max()
+
+        loss_db = np.full(length_m.shape, self.sites.walls_db[one, other])
+        loss_db[mixed] += models.loss_to_mast_db(length_m[mixed], to_mast)
+        loss_db[users] += models.loss_between_users_db(length_m[users], between_users)
+        loss_db[-1, -1:] += self._loss_between_masts_db(models, length_m[-1, -1:], are_neighbours, between_masts)
+        loss_db[-1, -1] += self.sites.bs_isolation_db
+        return loss_db + shadowing().normal(0, models.scenario.shadowing_db, loss_db.shape)
+
+    def _loss_between_masts_db(
+        self, models: Drop, length_m: Floats, are_neighbours: bool, stream: Stream
+    ) -> Floats:
+        scenario, model = models.scenario, self.sites.bs_path_loss
+        mhz, heights_m = scenario.carrier_mhz, (scenario.bs_height_m, scenario.bs_height_m)
+        if model is None and scenario.path_loss in pathloss.HATA_MODELS:  # Hata has no formula for two masts
+            return pathloss.free_space_db(length_m, mhz)
+        model = scenario.path_loss if model is None else model
+        if model == "uma" and are_neighbours:
+            return tr38901.drawn_loss_db("uma", length_m, mhz, *heights_m, stream(), MASTS_IN_SIGHT)
+        return models.loss_db(model, length_m, heights_m, stream)
+
+
+def _fading_of(scenario: Scenario) -> tuple[object, ...]:
+    """All that its fading depends on, besides the band."""
+    return scenario.fading, scenario.delay_spread_ns, scenario.fading == "tdl-c" and scenario.path_loss
+
+
+def _as_xy(places_m: Complexes) -> Floats:
+    return np.column_stack([places_m.real, places_m.imag])
