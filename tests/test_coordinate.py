@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from test_hostile_numbers import gains, networks, seeded
 
 import fdsim
 from fdsim import SCHEMES, Area, Deployment, coordinate, tdd
@@ -15,7 +16,6 @@ from fdsim.system.coordination.greedy import greedy_plan
 from fdsim.system.coordination.links import as_allocations, as_plan, links_of
 
 from cases import area_score, impaired_network, random_area, score
-from test_hostile_numbers import gains, networks, seeded
 
 SIZE = {"users": 8, "subchannels": 16, "subchannel_khz": 600, "evm": 0.035}
 OFFICES = Deployment(fdsim.INDOOR.replace(**SIZE, beta_db=-110))
@@ -94,7 +94,6 @@ def test_tiny_areas_come_close_to_brute_force_and_far_above_the_cells_alone():
     tiny = [random_area(seed, [2, 2], 1) for seed in range(30)]
     best = np.array([brute_force(area, steps=12) for area in tiny])
     share = [area_score(area, coordinate(area)) for area in tiny] / best
-    print(share.mean(), share.min(), share.max())
     assert share.mean() > 0.99 and share.min() > 0.9 and share.max() < 1.01  # the grid misses a little
     assert np.mean([area_score(area, alone(area, "FD-FD")) for area in tiny] / best) < 0.9
 
@@ -102,7 +101,6 @@ def test_tiny_areas_come_close_to_brute_force_and_far_above_the_cells_alone():
 def test_one_cell_comes_close_to_its_proven_optimum():
     cells = [impaired_network(seed, 3, 3) for seed in range(30)]
     shares = [score(net, coordinate(Area(networks=[net]))[0]) / fdsim.exhaustive(net).bound for net in cells]
-    print(np.mean(shares), min(shares))
     assert np.mean(shares) > 0.99 and max(shares) <= 1
 
 

@@ -97,11 +97,11 @@ def served_by(deployment, seed, drop=0):
 
 def test_a_user_takes_its_channels_radio_and_weight_to_the_site_that_it_hears_best():
     macro = MACRO.replace(users=12, radius_m=450, ue_power_dbm=20, dl_weight=range(12), fd_share=0.5)
-    femto = FEMTO.replace(bs_power_dbm=35, beta_db=-90, ul_weight="fairness")
+    femto = FEMTO.replace(bs_power_dbm=23, beta_db=-90, ul_weight="fairness")
     deployment = Deployment([macro, femto, femto], sites_m=SITES_M)
     home, moved = deployment.draw(1), deployment.replace(attach="strongest").draw(1)
     users = served_by(deployment.replace(attach="strongest"), 1)
-    assert any(cell != site for cell, _, site in users)
+    assert any(cell != site for cell, _, site in users) and {site for *_, site in users} == {0, 1, 2}
     for cell, user, site in users:
         heard = [net.bs_power * home.gain(cell, d)[user, -1, 0] for d, net in enumerate(home.networks)]
         assert site == np.argmax(heard)

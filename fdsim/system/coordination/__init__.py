@@ -4,7 +4,7 @@ from ...allocation import Allocation
 from ...schemes import allocate, hd_downlink, hd_uplink
 from ..area import Area
 from .greedy import greedy_plan
-from .links import Links, Plan, as_allocations, as_plan, links_of
+from .links import AllLinks, SeatPlan, as_allocations, as_plan, links_of
 from .prices import price_round, total
 
 TOLERANCE = 1e-3  # the rounds end once one gains at most this share of the total
@@ -30,7 +30,7 @@ def coordinate(area: Area) -> list[Allocation]:
     return as_allocations(links, max(plans, key=lambda plan: total(links, plan)))
 
 
-def improve_by_prices(links: Links, plan: Plan) -> None:
+def improve_by_prices(links: AllLinks, plan: SeatPlan) -> None:
     value = total(links, plan)
     for _ in range(MAX_ROUNDS):
         price_round(links, plan)

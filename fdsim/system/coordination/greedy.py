@@ -9,13 +9,13 @@ import numpy as np
 
 from ..._support.types import Bools, Floats, Ints
 from ...solvers.jit import compiled
-from .links import Links, Plan
+from .links import AllLinks, SeatPlan
 
 FIRST_LINKS = 4  # from which a sub-channel's search starts, each in another seat
 LEVELS = (1.0, 0.1, 0.01)  # of a sender's cap
 
 
-def greedy_plan(links: Links) -> Plan:
+def greedy_plan(links: AllLinks) -> SeatPlan:
     """A mast may spend 1 / N on a sub-channel, and a user 1 / (those that it holds + 1), as in the paper.
 
     Those who overspend in the end are scaled back to their budgets.
@@ -30,11 +30,11 @@ def greedy_plan(links: Links) -> Plan:
         held[links.sender[link[n]]] += power[n] > 0
     sender = links.sender[link]
     spent = np.bincount(sender.ravel(), power.ravel())
-    return Plan(link, power / np.maximum(spent[sender], 1))
+    return SeatPlan(link, power / np.maximum(spent[sender], 1))
 
 
 @compiled
-def best_group(links: Links, snr: Floats, cap: Floats) -> tuple[Ints, Floats]:
+def best_group(links: AllLinks, snr: Floats, cap: Floats) -> tuple[Ints, Floats]:
     """Each seat's link and power (2C,) on one sub-channel, with its `snr` (M, M) and the caps (M,)."""
     seats = len(links.first) - 1
     best, best_link, best_power = 0.0, links.first[:-1].copy(), np.zeros(seats)
@@ -52,7 +52,7 @@ def best_group(links: Links, snr: Floats, cap: Floats) -> tuple[Ints, Floats]:
 
 
 @compiled
-def add_best_link(links: Links, snr: Floats, cap: Floats, link: Ints, power: Floats, is_open: Bools) -> float:
+def add_best_link(links: AllLinks, snr: Floats, cap: Floats, link: Ints, power: Floats, is_open: Bools) -> float:
     """Fill one open seat with the link and level that raise the total most, if any does. Gives the gain."""
     others, signal, noise = on_air(links, snr, link, power)
     rate = np.empty(len(others))
@@ -85,7 +85,7 @@ def add_best_link(links: Links, snr: Floats, cap: Floats, link: Ints, power: Flo
 
 
 @compiled
-def on_air(links: Links, snr: Floats, link: Ints, power: Floats) -> tuple[Ints, Floats, Floats]:
+def on_air(links: AllLinks, snr: Floats, link: Ints, power: Floats) -> tuple[Ints, Floats, Floats]:
     """The links that have power, their signals, and each node's noise and interference (M,)."""
     taken = np.flatnonzero(power)
     signal, noise = np.empty(len(taken)), np.ones(len(snr))
@@ -99,6 +99,6 @@ def on_air(links: Links, snr: Floats, link: Ints, power: Floats) -> tuple[Ints, 
 
 
 @compiled
-def worth(links: Links, link: int, signal: float, noise: float) -> float:
+def worth(links: AllLinks, link: int, signal: float, noise: float) -> float:
     """The weighted rate. `log1p` would be slower, and a link that is too weak for `log` is left to the prices."""
     return links.weight[link] * log(1 + signal / (noise + links.kappa[link] * signal))

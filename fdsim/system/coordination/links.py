@@ -15,7 +15,7 @@ from ...allocation import Allocation
 from ..area import Area, all_gains, node_spans
 
 
-class Links(NamedTuple):
+class AllLinks(NamedTuple):
     """The L links between M nodes, on N sub-channels."""
 
     snr: Floats  # (N, M, M), as [sub-channel, sender, receiver], of the sender's whole budget
@@ -28,14 +28,14 @@ class Links(NamedTuple):
     budget_w: Floats  # (L,), of the sender
 
 
-class Plan(NamedTuple):
+class SeatPlan(NamedTuple):
     """Each seat's link and its power, (N, 2C). A seat with no power is empty, whichever link it names."""
 
     link: Ints
     power: Floats
 
 
-def links_of(area: Area) -> Links:
+def links_of(area: Area) -> AllLinks:
     snr = all_gains(area)
     noise_w, budget_w, seats = np.empty(snr.shape[1:]), np.empty(len(snr)), []
     for net, span in zip(area.networks, node_spans(area), strict=True):
@@ -48,7 +48,7 @@ def links_of(area: Area) -> Links:
     weight = weight * (budget_w[sender] > 0)
     snr *= budget_w[:, None]
     snr /= noise_w[:, None]
-    return Links(
+    return AllLinks(
         snr=snr.T.copy(),
         first=np.cumsum([0, *(len(seat[0]) for seat in seats)]),
         sender=sender,
@@ -60,16 +60,16 @@ def links_of(area: Area) -> Links:
     )
 
 
-def as_plan(links: Links, allocations: Sequence[Allocation]) -> Plan:
+def as_plan(links: AllLinks, allocations: Sequence[Allocation]) -> SeatPlan:
     """Links with no weight are switched off."""
     user = np.column_stack([users for one in allocations for users in (one.dl_user, one.ul_user)])
     power_w = np.column_stack([powers for one in allocations for powers in (one.dl_power, one.ul_power)])
     link = links.first[:-1] + np.maximum(user, 0)
     is_wanted = links.weight[link] > 0
-    return Plan(link, np.divide(power_w, links.budget_w[link], out=np.zeros(link.shape), where=is_wanted))
+    return SeatPlan(link, np.divide(power_w, links.budget_w[link], out=np.zeros(link.shape), where=is_wanted))
 
 
-def as_allocations(links: Links, plan: Plan) -> list[Allocation]:
+def as_allocations(links: AllLinks, plan: SeatPlan) -> list[Allocation]:
     user = np.where(plan.power > 0, plan.link - links.first[:-1], -1).T
     power_w = (plan.power * links.budget_w[plan.link]).T
     return [

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._support.types import Floats, Ints
 from ...solvers.jit import compiled
-from .links import Links, Plan
+from .links import AllLinks, SeatPlan
 
 HALVINGS = 16  # of the range in which a budget's multiplier is sought
 
@@ -29,7 +29,7 @@ class Offers(NamedTuple):
 
 
 @compiled
-def price_round(links: Links, plan: Plan) -> None:
+def price_round(links: AllLinks, plan: SeatPlan) -> None:
     """Every seat responds once, in turn."""
     for seat in range(plan.link.shape[1]):
         if links.weight[links.first[seat] : links.first[seat + 1]].any():
@@ -37,7 +37,7 @@ def price_round(links: Links, plan: Plan) -> None:
 
 
 @compiled
-def respond(links: Links, plan: Plan, seat: int) -> None:
+def respond(links: AllLinks, plan: SeatPlan, seat: int) -> None:
     """Of the seat's present powers, new powers, and new users with their powers, keep the most profitable."""
     offers, user = offers_for(links, plan, seat), plan.link[:, seat] - links.first[seat]
     power, multiplier = water_fill(offers, user)
@@ -53,7 +53,7 @@ def respond(links: Links, plan: Plan, seat: int) -> None:
 
 
 @compiled
-def offers_for(links: Links, plan: Plan, seat: int) -> Offers:
+def offers_for(links: AllLinks, plan: SeatPlan, seat: int) -> Offers:
     """A sender's price is the sum over the other links of their rate's slope, times what they hear of it."""
     first, end = links.first[seat], links.first[seat + 1]
     sinr, price = np.zeros((len(plan.link), end - first)), np.zeros((len(plan.link), end - first))
@@ -149,7 +149,7 @@ def earning(offers: Offers, n: int, k: int, power: float) -> float:
 
 
 @compiled
-def total(links: Links, plan: Plan) -> float:
+def total(links: AllLinks, plan: SeatPlan) -> float:
     """The sum of all weighted rates."""
     value = 0.0
     for n, snr in enumerate(links.snr):
@@ -161,7 +161,7 @@ def total(links: Links, plan: Plan) -> float:
 
 
 @compiled
-def disturbance(links: Links, plan: Plan, n: int, without: int) -> Floats:
+def disturbance(links: AllLinks, plan: SeatPlan, n: int, without: int) -> Floats:
     """(M,): each node's noise and interference on a sub-channel, from all seats but one."""
     noise = np.ones(links.snr.shape[1])
     for seat, link in enumerate(plan.link[n]):
