@@ -73,7 +73,7 @@ class FileQueues(Queues):
         return np.maximum(ready - self._sent[self._slot + 1], 0) / self.bits_per_rate
 
     def files(self) -> pd.DataFrame:
-        """A row for each file, by cell and arrival, with its `user` among all U. If unfinished, it has no delay."""
+        """A row for each file, by cell and arrival; `user` is among all U. An unfinished one has no delay."""
         by_cell, file_bits = defaultdict(list), self.traffic.file_bits
         for (side, user), arrival_ms in self._arrivals_ms.items():
             sent, last_bit = self._sent[:, side, user], np.arange(1, len(arrival_ms) + 1) * file_bits
