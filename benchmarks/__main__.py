@@ -6,7 +6,18 @@ import platform
 import joblib
 from threadpoolctl import threadpool_limits
 
-NAMES = ("speed", "rivals", "optimality", "scale", "cores", "network", "explorer", "first_use", "figures")
+NAMES = (
+    "speed",
+    "rivals",
+    "optimality",
+    "scale",
+    "cores",
+    "network",
+    "coordination",
+    "explorer",
+    "first_use",
+    "figures",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")

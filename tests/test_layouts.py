@@ -118,6 +118,11 @@ def test_a_user_takes_its_channels_radio_and_weight_to_the_site_that_it_hears_be
                 assert getattr(net, name)[i] == getattr(home.networks[a], name)[k]
 
 
+def test_a_regrouped_network_behaves_like_a_drawn_one():
+    for net in CITY.replace(attach="strongest").draw(1).replace(beta=1e-9).networks:
+        assert net.ue_beta == 1e-9 and net.ul_gain is net.gain and net.ue_noise.shape == (net.users,)
+
+
 def test_fairness_weights_follow_the_serving_site():
     fair = CITY.replace(scenario=CITY.scenario.replace(dl_weight="fairness"), attach="strongest")
     for net in fair.draw(1).networks:

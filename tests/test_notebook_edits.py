@@ -1,5 +1,6 @@
 """What readers do to the notebooks: change a parameter, add a scheme, bring a file."""
 
+import re
 from math import inf
 
 import nbformat
@@ -44,7 +45,8 @@ def test_an_added_scheme_gets_a_curve_and_a_tiny_run_passes_no_verdict(name, run
     shown = [text.get_text() for text in (*variables["fig"].legends[0].get_texts(), *panels[0].get_yticklabels())]
     assert any(text.startswith("Mine") for text in shown)
     assert "Mine" in (tmp_path / f"preview/data/{name}.csv").read_text()
-    assert "reproduced" not in printed and ("cannot tell" in printed or "open in" in printed)
+    assert "reproduced" not in printed
+    assert name == "real_network" or "cannot tell" in printed or "open in" in printed  # it judges no claim
 
 
 def test_an_added_scheme_in_fig_8_is_a_curve_for_each_place(run):
@@ -66,6 +68,21 @@ def test_fig_8_does_not_judge_a_tenth_of_five_users(run):
 def test_fig_4_does_not_blame_the_paper_for_imperfect_cancellation(run):
     _, printed = run("fig4", users=[20], beta_db=-110)
     assert "[no ] FD-FD doubles TDD" in printed and "leaves the paper's setting (beta_db = -110" in printed
+
+
+def test_real_network_answers_from_one_drop_of_other_cells_with_users_at_the_strongest_site(run):
+    sizes = {"users": 2, "subchannels": 8, "slots": 12, "wall_loss_db": [60, 0], "bs_isolation_db": 0}
+    variables, printed = run("real_network", attach="strongest", window=10, **sizes)
+    assert (
+        re.search(r"wall loss, FD-FD: about \d+ dB", printed) and "mast isolation, FD-FD: not reached" in printed
+    )
+    assert list(variables["steps"].model.unique()[-3:]) == ["neighbours", "balanced powers", "coordination"]
+
+
+def test_own_network_takes_one_femto_cell_one_beta_and_an_added_scheme(run):
+    sizes = {"drops": 1, "snapshots": 2, "slots": 5, "beta_db": -100, "femto_x_m": [80], "femto_y_m": [0]}
+    variables, printed = run("own_network", mine=fdsim.SCHEMES["HHD"], solutions=True, **sizes)
+    assert "Mine" in variables["means"] and variables["town"].cells == 2 and "at -100 dB" in printed
 
 
 def test_fairness_takes_one_beta_and_calls_a_loss_a_loss(run):

@@ -13,7 +13,9 @@ MEDIAN = "Median SINR in the paper's model, "
 # Figure numbers, settings and criteria, which are not measured.
 GIVEN = r"Figs?\. \d(?: (?:and|to) \d)?|^\| \d(?:, \d)? |20 users|64 sub|β = 0|3GPP"
 GIVEN += r"|(?:0\.1|3\.5|10|99) %|-(?:60|90|110|130) dB"
-GIVEN += r"|1[14]0 dB|40 slots|1\.5 times TDD"
+GIVEN += r"|1[14]0 dB|[28]0 slots|1\.5 times TDD|8 users|16 sub|4 drops|95 %|5th|40 m|150 m"
+GIVEN += r"|Goyal.*?\| 1\.\d\d \| 1\.\d\d \|"  # their abstract's
+NETWORK_COLUMNS = ("geometric_mean", "interval", "edge", "downlink", "uplink", "total", "TDD")
 
 
 def data_file(figure, ending):
@@ -56,23 +58,28 @@ def real_radios():
 
 
 def network_steps():
-    """FD-FD's downlink, uplink and total as multiples of TDD's, by place and step."""
-    table = pd.read_csv(data_file("real_network.", "csv"), index_col=0)
-    return {
-        f"{place}, {step}": [
-            f"{row[f'{place}_{side}_FD_FD_mean']:.2f}" for side in ("downlink", "uplink", "total")
-        ]
-        for place in ("Indoor", "Outdoor")
-        for step, row in table.iterrows()
-    }
-
-
-def separations(place):
-    """What FD-FD's total, downlink and uplink need, as the notebook printed it."""
+    """FD-FD's statistics as multiples of TDD's, and TDD's own geometric mean, as the notebook printed them."""
     lines = summary("real_network.")
-    (heading,) = (number for number, line in enumerate(lines) if line.startswith(f"{place}:"))
-    assert lines[heading + 1].strip() == "FD-FD"
-    return [line.partition(":")[2].strip() for line in lines[heading + 2 : heading + 5]]
+    rows, place = {}, ""
+    for line in lines[2 : lines.index("")]:
+        place, (step, *cells) = line[:14].strip() or place, re.split(r" +(?=[-\d])", line[14:])
+        rows[f"{place}, {step}"] = dict(zip(NETWORK_COLUMNS, cells, strict=True))
+    return rows
+
+
+def separation(place, scheme):
+    remedy = {"Indoor": "wall loss", "Outdoor": "mast isolation"}[place]
+    return f"{value('real_network.', f'{place}, {remedy}, {scheme}:'):g} dB"
+
+
+def test_the_networks_printed_table_is_that_of_its_csv_file():
+    table = pd.read_csv(data_file("real_network.", "csv"), index_col=0)
+    for name, row in network_steps().items():
+        place, step = name.replace("l o", "l_o").split(", ")
+        for statistic in ("geometric_mean", "edge", "downlink", "uplink", "total"):
+            assert row[statistic] == f"{table.loc[step, f'{place}_{statistic}_FD_FD_mean']:.2f}".replace(
+                "nan", "-"
+            )
 
 
 def in_the_readme():
@@ -114,20 +121,26 @@ def in_the_readme():
     tenths = (real[f"{place}, 38.901, 0 %"][3] for place in ("Indoor", "Outdoor"))
     yield "add {:.0f} % indoors, and {:.0f} % outdoors".format(*tenths)
 
-    steps, places = network_steps(), ("Indoor", "Outdoor")
-    yield "{} times TDD indoors, and {} outdoors".format(*(steps[f"{p}, finite cancellation"][2] for p in places))
-    (down, _, indoors), (_, up, outdoors) = (steps[f"{place}, neighbours"] for place in places)
-    yield f"{indoors} indoors, where the downlink falls to {down}, and {outdoors} outdoors"
-    yield f"where the uplink falls to {up}"
-    wall, isolation = (separations(place)[0].partition(" (")[0] for place in places)
-    yield f"about {wall} of wall loss indoors, and about {isolation} of isolation"
+    steps = network_steps()
+    for place, title in {"Indoor": "no walls", "Small outdoor": "150 m apart", "Outdoor": "1 km"}.items():
+        chosen = ("finite cancellation", "neighbours", "balanced powers", "coordination")
+        yield f"{title} | {' | '.join(steps[f'{place}, {step}']['geometric_mean'] for step in chosen)} |"
+    for scheme, sentence in {
+        "FD-FD, coordinated": "need about {} of wall loss, and macro cells about {} of isolation",
+        "FD-FD": "Without it they need {} and {}",
+    }.items():
+        yield sentence.format(separation("Indoor", scheme), separation("Outdoor", scheme))
 
 
 def in_the_results():
-    for name, cells in network_steps().items():
-        yield f"| {' | '.join([name, *cells])} |"
+    for name, row in network_steps().items():
+        if not name.endswith("distortion"):
+            yield f"| {' | '.join([name, *row.values()])} |"
     for place, remedy in {"Indoor": "wall loss", "Outdoor": "isolation between masts"}.items():
-        yield f"| {place}, {remedy} | {' | '.join(separations(place))} |"
+        needed = (separation(place, scheme) for scheme in ("FD-HD", "FD-FD", "FD-FD, coordinated"))
+        yield f"| {place}, {remedy} | {' | '.join(needed)} |"
+    for place in ("Indoor", "Small outdoor", "Outdoor"):
+        yield "| {} | {:.2f} | {:.2f} |".format(place, *numbers("real_network.", f"{place}, FD-HD coordinated"))
     for place in ("indoor", "outdoor"):
         yield f"{said('real_radios.', MEDIAN + place)} {place}s"
     for name, cells in real_radios().items():

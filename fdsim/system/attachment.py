@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ def regrouped(at_home: Area, served_by: Ints, positions_m: Floats, scenarios: Se
     user_nodes = np.delete(np.arange(len(gain)), masts)
     own = {name: np.concatenate([np.full(net.users, getattr(net, name)) for net in homes]) for name in USERS_OWN}
     ue_noise = np.concatenate([np.full(net.gain.shape, net.ue_noise.reshape(net.users, -1)) for net in homes])
+    own |= {"ue_noise": ue_noise, "positions_m": positions_m}
 
     # The rule "fairness" looks at the link to the serving site.
     to_site = gain[user_nodes, np.take(masts, served_by)]
@@ -34,20 +36,27 @@ def regrouped(at_home: Area, served_by: Ints, positions_m: Floats, scenarios: Se
         if not (is_served := served_by == site).any():
             networks.append(_silent_cell(home.subchannels))
             continue
-        users = user_nodes[is_served]
-        channels = {
+        users, fields = user_nodes[is_served], {name: values[is_served] for name, values in own.items()}
+        fields |= {name: getattr(home, name) for name in SITES_OWN}
+        fields |= {
             "gain": gain[users, mast],
             "ul_gain": gain[mast, users],
             "cross_gain": gain[np.ix_(users, users)],
         }
-        fields = {name: values[is_served] for name, values in own.items()}
-        fields |= {name: getattr(home, name) for name in SITES_OWN}
-        networks.append(
-            Network(**channels, **fields, ue_noise=ue_noise[is_served], positions_m=positions_m[is_served])
-        )
+        networks.append(Network(**_without_repeats(fields)))
         nodes[site] = np.append(users, mast)
     between = {(c, d): gain[np.ix_(nodes[c], nodes[d])] for c, d in itertools.combinations(nodes, 2)}
     return unchecked_area(at_home.sites_m, networks, between)
+
+
+def _without_repeats(fields: dict[str, Any]) -> dict[str, Any]:
+    """As in a drawn Network, so that `ul_gain` and `ue_beta` follow a later change of `gain` or `beta`."""
+    for name, leader in (("ul_gain", "gain"), ("ue_beta", "beta")):
+        if np.all(fields[name] == fields[leader]):
+            del fields[name]
+    if np.all(fields["ue_noise"] == fields["ue_noise"][:, :1]):
+        fields["ue_noise"] = fields["ue_noise"][:, 0]
+    return fields
 
 
 def _silent_cell(subchannels: int) -> Network:
