@@ -127,7 +127,7 @@ def in_the_readme():
         yield f"{title} | {' | '.join(steps[f'{place}, {step}']['geometric_mean'] for step in chosen)} |"
     for scheme, sentence in {
         "FD-FD, coordinated": "need about {} of wall loss, and macro cells about {} of isolation",
-        "FD-FD": "Without it they need {} and {}",
+        "FD-FD": "Without coordination they need {} and {}",
     }.items():
         yield sentence.format(separation("Indoor", scheme), separation("Outdoor", scheme))
 

@@ -39,11 +39,12 @@ class Layout:
 
     def with_homes(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table with `columns` in place of its `user`, which counts through all U."""
-        homes = [(cell, user) for cell, count in enumerate(self.users_at_home) for user in range(count)]
-        users = pd.DataFrame(homes, columns=["cell", "user"]).assign(served_by=self.served_by)
-        named, at = users[list(self.columns)].take(table["user"]), list(table).index("user")
-        parts = [table.iloc[:, :at], named, table.iloc[:, at + 1 :]]
-        return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+        cell = np.repeat(range(len(self.users_at_home)), self.users_at_home)
+        user = np.concatenate([np.arange(count) for count in self.users_at_home])
+        homes, columns = {"cell": cell, "user": user, "served_by": self.served_by}, {}
+        for name, values in table.reset_index(drop=True).items():
+            columns |= {key: homes[key][values] for key in self.columns} if name == "user" else {name: values}
+        return pd.DataFrame(columns, copy=False)
 
     def area(self, slot: int) -> Area:
         area, shapes = self.draw(slot), [(max(len(users), 1), self.subchannels) for users in self.served]
