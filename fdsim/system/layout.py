@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,8 @@ class Layout:
         """The table with `columns` in place of its `user`, which counts through all U."""
         cell = np.repeat(range(len(self.users_at_home)), self.users_at_home)
         user = np.concatenate([np.arange(count) for count in self.users_at_home])
-        homes, columns = {"cell": cell, "user": user, "served_by": self.served_by}, {}
+        homes = {"cell": cell, "user": user, "served_by": self.served_by}
+        columns: dict[Any, Any] = {}
         for name, values in table.reset_index(drop=True).items():
             columns |= {key: homes[key][values] for key in self.columns} if name == "user" else {name: values}
         return pd.DataFrame(columns, copy=False)
