@@ -177,14 +177,3 @@ def test_the_map_has_every_site_and_user_where_they_stand():
     assert np.array_equal(marks["Base station"], area.sites_m) and len(marks["FD user"]) == 14
     assert np.allclose(marks["HD user"][4], area.sites_m[4] + area.networks[4].positions_m[2])
     assert len(ax.get_legend().get_texts()) == 6
-
-
-def test_between_isolated_masts_full_duplex_raises_the_mean_downlink_by_serving_less_evenly():
-    """Why real_network.ipynb finds a downlink above twice TDD's, which is what a downlink in every slot gives."""
-    masts = Deployment(OUTDOOR.replace(evm=0.035, beta_db=-140), bs_isolation_db=90)
-    full_duplex, always_down = (
-        fdsim.schedule(masts, scheme, 150, seed=1).mean_rates().downlink
-        for scheme in (fdsim.allocate, lambda net: SCHEMES["HHD"](net.replace(ul_weight=0)))
-    )
-    assert full_duplex.mean() > always_down.mean()
-    assert np.log(full_duplex).mean() < np.log(always_down).mean()

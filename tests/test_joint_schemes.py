@@ -72,6 +72,7 @@ def test_replace_changes_every_network_and_an_area_pickles():
             "'mine'.*drop=0.*each of 2 cells",
         ),
         (lambda: fdsim.schedule(OFFICES, tdd(lambda area: [None] * 3)), "slot=0.*in cell 0"),
+        (lambda: fdsim.schedule(OFFICES, lambda cells: each_alone(cells)), "first parameter is named `area`"),
         (lambda: fdsim.schedule(OFFICES, lambda area: each_alone(area, 2)), "exceeds its budget"),
         (lambda: fdsim.schedule(OFFICES, lambda area: area.between[0, 1].fill(0)), "read-only"),
     ],

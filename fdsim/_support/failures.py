@@ -14,4 +14,6 @@ def failure(error: BaseException, what: str, advice: str = "") -> BaseException:
         cause = cause.__cause__
     if isinstance(cause, KeyboardInterrupt):
         return KeyboardInterrupt()
+    if isinstance(error, AttributeError) and error.name in ("networks", "between", "interfered"):
+        advice += "\nA scheme is handed all cells only if its first parameter is named `area`"
     return SchemeError(f"{what}. {type(error).__name__}: {error}{advice}")
