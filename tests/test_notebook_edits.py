@@ -80,9 +80,14 @@ def test_real_network_answers_from_one_drop_of_other_cells_with_users_at_the_str
 
 
 def test_own_network_takes_one_femto_cell_one_beta_and_an_added_scheme(run):
-    sizes = {"drops": 1, "snapshots": 2, "slots": 5, "beta_db": -100, "femto_x_m": [80], "femto_y_m": [0]}
+    sizes = {"drops": 1, "snapshots": 2, "slots": 36, "beta_db": -100, "femto_x_m": [80], "femto_y_m": [0]}
     variables, printed = run("own_network", mine=fdsim.SCHEMES["HHD"], solutions=True, **sizes)
     assert "Mine" in variables["means"] and variables["town"].cells == 2 and "at -100 dB" in printed
+
+
+def test_own_network_says_when_a_run_is_too_short_for_a_geometric_mean(run):
+    _, printed = run("own_network", drops=1, snapshots=2, slots=2, beta_db=-100)
+    assert "TDD, alone, starves a user" in printed and "inf" not in printed
 
 
 def test_fairness_takes_one_beta_and_calls_a_loss_a_loss(run):
