@@ -57,7 +57,7 @@ class Layout:
 
 def drawn_layout(where: Scenario | Deployment, seed: int, drop: int) -> Layout:
     """Unless the deployment's `draw` is the user's, the cells are laid out only once."""
-    deployment = as_deployment(where)
+    deployment = where if isinstance(where, Deployment) else Deployment(where, cells=1)
     cells = DeploymentDrop(sites_of(deployment), seed, drop)
     draw = cells.area if checks.is_fdsims(deployment.draw) else partial(deployment.draw, seed, drop)
     columns = ("cell", "user") if deployment.attach == "own" else ("cell", "user", "served_by")
@@ -69,7 +69,3 @@ def given_layout(area: Area) -> Layout:
     users = [net.users for net in area.networks]
     served_by = np.repeat(range(len(users)), users)
     return Layout(users, served_by, area.networks[0].subchannels, lambda slot: area, ("cell", "user"))
-
-
-def as_deployment(where: Scenario | Deployment) -> Deployment:
-    return where if isinstance(where, Deployment) else Deployment(where, cells=1)

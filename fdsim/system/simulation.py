@@ -11,7 +11,6 @@ from .._support import checks
 from .._support.types import Floats
 from ..channels import Scenario
 from .deployment import Deployment, scenarios_of
-from .layout import as_deployment
 from .scheduler import Policy
 from .traffic import DIRECTIONS, Traffic
 
@@ -67,7 +66,8 @@ class Simulation:
 
 def scenarios_in(simulation: Simulation) -> tuple[Scenario, ...]:
     """One for each cell."""
-    return scenarios_of(as_deployment(simulation.where))
+    where = simulation.where
+    return scenarios_of(where) if isinstance(where, Deployment) else (where,)
 
 
 def guarantees(simulation: Simulation, users: int) -> Floats:

@@ -1,4 +1,4 @@
-"""All cells allocate together. Read this beside "Coordination" in docs/system.md."""
+"""All cells allocate together. Read this beside docs/coordination.md."""
 
 from ...allocation import Allocation
 from ...schemes import allocate, hd_downlink, hd_uplink
