@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .experiments.schedule import schedule
     from .experiments.storage.store import load_results
     from .experiments.sweep import sweep
-    from .files import load_network, load_networks, save_network, save_networks
+    from .files import load_network, load_networks, save_network, save_networks, user_labels
     from .optimal.optimizer import dual_bound, optimize
     from .optimal.search import exhaustive
     from .system.area import Area
@@ -32,7 +32,7 @@ _WINGS = {
     "experiments.schedule": ["schedule"],
     "experiments.storage.store": ["load_results"],
     "experiments.sweep": ["sweep"],
-    "files": ["load_network", "load_networks", "save_network", "save_networks"],
+    "files": ["load_network", "load_networks", "save_network", "save_networks", "user_labels"],
     "optimal.optimizer": ["dual_bound", "optimize"],
     "optimal.search": ["exhaustive"],
     "system.area": ["Area"],
@@ -44,7 +44,7 @@ _WINGS = {
 
 # Recipes draw networks, schemes allocate them, `evaluate` scores that, and `sweep` repeats it.
 __all__ = ["INDOOR", "OUTDOOR", "Deployment", "Scenario", "Simulation", "Traffic", "__version__"]
-__all__ += ["Area", "Network", "load_network", "load_networks", "save_network", "save_networks"]
+__all__ += ["Area", "Network", "load_network", "load_networks", "save_network", "save_networks", "user_labels"]
 __all__ += ["SCHEMES", "allocate", "assign_subchannels", "dc_power", "paper", "tdd", "water_fill"]
 __all__ += ["coordinate", "dual_bound", "exhaustive", "optimize"]
 __all__ += ["Allocation", "evaluate", "repair"]

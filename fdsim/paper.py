@@ -3,11 +3,13 @@
 `fdsim.allocate` is a compiled twin that tests hold to this file; an edit here does not reach it.
 Equation and line numbers are the paper's. docs/model.md lists its misprints and what it leaves open.
 
+The model stands once, in `Pair.heard`. L, f, h, the gradient and the convex step all follow from it.
+Proposition 1 is the paper's algebra for that model, and the scorer `evaluate` keeps to the paper's.
+
 A Network holds Table I for K users and N sub-channels, counted from 0. `bs_power` is P_0, `ue_power[k]` is
 P_k, and `pair_on` names the rest. Calls to `checks` only refuse bad input, and a reader may skip them.
 """
 
-import warnings
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from ._support import checks
 from ._support.types import Bools, Floats, Ints
 from .allocation import Allocation, check_feasible
 from .network import Network, noise_and_interference, require_network
+from .solvers.agreement import check_agreement
 from .solvers.cvxpy_step import ACCURACY, ConvexStep
 
 Value = float | Floats  # one number, or arrays that broadcast together
@@ -38,10 +41,19 @@ class Pair(NamedTuple):
     I: Value  # gain from j to k, or the user's beta if they are one user
     beta: Value  # the share of its own power that the base station hears
 
+    def heard(self, p_d: Value, p_u: Value) -> tuple[Value, Value, Value, Value]:
+        """The model: the signal S and the unwanted power U in W, at user k and at the base station.
+
+        DC needs each of the four to be a constant plus multiples of the two powers.
+        """
+        S_k, U_k = self.g_k * p_d, self.N_k + self.I * p_u
+        S_0, U_0 = self.g_j * p_u, self.N_0 + self.beta * p_d
+        return S_k, U_k, S_0, U_0
+
     def L(self, p_d: Value, p_u: Value) -> Floats:
         """Problem P3: the weighted rate in bit/s/Hz at downlink power p_d and uplink power p_u."""
-        w, v, g_k, g_j, N_k, N_0, I, beta = self
-        nats = w * np.log1p(g_k * p_d / (N_k + I * p_u)) + v * np.log1p(g_j * p_u / (N_0 + beta * p_d))
+        S_k, U_k, S_0, U_0 = self.heard(p_d, p_u)
+        nats = self.w * np.log1p(S_k / U_k) + self.v * np.log1p(S_0 / U_0)
         return nats / np.log(2)
 
 
@@ -143,48 +155,67 @@ def best_pair(pairs: Pair, S: Candidates, may_share: Bools) -> tuple[int, int, f
 
 
 def f(pairs: Pair, p: Floats) -> float:
-    """The concave part that DC keeps. f - h is the sum of L. `ConvexStep` has its own, scaled copy of f."""
-    (w, v, g_k, g_j, N_k, N_0, I, beta), (p_d, p_u) = pairs, p
-    return np.sum(w * np.log2(N_k + I * p_u + g_k * p_d) + v * np.log2(N_0 + beta * p_d + g_j * p_u))
+    """The concave part that DC keeps: all that the receivers hear. f - h is the sum of L."""
+    S_k, U_k, S_0, U_0 = pairs.heard(*p)
+    return np.sum(pairs.w * np.log2(S_k + U_k) + pairs.v * np.log2(S_0 + U_0))
 
 
 def h(pairs: Pair, p: Floats) -> float:
-    """The concave part that is subtracted, and that DC replaces by its tangent."""
-    (w, v, _, _, N_k, N_0, I, beta), (p_d, p_u) = pairs, p
-    return np.sum(w * np.log2(N_k + I * p_u) + v * np.log2(N_0 + beta * p_d))
+    """The concave part that is subtracted, and that DC replaces by its tangent: what they hear unwanted."""
+    _, U_k, _, U_0 = pairs.heard(*p)
+    return np.sum(pairs.w * np.log2(U_k) + pairs.v * np.log2(U_0))
+
+
+def slopes(pairs: Pair) -> list[Floats]:
+    """For each of S_k, U_k, S_0 and U_0, an array (2, N): what one watt of p_d adds to it, and one of p_u."""
+    heard = pairs._replace(N_k=0, N_0=0).heard  # without noise, so that a weak link keeps its digits
+    cases = zip(heard(0, 0), heard(1, 0), heard(0, 1), strict=True)
+    return [np.array(np.broadcast_arrays(down - idle, up - idle, pairs.w)[:2]) for idle, down, up in cases]
 
 
 def gradient_of_h(pairs: Pair, p: Floats) -> Floats:
-    """(2, N), in bit/s/Hz per W: what each power costs the other direction through interference."""
-    (w, v, _, _, N_k, N_0, I, beta), (p_d, p_u) = pairs, p
-    return np.array([v * beta / (N_0 + beta * p_d), w * I / (N_k + I * p_u)]) / np.log(2)
+    """(2, N), in bit/s/Hz per W: what each power costs through interference."""
+    _, U_k, _, U_0 = pairs.heard(*p)
+    _, dU_k, _, dU_0 = slopes(pairs)
+    return (pairs.w * dU_k / U_k + pairs.v * dU_0 / U_0) / np.log(2)
 
 
-def rate_and_gradient(pairs: Pair, p: Floats, evm: float) -> tuple[float, Floats]:
-    """The sum of L, and the gradient of h. Distortion counts as more noise; in the paper evm is 0."""
-    (w, v, g_k, g_j, N_k, N_0, I, beta), (p_d, p_u) = pairs, p
-    N_k, N_0 = N_k + evm**2 * g_k * p_d, N_0 + evm**2 * g_j * p_u
-    noisier = pairs._replace(N_k=N_k, N_0=N_0)
-    through_noise = evm**2 * np.array([w * g_k / (N_k + I * p_u), v * g_j / (N_0 + beta * p_d)]) / np.log(2)
-    return noisier.L(*p).sum(), gradient_of_h(noisier, p) + through_noise
+def with_distortion(pairs: Pair, evm: float) -> Pair:
+    """Not in the paper, where evm is 0: a share evm^2 of each signal arrives as noise."""
+
+    class Distorted(Pair):
+        def heard(self, p_d: Value, p_u: Value) -> tuple[Value, Value, Value, Value]:
+            S_k, U_k, S_0, U_0 = super().heard(p_d, p_u)
+            return S_k, U_k + evm**2 * S_k, S_0, U_0 + evm**2 * S_0
+
+    return Distorted(*pairs) if evm else pairs
+
+
+def rate_and_gradient(pairs: Pair, p: Floats, evm: float = 0) -> tuple[float, Floats]:
+    """The sum of L, which is f - h without the loss of a weak link's digits, and the gradient of h."""
+    pairs = with_distortion(pairs, evm)
+    return pairs.L(*p).sum(), gradient_of_h(pairs, p)
 
 
 def dc(net: Network, start: Allocation, tolerance: float = 1e-6, max_steps: int = 500) -> Allocation:
     """Keep the users of `start` and improve its powers, until a step gains at most `tolerance` of the rate."""
     start = check_feasible(net, start)
     tolerance, max_steps = checks.stopping_rule(tolerance, max_steps)
-    pairs = pair_on(net, np.arange(net.subchannels), start.dl_user, start.ul_user)
-    convex_program = ConvexStep(net, start)  # maximise f(p) - gradient . p subject to (4)-(6)
+    pairs = with_distortion(pair_on(net, np.arange(net.subchannels), start.dl_user, start.ul_user), net.evm)
+    # Maximise f(p) - gradient . p subject to (4)-(6). After an edit, the check warns of parts that disagree.
+    convex_program = ConvexStep(net, start, (pairs.w, pairs.v), pairs.heard(0, 0), slopes(pairs))
+    parts_agree = check_agreement(pairs, convex_program, f, h, rate_and_gradient)
 
     p = np.array([start.dl_power, start.ul_power])
-    rate, gradient = rate_and_gradient(pairs, p, net.evm)  # f - h, without subtracting away a weak link's digits
+    rate, gradient = rate_and_gradient(pairs, p)
     history, converged = [rate], False
     while not converged and len(history) <= max_steps:
         proposal = convex_program.maximise(gradient, near=p)
-        rate, gradient = rate_and_gradient(pairs, proposal, net.evm)
+        rate, gradient = rate_and_gradient(pairs, proposal)
         gain = rate - history[-1]
-        if not gain >= -ACCURACY * history[-1]:  # the paper proves gain >= 0, so the solver failed
-            warnings.warn(f"CVXPY failed at DC step {len(history)}; keeping the last good powers", stacklevel=2)
+        if not gain >= -ACCURACY * history[-1]:
+            if parts_agree:  # then the paper proves gain >= 0, so the solver failed
+                checks.warn(f"CVXPY failed at DC step {len(history)}; keeping the last good powers")
             break
         if gain >= 0:  # a loss within the solver's accuracy ends the loop, and is not taken
             p = proposal

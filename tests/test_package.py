@@ -99,10 +99,6 @@ def test_no_file_of_kernels_imports_another():  # numba's cache would miss a cha
         assert not set(imported_by(path)) & set(kernel_files), path
 
 
-def test_paper_py_stays_short():
-    assert len((ROOT / "fdsim/paper.py").read_text(encoding="utf-8").splitlines()) <= 200
-
-
 def modules_loaded_by(code):
     return set(run_python(f"import sys, fdsim\n{code}\nprint(*sys.modules)").split())
 

@@ -58,7 +58,7 @@ def test_a_bracket_answers_only_when_all_of_it_agrees():
     ("bracket", "text"),
     [
         (Bracket(1.26, -0.01, 2.5), "1.3 % (between 0.0 and 2.5)"),
-        (Bracket(-112.2, -120, inf, "dB"), "-112 dB (above -120)"),
+        (Bracket(-112.2, -120, inf, "dB"), "-112 dB (the run shows only that it is above -120)"),
         (Bracket(nan, -inf, -100, "dB"), "somewhere below -100 dB"),
         (Bracket(1.978, unit="times"), "1.98 times (this run sets no limits on it)"),
         (Bracket(), "unknown"),

@@ -121,11 +121,14 @@ def draw_figures(names: Sequence[str], changes: dict[str, Any], quick: bool, out
             notebook, drops = run.notebook, run.parameters["drops"]
             is_quick = drops < run.parameters.get("full_drops", defaults[notebook]["full_drops"])
             print(f"{notebook.stem}: {drops} drops{', a quick run' if is_quick else ''}", flush=True)
+            changed = {
+                name: value for name, value in changes.items() if value != defaults[notebook].get(name, value)
+            }
             overwrite = "full_drops" in run.parameters and not is_quick  # the user has redefined the full run
-            print(textwrap.indent(_published(run, out_dir, overwrite), "    "))
+            print(textwrap.indent(_published(run, out_dir, overwrite, changed), "    "))
 
 
-def _published(run: Execution, out_dir: Path, overwrite: bool) -> str:
+def _published(run: Execution, out_dir: Path, overwrite: bool, changed: dict[str, Any]) -> str:
     """Wait for a notebook, publish its figures, and give the text to print."""
     executed, seconds = run.result()
     names = [record.stem for record in sorted(run.staging.glob("data/*.json"))]
@@ -135,7 +138,7 @@ def _published(run: Execution, out_dir: Path, overwrite: bool) -> str:
         )
     summary = runner.printed_summary(executed)
     for name in names:
-        add_summary(run.staging, name, summary)
+        add_summary(run.staging, name, summary, changed)
     written = "\n".join(publish(run.staging, out_dir, name, overwrite) for name in names)
     return f"{summary}{written}, in {seconds:.0f} s"
 

@@ -18,6 +18,7 @@ from ..report.figure_files import BUNDLE, PACKAGE
 from ..solvers.jit import can_cache
 
 KERNEL_NAME = "fdsim-current-python"
+EXERCISE_TAGS = ("exercise", "solution")  # readers' older copies have the second
 
 
 class NotebookError(RuntimeError):
@@ -110,7 +111,7 @@ def execute(
     notebook: Path,
     parameters: dict[str, Any],
     folder: Path,
-    solutions: bool = True,
+    exercises: bool = True,
     environment: dict[str, str] | None = None,
     stderr: Any = None,
     stop: threading.Event | None = None,
@@ -136,7 +137,8 @@ def execute(
                 asyncio.run(self.provisioner.terminate())  # with its workers
 
     contents = nbformat.read(notebook, 4)
-    contents.cells = [cell for cell in contents.cells if solutions or not has_tag(cell, "solution")]
+    skipped = () if exercises else EXERCISE_TAGS
+    contents.cells = [cell for cell in contents.cells if not any(has_tag(cell, tag) for tag in skipped)]
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
         executed = papermill.execute_notebook(

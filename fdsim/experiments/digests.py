@@ -1,5 +1,6 @@
 """Short digests of code and of networks and areas, which are equal from one process to the next."""
 
+import bisect
 import dis
 import hashlib
 import inspect
@@ -79,9 +80,13 @@ def layers(function: Any) -> list[Any]:
     return found
 
 
-def function_digest(function: FunctionType) -> str:
+def function_digest(function: FunctionType, portable: bool = False) -> str:
+    """A `portable` digest is the same whether the function was compiled with its file or alone, as by autoreload.
+
+    Stores keep the other kind.
+    """
     defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).items()]
-    return digest_of([_bytecode_digest(function.__code__), plain_text(defaults)])
+    return digest_of([_bytecode_digest(function.__code__, portable), plain_text(defaults)])
 
 
 def plain_text(values: Any) -> str:
@@ -98,17 +103,22 @@ def plain_text(values: Any) -> str:
 
 
 @cache
-def _bytecode_digest(code: CodeType) -> str:
-    return digest_of(list(_instructions(code)))
+def _bytecode_digest(code: CodeType, portable: bool) -> str:
+    return digest_of(list(_instructions(code, portable)))
 
 
-def _instructions(code: CodeType) -> Iterator[str]:
-    for step in dis.get_instructions(code):
-        argument = code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval
-        if isinstance(argument, CodeType):
-            yield _bytecode_digest(argument)
-        elif step.opname != "NOP":
-            yield f"{step.opname} {plain_text([argument])}"
+def _instructions(code: CodeType, portable: bool) -> Iterator[str]:
+    # Python calls `np.log` by other instructions when it can see that `np` is an import.
+    skipped = ("NOP", "PUSH_NULL", "EXTENDED_ARG") if portable else ("NOP",)
+    steps = [step for step in dis.get_instructions(code) if step.opname not in skipped]
+    offsets = [step.offset for step in steps]
+    for step in steps:
+        name, argument = step.opname, code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval
+        if portable:
+            name = name.replace("LOAD_METHOD", "LOAD_ATTR")
+            argument = bisect.bisect_left(offsets, step.argval) if step.opcode in dis.hasjrel else argument
+        is_code = isinstance(argument, CodeType)
+        yield _bytecode_digest(argument, portable) if is_code else f"{name} {plain_text([argument])}"
 
 
 def digest_of(parts: list[str]) -> str:

@@ -1,6 +1,7 @@
 """Networks from and to users' files. docs/formats.md describes the formats."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ from .._support import checks
 from ..allocation import Allocation
 from ..network import FIELDS, REQUIRED, Network, given_fields, require_network
 from .arrays import ARRAY_ENDINGS, write_arrays
-from .links import read_links
+from .links import read_labels, read_links
 from .stacks import read_stack, stacked
 from .variables import GAINS, as_linear, require_fields
 
@@ -35,6 +36,12 @@ def load_networks(
     return _loaded(path, axis, defaults, fields, is_one_drop=False)
 
 
+def user_labels(path: str | Path) -> list[str] | None:
+    """What a table of links calls users 0, 1, 2 and so on. A file of arrays has no labels, and gives None."""
+    with _reading(path) as file:
+        return read_labels(file) if file.suffix.lower() in _TABLES else None
+
+
 def save_network(net: Network, path: str | Path) -> None:
     """Write a .npz or .mat file that `load_network` reads back exactly."""
     require_network(net)
@@ -55,22 +62,28 @@ def save_networks(
 def _loaded(
     path: str | Path, axis: int | None, defaults: Any, fields: dict[str, Any], is_one_drop: bool
 ) -> list[Network]:
-    """Any complaint about the contents names the file."""
     if not isinstance(defaults, Mapping | None):
         raise TypeError(f"defaults must map Network fields to values; got {defaults!r:.60}")
     defaults = dict(defaults or {})
     checks.known_names([*fields, *defaults], FIELDS, "Network field")
     if gains := [name for name in GAINS if name in defaults]:
         raise ValueError(f"defaults cannot hold {gains[0]}; pass gains as keywords")
-    path = Path(path).expanduser()
-    path.open("rb").close()  # a missing file is an OSError, whatever its format
+    with _reading(path) as file:
+        if file.suffix.lower() in ARRAY_ENDINGS:
+            return read_stack(file, axis, defaults, fields, is_one_drop)
+        fields = defaults | as_linear(read_links(file, "cross_gain" not in fields)) | fields
+        require_fields(REQUIRED, fields, {})
+        return [Network(**fields)]
+
+
+@contextmanager
+def _reading(path: str | Path) -> Iterator[Path]:
+    """A file of a known kind. Any complaint about its contents names it."""
+    file = Path(path).expanduser()
+    file.open("rb").close()  # a missing file is an OSError, whatever its format
     try:
-        if path.suffix.lower() in ARRAY_ENDINGS:
-            return read_stack(path, axis, defaults, fields, is_one_drop)
-        if path.suffix.lower() in _TABLES:
-            fields = defaults | as_linear(read_links(path, "cross_gain" not in fields)) | fields
-            require_fields(REQUIRED, fields, {})
-            return [Network(**fields)]
-        raise ValueError(f"a network file must end in one of {', '.join([*ARRAY_ENDINGS, *_TABLES])}")
+        if file.suffix.lower() not in (endings := [*ARRAY_ENDINGS, *_TABLES]):
+            raise ValueError(f"a network file must end in one of {', '.join(endings)}")
+        yield file
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(f"{file}: {error}") from None

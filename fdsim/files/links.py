@@ -18,17 +18,12 @@ Links = dict[tuple[str, str, int], tuple[float, int]]  # (tx, rx, sub-channel): 
 
 def read_links(path: Path, with_cross_gain: bool) -> Variables:
     """`gain`, `cross_gain` and, unless it equals `gain`, `ul_gain`; with `_db` added if the table is in dB."""
-    table = TextTable(
-        path, [["tx"], ["rx"], ["subchannel"], ["gain", "gain_db", "path_loss_db"]], {"path_loss_db"}
-    )
+    table, in_db = _table(path)
     for name in table.ignored:
         if field_meant_by(name) == "ul_gain":
             checks.warn(f"the column {name!r} is ignored; give ul_gain in rows from each user to {BASE_STATION}")
-    in_db = table.names[-1].endswith("_db") or letters(table.unit) == "db"
     links, spelling = _links(table, in_db)
-    if spelling.pop(BASE_STATION, None) is None or not links:
-        raise ValueError(f"no link to or from the base station, which must be called {BASE_STATION!r}")
-    users = sorted(spelling, key=_natural_order)
+    users = list(spelling)
     numbers = {n for _, _, n in links}
     subchannels = range(min(*numbers, 1), max(numbers) + 1)
     check_network_size(len(users), subchannels.stop - subchannels.start)
@@ -57,8 +52,20 @@ def read_links(path: Path, with_cross_gain: bool) -> Variables:
     return {f"{name}_db" if in_db else name: array for name, array in gains.items()}
 
 
+def read_labels(path: Path) -> list[str]:
+    return list(_links(*_table(path))[1].values())
+
+
+def _table(path: Path) -> tuple[TextTable, bool]:
+    """The table, and whether its gains are in dB."""
+    table = TextTable(
+        path, [["tx"], ["rx"], ["subchannel"], ["gain", "gain_db", "path_loss_db"]], {"path_loss_db"}
+    )
+    return table, table.names[-1].endswith("_db") or letters(table.unit) == "db"
+
+
 def _links(table: TextTable, in_db: bool) -> tuple[Links, dict[str, str]]:
-    """The rows, with labels in lower case, and how the file spells each label."""
+    """The rows, with labels in lower case, and how the file spells each user's label, in the users' order."""
     links: Links = {}
     spelling: dict[str, str] = {}
     for line, (tx, rx, subchannel, text) in table.rows():
@@ -80,7 +87,9 @@ def _links(table: TextTable, in_db: bool) -> tuple[Links, dict[str, str]]:
                 f"lines {earlier_line} and {line} give conflicting gains from {tx} to {rx} on sub-channel {n}"
                 + (f". A table holds one drop, and ignores the columns {table.ignored}" if table.ignored else "")
             )
-    return links, spelling
+    if spelling.pop(BASE_STATION, None) is None or not links:
+        raise ValueError(f"no link to or from the base station, which must be called {BASE_STATION!r}")
+    return links, {user: spelling[user] for user in sorted(spelling, key=_natural_order)}
 
 
 def _natural_order(label: str) -> tuple[list[int | str], str]:

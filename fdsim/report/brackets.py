@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from .._support.intervals import paired_gain
 
 Answer = bool | None  # None: this run cannot tell
 UNSEEN_DROPS = 3  # an event that n drops all missed may still happen in 3 of every n, at 95 % confidence
+WIDEST_STEP_DB = 5  # of a grid, across which a crossing is still quoted as one number
 _DIGITS = {"%": 1, "times": 2, "dB": 0}
 
 
@@ -27,6 +28,8 @@ class Bracket:
     low: float = -math.inf
     high: float = math.inf
     unit: str = "%"
+    note: str = field(default="", compare=False)  # why the range is so wide
+    roughly: tuple[float, ...] = field(default=(), compare=False)  # two grid points, quoted in place of the value
 
     def above(self, limit: "float | Bracket") -> Answer:
         least, most = (limit.low, limit.high) if isinstance(limit, Bracket) else (limit, limit)
@@ -40,24 +43,37 @@ class Bracket:
             return False
         return True if least <= self.low and self.high <= most else None
 
+    def is_located(self) -> bool:
+        """Whether a crossing lies between close grid points, and the run is sure of the gain before it."""
+        return math.isfinite(self.value + self.low) and not self.roughly
+
+    def brief(self) -> str:
+        """The value and its unit, without the range."""
+        if not math.isfinite(self.value):
+            return "unknown"
+        return f"{' to '.join(_rounded(number, self.unit) for number in self.roughly or [self.value])} {self.unit}"
+
     def __str__(self) -> str:
-        value, low, high = (_rounded(number, self.unit) for number in (self.value, self.low, self.high))
+        low, high = (_rounded(number, self.unit) for number in (self.low, self.high))
         limits = {
             (True, True): f"between {low} and {high}",
             (True, False): f"above {low}",
             (False, True): f"below {high}",
         }.get((math.isfinite(self.low), math.isfinite(self.high)))
-        if not math.isfinite(self.value):
+        if not math.isfinite(self.value) or self.roughly == (self.low, self.high):
             return f"somewhere {limits} {self.unit}" if limits else "unknown"
-        return f"{value} {self.unit} ({limits or 'this run sets no limits on it'})"
+        if limits and math.isinf(self.high - self.low):
+            limits = f"the run shows only that it is {limits}"
+        return f"{self.brief()} ({limits or 'this run sets no limits on it'}{self.note and '; '}{self.note})"
 
 
 def spread(brackets: Sequence[Bracket]) -> str:
     """The least and the greatest of some measured values, as "1.97 to 1.99 times"."""
-    values = [bracket.value for bracket in brackets if math.isfinite(bracket.value)]
-    if not values:
+    known = [bracket for bracket in brackets if math.isfinite(bracket.value)]
+    if not known:
         return "unknown"
-    unit, missing = brackets[0].unit, len(brackets) - len(values)
+    values = [value for bracket in known for value in bracket.roughly or [bracket.value]]
+    unit, missing = brackets[0].unit, len(brackets) - len(known)
     text = f"{_rounded(min(values), unit)} to {_rounded(max(values), unit)} {unit}"
     return f"{text} ({missing} unknown)" if missing else text
 
@@ -77,14 +93,17 @@ def gain(ours: ArrayLike, base: ArrayLike) -> Bracket:
     value, low, high = (row[name].item() for name in ("percent", "percent_low", "percent_high"))
     if math.isnan(low):
         return Bracket(value)
-    unseen = 0 if row["reliable"].item() else 100 * UNSEEN_DROPS / row["drops"]  # each might double its rate
-    return Bracket(value, low - unseen, high + unseen)
+    if row["reliable"].item():
+        return Bracket(value, low, high)
+    unseen = 100 * UNSEEN_DROPS / row["drops"]  # each might double its rate
+    return Bracket(value, low - unseen, high + unseen, note="widened, since too few drops show a difference")
 
 
 def ratio(ours: ArrayLike, base: ArrayLike) -> Bracket:
     """`gain`, as a multiple of `base`."""
     percent = gain(ours, base)
-    return Bracket(1 + percent.value / 100, 1 + percent.low / 100, 1 + percent.high / 100, "times")
+    value, low, high = (1 + number / 100 for number in (percent.value, percent.low, percent.high))
+    return Bracket(value, low, high, "times", percent.note)
 
 
 def share(happened: ArrayLike) -> Bracket:
@@ -98,15 +117,21 @@ def share(happened: ArrayLike) -> Bracket:
     return Bracket(100 * hits / len(flags), 100 * float(low), 100 * float(high))
 
 
+def gain_at_each(ours: pd.Series, base: pd.Series) -> dict[float, Bracket]:
+    """`ours` is a column of `Results.by_drop()` for a sweep of one value. `base` is another, or is not swept."""
+    if ours.index.nlevels != 2:
+        raise ValueError(f"the rates need one swept value and the drop; the index has {list(ours.index.names)}")
+    is_swept = base.index.nlevels == 2
+    return {x: gain(ours.loc[x], base.loc[x] if is_swept else base) for x in ours.index.unique(0).sort_values()}
+
+
 def crossing(ours: pd.Series, base: pd.Series, percent: float) -> Bracket:
     """The value in dB, such as a beta, at which the gain of `ours` over `base` falls below `percent` for good.
 
-    Both are columns of `Results.by_drop()` for a sweep of that value alone. The crossing is interpolated between
-    two grid points. Its range runs from the last point that is surely above to the first of those surely below.
+    Both are as for `gain_at_each`. The crossing is interpolated between two grid points, and prints as those two
+    if they are far apart. Its range runs from the last point surely above to the first of those surely below.
     """
-    if ours.index.nlevels != 2:
-        raise ValueError(f"crossing needs one swept value and the drop; the index has {list(ours.index.names)}")
-    gains = {x: gain(ours.loc[x], base.loc[x]) for x in ours.index.unique(0).sort_values()}
+    gains = gain_at_each(ours, base)
     means = pd.Series({x: bracket.value for x, bracket in gains.items()})
     low = max((x for x, bracket in gains.items() if bracket.above(percent)), default=-math.inf)
     high = stays_below_from(pd.Series({x: bracket.high for x, bracket in gains.items()}), percent)
@@ -115,7 +140,8 @@ def crossing(ours: pd.Series, base: pd.Series, percent: float) -> Bracket:
     before = max(means.index[means.index < after], default=-math.inf)
     if math.isfinite(before):
         value = before + (after - before) * (means[before] - percent) / (means[before] - means[after])
-    return Bracket(float(value), float(low), math.inf if math.isnan(high) else high, "dB")
+    roughly = (float(before), after) if WIDEST_STEP_DB < after - before < math.inf else ()
+    return Bracket(float(value), float(low), math.inf if math.isnan(high) else high, "dB", roughly=roughly)
 
 
 def stays_below_from(curve: pd.Series, limit: float) -> float:

@@ -50,7 +50,7 @@ def save_figure(
 
     if missing := [column for column in (*_INTERVAL, "drops") if column not in table]:
         raise ValueError(f"table must be like a summary() or a gain(); it has no {', '.join(missing)}")
-    drops, out_dir = int(table["drops"].min()), Path(out_dir).expanduser()
+    drops, out_dir = int(table["drops"].max()), Path(out_dir).expanduser()
     if quick := drops < full_drops:
         count = "1 drop" if drops == 1 else f"{drops} drops"
         print(f"Quick run: {count} a point. The full run has {full_drops}.")
@@ -59,6 +59,8 @@ def save_figure(
     versions = {"python": platform.python_version(), "fdsim": __version__}
     versions |= {library: metadata.version(library) for library in LIBRARIES}
     record = {"figure": name, "quick": quick, "drops": drops, "curves": curves}
+    if (fewest := int(table["drops"].min())) < drops:
+        record["fewest_drops"] = fewest
     record |= {"settings": _as_json(settings), "versions": versions}
 
     held = os.environ.get(HELD_IN, "")
@@ -77,10 +79,11 @@ def save_figure(
             print(publish(staging, out_dir, name))
 
 
-def add_summary(folder: Path, name: str, summary: str) -> None:
-    """Keep what a notebook printed about a figure, such as its verdict, in the figure's JSON file."""
+def add_summary(folder: Path, name: str, summary: str, changed: Mapping[str, Any]) -> None:
+    """Keep what a notebook printed about a figure, and the parameters that were `changed`, in its JSON file."""
     path = files_of(folder, name)[-1]
-    _write_record(path, json.loads(path.read_text(encoding="utf-8")) | {"summary": summary.splitlines()})
+    added = {"summary": summary.splitlines()} | ({"changed": _as_json(changed)} if changed else {})
+    _write_record(path, json.loads(path.read_text(encoding="utf-8")) | added)
 
 
 def _write_record(path: Path, record: dict[str, Any]) -> None:
@@ -176,7 +179,8 @@ def _one_row_per_x(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, list[st
     def columns(parts: Any) -> dict[str, Any]:
         return {f"{prefix}_{part}": curve[part] for prefix, curve in curves.items() for part in parts}
 
-    wide = pd.DataFrame(columns(_INTERVAL) | {"drops": table["drops"].min()} | columns(gain_parts))
+    own_drops = ["drops"] if table["drops"].nunique() > 1 else []
+    wide = pd.DataFrame(columns(_INTERVAL) | {"drops": table["drops"].min()} | columns(gain_parts + own_drops))
     return wide.reset_index(), dict(zip(curves, map(list, names), strict=True))
 
 

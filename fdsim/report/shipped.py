@@ -20,7 +20,10 @@ def full_run(name: str) -> None:
         return
     record = json.loads(settings.read_text(encoding="utf-8"))
     kind = "QUICK" if record["quick"] else "FULL"
-    print(f"{kind} RUN, stored by `make figures`: {record['drops']} drops a point")
+    drops = f"{record['fewest_drops']} to {record['drops']}" if "fewest_drops" in record else record["drops"]
+    print(f"{kind} RUN, stored by `make figures`: {drops} drops a point")
+    if changed := ", ".join(f"{name} = {value}" for name, value in record.get("changed", {}).items()):
+        print(f"It was made with {changed}. The text that follows it is about the default run, and may not fit.")
     with Image.open(picture) as image:
         image.convert("RGB").reduce(SHRINK).save(png := io.BytesIO(), "png")
     display.display(display.Image(png.getvalue()))

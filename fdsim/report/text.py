@@ -1,11 +1,16 @@
-"""Gains, delays and allocations, in a form to read."""
+"""Gains, delays, findings and allocations, in a form to read."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._support import checks
+from .._support.labels import labels
 from ..allocation import Allocation
+from .brackets import Answer, Bracket
+from .verdicts import MARKS
 
 
 def gain_text(gain: Any, digits: int = 1) -> str:
@@ -29,6 +34,35 @@ def delay_text(delay: pd.Series, digits: int = 1) -> str:
     if np.isnan(delay["mean"]):
         return "none finished" + note if note else "no files"
     return f"{delay['mean']:.{digits}f}{note}"
+
+
+def as_table(table: pd.DataFrame, columns: str | None = None) -> str:
+    """A `summary()` or a `gain()` as text, with a column for each value of `columns`, by default the last name.
+
+    A gain shows its interval, and a delay says whether it is overloaded.
+    """
+    checks.known_names(["mean"], [*map(str, table.columns)], "column")
+    names = list(table.columns[: table.columns.get_loc("mean")])
+    checks.known_names([columns] if columns else [], names, "column")
+    to_text = gain_text if "percent" in table else delay_text if "overloaded" in table else "{0[mean]:.2f}".format
+    cells = [to_text(row) for _, row in table.iterrows()]
+    if not names:
+        return "\n".join(cells)
+    text = pd.DataFrame({name: labels(table[name]) for name in names}).assign(mean=cells).set_index(names)["mean"]
+    if len(names) == 1:
+        return text.to_string()
+    columns = columns or names[-1]
+    in_order = text.index.droplevel(columns).unique(), text.index.unique(columns)
+    return text.unstack(columns).loc[in_order].to_string()
+
+
+def findings_table(rows: Mapping[str, Mapping[str, Bracket | Answer]]) -> str:
+    """A table as text, from each row's name and its cells by column. A cell is a measured number, or an answer."""
+    texts = {
+        name: {title: cell.brief() if isinstance(cell, Bracket) else MARKS[cell] for title, cell in row.items()}
+        for name, row in rows.items()
+    }
+    return pd.DataFrame.from_dict(texts, orient="index").rename(columns=" {}".format).to_string()
 
 
 def allocation_table(allocation: Allocation) -> pd.DataFrame:

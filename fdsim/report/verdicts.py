@@ -1,16 +1,46 @@
 """A verdict has three values: a claim holds, it fails, or this run cannot tell."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._support.labels import labels
 from ..channels import Scenario
-from .brackets import Answer
+from .brackets import Answer, Bracket, crossing, gain_at_each
 
-_MARKS = {True: "yes", False: "no", None: "?"}
+MARKS = {True: "yes", False: "no", None: "?"}
+
+
+class Gains:
+    """By how many percent `ours` exceeds `base` along a sweep of one value, with the questions that claims ask.
+
+    Both are columns of `Results.by_drop()`. The `base` may also be one that is not swept.
+    """
+
+    def __init__(self, ours: pd.Series, base: pd.Series) -> None:
+        self._rates, self._gains = (ours, base), gain_at_each(ours, base)
+
+    def at(self, value: float) -> Bracket:
+        """The gain at one point. It is unknown if the grid lacks that point."""
+        return self._gains.get(value, Bracket())
+
+    def always_above(self, percent: float) -> Answer:
+        return every(gain.above(percent) for gain in self._gains.values())
+
+    def somewhere_above(self, percent: float) -> Answer:
+        """At a finite point. The answer is never no, because the grid may have missed the place."""
+        return any(gain.above(percent) for x, gain in self._gains.items() if math.isfinite(x)) or None
+
+    def falls_below(self, percent: float) -> Bracket:
+        """The value in dB from which the gain stays under `percent`."""
+        return crossing(*self._rates, percent)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"At {labels([x])[0]}: {gain}" for x, gain in self._gains.items())
 
 
 def verdict(claims: Mapping[str, Any], changed: Mapping[str, Any] | None = None) -> str:
@@ -28,7 +58,7 @@ def verdict(claims: Mapping[str, Any], changed: Mapping[str, Any] | None = None)
         outcome = "this run cannot tell. A [ ? ] needs more drops, or a wider or finer grid"
     else:
         outcome = "not reproduced" if False in answers else "reproduced"
-    lines = [f"[{_MARKS[answer]:^3}] {claim}" for claim, answer in zip(claims, answers, strict=True)]
+    lines = [f"[{MARKS[answer]:^3}] {claim}" for claim, answer in zip(claims, answers, strict=True)]
     return "\n".join([*lines, f"Verdict: {outcome}"])
 
 

@@ -1,11 +1,12 @@
 """The convex program of one DC step, in CVXPY. `paper.dc` is the loop around it.
 
-In the symbols of `units`, f is the sum of w log(1 + a x + c y) + v log(1 + b y + e x), plus a constant.
-Distortion multiplies a and b by 1 + kappa there.
+It knows no model of its own. Its f is a weighted sum of logarithms, of what `paper.Pair.heard` says is heard.
 """
 
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,11 @@ from .._support.types import Floats
 from ..allocation import Allocation
 from ..network import Network
 from . import units
-from .links import link_table
 
 ACCURACY = 1e-6  # the share of the objective that the solver's own tolerances may cost a step
 # Sub-channels. CVXPY's map from parameters to a program spares it building each step, but takes memory in N^2.
 MOST_PARAMETRISED = 128
+_RECEIVERS = ((0, 1), (2, 3))  # where each one's S and U stand in `Pair.heard`
 
 
 class ConvexStep:
@@ -28,16 +29,27 @@ class ConvexStep:
     near its optimum. Neither changes the maximiser.
     """
 
-    def __init__(self, net: Network, assignment: Allocation) -> None:
+    def __init__(
+        self,
+        net: Network,
+        assignment: Allocation,
+        weights: Sequence[Any],
+        idle: Sequence[Any],
+        slopes: list[Floats],
+    ) -> None:
+        """`weights` are w and v (N,). `idle` is `heard` at no power, and `slopes` are `paper.slopes`."""
         import cvxpy as cp  # it takes a second, which `import fdsim` is spared
         from scipy import sparse
 
         self.net, self.sender, size = net, np.maximum(assignment.ul_user, 0), net.subchannels
-        users = assignment.dl_user.copy(), assignment.ul_user.copy()
-        self.links = link_table(units.cell_of(net), np.arange(size), *users)
-        self.links[:, 2:4] *= 1 + net.evm**2
-        w, v, a, b = self.links.T[:4]
-        self.in_use = np.column_stack([a > 0, b > 0])
+        self.budgets = units.budgets(net, self.sender)
+        has_signal = np.column_stack([slopes[0][0], slopes[2][1]]) * self.budgets > 0
+        self.in_use = has_signal & (np.column_stack([assignment.dl_user, assignment.ul_user]) >= 0)
+        # For user k and for the base station: all that it hears in W when idle (N,), and per whole budget (N, 2).
+        self.weights = weights
+        self.idle = [np.broadcast_to(idle[S] + idle[U], size) for S, U in _RECEIVERS]
+        self.per_budget = [(slopes[S] + slopes[U]).T * self.budgets * self.in_use for S, U in _RECEIVERS]
+        w, v = (weight / units.top_weight(net) for weight in weights)
         self.sharing = np.column_stack([np.full(size, size), np.bincount(self.sender)[self.sender]])
         spender = sparse.csr_array((np.ones(size), (self.sender, np.arange(size))))
 
@@ -54,19 +66,27 @@ class ConvexStep:
         budgets = [cp.sum(power[:, 0]) <= 1, spender @ power[:, 1] <= 1]  # (4) and (5)
         self.problem = cp.Problem(cp.Maximize(f - linearised_h), budgets)
 
+    def f(self, p: Floats) -> float:
+        """What the program takes f to be at the powers p (2, N) in W, before any scaling."""
+        heard = self._heard(units.as_fractions(self.net, self.sender, *p))
+        return np.sum(np.multiply(self.weights, np.log2(heard)))
+
+    def _heard(self, power: Floats) -> Floats:
+        """(2, N), in W: all that the two receivers hear, at powers (N, 2) in fractions of their budgets."""
+        return np.add(self.idle, np.sum(np.multiply(self.per_budget, power), axis=2))
+
     def maximise(self, gradient: Floats, near: Floats) -> Floats:
         """The best powers (2, N) in W, or NaN if the solver finds none.
 
         `gradient` (2, N) is in bit/s/Hz per W. The powers `near` (2, N) in W only set the scaling.
         """
-        _, _, a, b, c, e = self.links.T
-        power = units.as_fractions(self.net, self.sender, *near)
+        heard = self._heard(units.as_fractions(self.net, self.sender, *near))
         cost = units.as_scaled_gradient(self.net, self.sender, gradient) * self.in_use
         self.unit.value = unit = 1 / (cost + self.sharing)
         self.cost.value = np.where(self.in_use, cost * unit, 1.0)
-        for terms, gains in ((self.dl_terms, np.column_stack([a, c])), (self.ul_terms, np.column_stack([e, b]))):
-            now = 1 + (gains * power).sum(axis=1, keepdims=True)
-            terms.value = np.column_stack([np.ones(len(power)), gains * unit]) / now
+        for receiver, terms in enumerate((self.dl_terms, self.ul_terms)):
+            in_watts = np.column_stack([self.idle[receiver], self.per_budget[receiver] * unit])
+            terms.value = in_watts / heard[receiver, :, None]
         if not self._solved():  # Clarabel can stall, and shorter steps get it through
             self._solved(max_step_fraction=0.8)
         if self.scaled.value is None:

@@ -47,13 +47,13 @@ _cells: WeakKeyDictionary[Network, Cell] = WeakKeyDictionary()
 def cell_of(net: Network) -> Cell:
     """Converted once, and kept for as long as `net` lives."""
     if (cell := _cells.get(net)) is None:
-        top_weight = _top_weight(net)
+        top = top_weight(net)
         users, subchannels = net.gain.shape
         bs_noise, ue_noise, ue_beta = np.empty(subchannels), np.empty((subchannels, users)), np.empty(users)
         bs_noise[:], ue_noise[:], ue_beta[:] = net.bs_noise, net.ue_noise.T, net.ue_beta
         cell = _cells[net] = Cell(
-            w=net.dl_weight / top_weight,
-            v=net.ul_weight / top_weight,
+            w=net.dl_weight / top,
+            v=net.ul_weight / top,
             a=net.gain.T.copy() * net.bs_power / ue_noise,
             b=net.ul_gain.T.copy() * net.ue_power / bs_noise[:, None],
             e=net.beta * net.bs_power / bs_noise,
@@ -92,7 +92,7 @@ def from_fractions(net: Network, dl_user: Ints, ul_user: Ints, x: Floats, y: Flo
 
 def as_bits(net: Network, rate: Rate) -> Rate:
     """A solver's rate in the units of `weighted_sum`."""
-    return rate * _top_weight(net) / np.log(2)
+    return rate * top_weight(net) / np.log(2)
 
 
 def as_scaled_gradient(net: Network, ul_user: Ints, gradient: Floats) -> Floats:
@@ -100,5 +100,6 @@ def as_scaled_gradient(net: Network, ul_user: Ints, gradient: Floats) -> Floats:
     return gradient.T * budgets(net, ul_user) / as_bits(net, 1.0)
 
 
-def _top_weight(net: Network) -> float:
+def top_weight(net: Network) -> float:
+    """What the solvers divide all weights by."""
     return float(np.maximum(net.dl_weight, net.ul_weight).max()) or 1.0

@@ -56,8 +56,8 @@ def compute_packed(parcel: bytes, given: dict[str, Any], drops: range) -> tuple[
     finally:  # only now, because a scheme may import as it runs
         here = _editable_modules()
         for module in inventory.keys() & here.keys():
-            for name, digest in inventory[module].items():
-                if _digest_of(getattr(here[module], name, None), module) != digest:
+            for name in inventory[module].keys() & vars(here[module]).keys():  # a reload leaves old names behind
+                if _digest_of(getattr(here[module], name), module) != inventory[module][name]:
                     raise OtherCodeError(f"their module {module} has another {name}")
 
 
@@ -107,7 +107,7 @@ def _digest_of(value: Any, module: str) -> str:
         return str(sorted(entry for entry in digests.items() if entry[1]))
     if not callable(value) or isinstance(value, type):
         return plain_text([value])
-    return " ".join(function_digest(layer) for layer in layers(value) if _is_editable(layer))
+    return " ".join(function_digest(layer, portable=True) for layer in layers(value) if _is_editable(layer))
 
 
 def _function_in(member: Any) -> Any:
@@ -117,9 +117,11 @@ def _function_in(member: Any) -> Any:
 
 
 def _is_editable(function: Any) -> bool:
-    """Not a library's, and not generated, as a dataclass's methods are."""
-    if not isinstance(function, FunctionType) or (file := function.__code__.co_filename) == "<string>":
+    """Not a library's, and not generated, as a dataclass's `__init__` is."""
+    if not isinstance(function, FunctionType):
         return False
+    if (file := function.__code__.co_filename) == "<string>":  # or else a new function that autoreload added
+        return not function.__name__.startswith("__")
     return checks.is_fdsims(function) or not _is_installed(file)
 
 
