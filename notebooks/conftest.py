@@ -1,4 +1,4 @@
-"""nbval compares nothing in a cell that was never executed, so such a cell is a failure here."""
+"""nbval compares nothing in a cell that was never executed, so we fail such a cell."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""Execute notebooks in place, as they are committed: solutions folded, small pictures, no timings or widgets.
+"""Execute notebooks in place, as committed: small pictures, no timings or widgets.
 
 Usage: python notebooks/refresh.py [NOTEBOOK...]
 """
@@ -18,16 +18,15 @@ METADATA = {
     "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
     "language_info": {"name": "python"},
 }
-FOLDED = {"collapsed": True, "jupyter": {"source_hidden": True, "outputs_hidden": True}}
 
 
 def refresh(path: Path) -> None:
     notebook = runner.execute(path, {}, path.parent)
     notebook.metadata = METADATA
     for cell in notebook.cells:
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
-        if runner.has_tag(cell, "solution"):
-            cell.metadata |= FOLDED
+        cell.metadata = (
+            {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        )
         for output in cell.get("outputs", ()):
             shown = output.get("data", {})
             shown.pop("application/vnd.jupyter.widget-view+json", None)
@@ -39,7 +38,9 @@ def refresh(path: Path) -> None:
 def in_256_colours(png_base64: str) -> str:
     smaller = io.BytesIO()
     with Image.open(io.BytesIO(b64decode(png_base64))) as image:
-        image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(smaller, "png")
+        image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(
+            smaller, "png"
+        )
     return b64encode(smaller.getvalue()).decode()
 
 

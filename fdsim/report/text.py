@@ -12,6 +12,8 @@ from ..allocation import Allocation
 from .brackets import Answer, Bracket
 from .verdicts import MARKS
 
+LINE_WIDTH = 88  # that of a notebook's cell
+
 
 def gain_text(gain: Any, digits: int = 1) -> str:
     """One row of a `gain()` table, as "+1.2 ± 0.3 %". One that is not `reliable` says so instead."""
@@ -53,7 +55,7 @@ def as_table(table: pd.DataFrame, columns: str | None = None) -> str:
         return text.to_string()
     columns = columns or names[-1]
     in_order = text.index.droplevel(columns).unique(), text.index.unique(columns)
-    return text.unstack(columns).loc[in_order].to_string()
+    return text.unstack(columns).loc[in_order].to_string(line_width=LINE_WIDTH)
 
 
 def findings_table(rows: Mapping[str, Mapping[str, Bracket | Answer]]) -> str:
