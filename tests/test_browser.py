@@ -1,4 +1,4 @@
-"""The explorer and the progress bar, in JupyterLab and Chromium: `make test-browser`."""
+"""The explorer, the progress bar and folded answers, in JupyterLab and Chromium: `make test-browser`."""
 
 import json
 import os
@@ -103,7 +103,6 @@ def test_an_edit_adds_a_scheme_whose_error_replaces_the_picture(lab_url, tmp_pat
     with running_all_cells(lab_url) as (page, expect):
         picture = page.locator("img.widget-image")
         expect(picture).to_be_visible()
-        expect(page.locator(".jp-InputPlaceholder", has_text="# Solution")).to_have_count(3)
 
         page.locator(".cm-line", has_text="SCHEMES = {").click()
         page.keyboard.press("End")
@@ -118,6 +117,24 @@ def test_an_edit_adds_a_scheme_whose_error_replaces_the_picture(lab_url, tmp_pat
         menu.select_option("HHD")
         expect(picture).to_be_visible()
         expect(complaint).to_have_count(0)
+
+
+def test_a_folded_answer_stays_folded_through_run_all(lab_url, tmp_path):
+    notebook = nbformat.read(ROOT / "notebooks/explorer.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell("print('The', 'end')"))
+    nbformat.write(notebook, tmp_path / "a.ipynb")
+    with running_all_cells(lab_url) as (page, expect):
+        expect(page.get_by_text("The end")).to_be_visible()
+        answer = page.locator(".jp-RenderedMarkdown details").first
+        expect(answer.locator("summary")).to_be_visible()
+        expect(answer.locator("strong").last).to_be_hidden()
+        expect(answer.locator("pre")).to_be_hidden()
+        expect(
+            page.locator(".jp-OutputArea", has_text=answer.locator("strong").last.text_content())
+        ).to_have_count(0)
+
+        answer.locator("summary").click()
+        expect(answer.locator("pre")).to_be_visible()
 
 
 def test_every_equation_fits_a_narrow_page(lab_url, tmp_path):

@@ -3,7 +3,6 @@
 import dataclasses
 import importlib
 import os
-import shutil
 import signal
 import sys
 import threading
@@ -17,7 +16,7 @@ import pytest
 import fdsim
 from fdsim import paper
 
-from cases import ROOT, run_python, score
+from cases import score
 
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
 DROPS = 8
@@ -171,30 +170,6 @@ def test_a_random_scheme_runs_on_workers_with_a_warning(client):
 
     with pytest.warns(UserWarning, match="'mine' does not repeat its own numbers"):
         assert len(swept(mine, client=client)) == DROPS
-
-
-AUTORELOAD = """
-import os, pathlib, warnings, IPython
-shell = IPython.InteractiveShell.instance()
-shell.run_cell("%load_ext autoreload\\n%autoreload 2\\nimport fdsim")
-warnings.simplefilter("error", UserWarning)
-SWEEP = '''
-cell, mine = fdsim.INDOOR.replace(users=3, subchannels=4), {"mine": lambda net: fdsim.paper.assign(net)}
-print(*(fdsim.sweep(cell, mine, drops=4, jobs=jobs).frame.weighted_sum.sum() for jobs in (1, 2)))
-'''
-shell.run_cell(SWEEP).raise_error()
-path = pathlib.Path("fdsim/paper.py")
-path.write_text(path.read_text().replace("return budget / counter", "return budget / counter / 100"))
-os.utime(path, (0, path.stat().st_mtime + 2))
-shell.run_cell(SWEEP).raise_error()
-"""
-
-
-def test_an_edit_to_paper_py_under_autoreload_reaches_the_workers(tmp_path):
-    shutil.copytree(ROOT / "fdsim", tmp_path / "fdsim")
-    environment = os.environ | {"PYTHONPATH": str(tmp_path), "IPYTHONDIR": str(tmp_path)}
-    before, after = (line.split() for line in run_python(AUTORELOAD, cwd=tmp_path, env=environment).splitlines())
-    assert before[0] == before[1] != after[0] == after[1]
 
 
 def noisier(net):

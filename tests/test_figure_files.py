@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import fdsim
 from fdsim import report
+from fdsim.report import figure_files
 
 from cases import contents
 
@@ -87,3 +88,15 @@ def test_the_four_files_are_replaced_all_or_none(locked, has_earlier_run, tmp_pa
     with pytest.raises(OSError, match="open in a viewer"):
         save(tmp_path, table_of(["b"], drops=6), full_drops=5 if has_earlier_run else 7)
     assert contents(tmp_path) == before
+
+
+def test_curves_with_different_drops_each_say_theirs_and_changed_parameters_show(tmp_path, monkeypatch, capsys):
+    numbers = save(tmp_path, table_of(["x", "y"], drops=[2, 5]))
+    assert numbers[["drops", "x_drops", "y_drops"]].to_numpy().tolist() == [[2, 2, 5]]
+    figure_files.add_summary(tmp_path, "a", "Verdict", {"beta_db": -80})
+    monkeypatch.setattr("fdsim.report.shipped.BUNDLE", tmp_path)
+    report.full_run("a")
+    assert (
+        "FULL RUN, stored by `make figures`: 2 to 5 drops a point\nIt was made with beta_db = -80."
+        in capsys.readouterr().out
+    )

@@ -35,6 +35,16 @@ def each_row(change):
     return "\n".join(",".join(change(line.split(","))) for line in CLEAN.splitlines())
 
 
+def test_user_labels_are_the_files_own_in_the_networks_order(load, tmp_path):
+    net = load("tx,rx,subchannel,gain\nBS,Ue10,0,1\nbs,ue2,0,2\nue10,UE2,0,3\n")
+    assert dict(zip(fdsim.user_labels(tmp_path / "links.csv"), net.gain[:, 0], strict=True)) == {
+        "ue2": 2,
+        "Ue10": 1,
+    }
+    fdsim.save_network(net, tmp_path / "a.npz")
+    assert fdsim.user_labels(tmp_path / "a.npz") is None
+
+
 def test_users_are_in_natural_order_and_one_way_links_are_reciprocal(load):
     net = load(CLEAN)
     gain_db = {tuple(row[:3]): float(row[3]) for row in (line.split(",") for line in CLEAN.splitlines()[1:])}

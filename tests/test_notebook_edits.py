@@ -5,6 +5,7 @@ from math import inf
 
 import nbformat
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import savemat
 
@@ -25,12 +26,12 @@ def run(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
     monkeypatch.setattr("fdsim.report.full_run", lambda name: None)
 
-    def run(name, mine=None, solutions=False, **parameters):
+    def run(name, mine=None, edit=("", ""), **parameters):
         variables = {"__name__": "__main__", "mine": mine}
         for cell in nbformat.read(next(ROOT.glob(f"notebooks/{name}*.ipynb")), 4).cells:
-            if cell.cell_type == "code" and (solutions or not runner.has_tag(cell, "solution")):
+            if cell.cell_type == "code" and not runner.has_tag(cell, "exercise"):
                 added = 'schemes = {"Mine": mine, ' if mine else "schemes = {"
-                exec(cell.source.replace("schemes = {", added), variables)
+                exec(cell.source.replace("schemes = {", added).replace(*edit), variables)
             if runner.has_tag(cell, "parameters"):
                 variables |= {key: value for key, value in parameters.items() if key in variables}
         return variables, capsys.readouterr().out
@@ -43,16 +44,46 @@ def test_an_added_scheme_gets_a_curve_and_a_tiny_run_passes_no_verdict(name, run
     variables, printed = run(name, mine=fdsim.SCHEMES["HD-U"], **SMALL, **ONE_POINT)
     panels = variables["fig"].axes
     shown = [text.get_text() for text in (*variables["fig"].legends[0].get_texts(), *panels[0].get_yticklabels())]
-    assert any(text.startswith("Mine") for text in shown)
+    assert any("Mine" in text for text in shown)
     assert "Mine" in (tmp_path / f"preview/data/{name}.csv").read_text()
     assert "reproduced" not in printed
     assert name == "real_network" or "cannot tell" in printed or "open in" in printed  # it judges no claim
 
 
-def test_an_added_scheme_in_fig_8_is_a_curve_for_each_place(run):
-    variables, _ = run("fig8", mine=fdsim.SCHEMES["HHD"], **SMALL, fd_share=[0, 0.5, 1])
-    curves = {line.get_label(): list(line.get_xdata()) for line in variables["ax"].lines}
-    assert curves == {name: [0, 0.5, 1] for name in ("Indoor", "Outdoor", "Mine, Indoor", "Mine, Outdoor")}
+def test_an_added_scheme_in_fig_8_leaves_the_papers_curves_their_names_and_looks(run):
+    def looks(**options):
+        lines = run("fig8", **options, **SMALL, fd_share=[0, 0.5, 1])[0]["ax"].lines
+        return {line.get_label(): (line.get_color(), line.get_marker(), line.get_linestyle()) for line in lines}
+
+    alone, joined = looks(), looks(mine=fdsim.SCHEMES["HHD"])
+    assert list(alone) == ["Paper's method, Indoor", "Paper's method, Outdoor"]
+    assert alone.items() < joined.items() and len(set(joined.values())) == 4
+
+
+def test_a_cell_of_any_name_in_real_radios_gets_curves_and_verdicts(run, tmp_path):
+    added = 'cells = {"Outdoor UMi": outdoor, "Outdoor, UMi": outdoor, "$x^$": indoor,'
+    variables, printed = run("real_radios", edit=("cells = {", added), **SMALL, **ONE_POINT)
+    assert variables["axes"].shape == (7, 3) and all(len(ax.lines) == 1 for ax in variables["axes"].flat)
+    assert len(re.findall(r"^Outdoor,? UMi\n.*\nFull duplex doubles TDD", printed, re.M)) == 2
+    assert (tmp_path / "preview/data/real_radios.csv").read_text().count("_mean") == 21
+
+
+def test_own_scheme_takes_a_plain_rival_and_exports_the_latest_one(run, tmp_path):
+    sizes = {"drops": 2, "beta_db": -120, "error_db": 3}
+    plain = "def rival(net):\n    return fdsim.SCHEMES['HD-U'](net)\n\n\ndef unused(net, quota=8):"
+    variables, printed = run("own_scheme", edit=("def rival(net, quota=8):", plain), **sizes)
+    assert "no parameter 'quota'" in printed
+
+    def exported_alike(other):
+        tables = [
+            pd.read_csv(tmp_path / f"preview/own_scheme{end}.csv", index_col="scheme") for end in ("", "_metrics")
+        ]
+        return all(list(table["mean"]["Mine"]) == list(table["mean"][other]) for table in tables)
+
+    assert exported_alike("HD-U")
+    cells = nbformat.read(ROOT / "notebooks/own_scheme.ipynb", 4).cells
+    exec("rival = fdsim.allocate\n" + next(cell.source for cell in cells if "to_latex" in cell.source), variables)
+    assert exported_alike("FD-FD")
 
 
 def test_fig_7_does_not_blame_the_paper_for_a_grid_that_misses_the_threshold(run):
@@ -73,15 +104,14 @@ def test_fig_4_does_not_blame_the_paper_for_imperfect_cancellation(run):
 def test_real_network_answers_from_one_drop_of_other_cells_with_users_at_the_strongest_site(run):
     sizes = {"users": 2, "subchannels": 8, "slots": 12, "wall_loss_db": [60, 0], "bs_isolation_db": 0}
     variables, printed = run("real_network", attach="strongest", window=10, **sizes)
-    assert (
-        re.search(r"wall loss, FD-FD: about \d+ dB", printed) and "mast isolation, FD-FD: not reached" in printed
-    )
+    assert re.search(r"wall loss, FD-FD: between 0 dB \(.*\) and 60 dB", printed)
+    assert "mast isolation, FD-FD: not reached" in printed
     assert list(variables["steps"].model.unique()[-3:]) == ["neighbours", "balanced powers", "coordination"]
 
 
 def test_own_network_takes_one_femto_cell_one_beta_and_an_added_scheme(run):
     sizes = {"drops": 1, "snapshots": 2, "slots": 36, "beta_db": -100, "femto_x_m": [80], "femto_y_m": [0]}
-    variables, printed = run("own_network", mine=fdsim.SCHEMES["HHD"], solutions=True, **sizes)
+    variables, printed = run("own_network", mine=fdsim.SCHEMES["HHD"], **sizes)
     assert "Mine" in variables["means"] and variables["town"].cells == 2 and "at -100 dB" in printed
 
 
@@ -99,7 +129,7 @@ def test_fairness_takes_one_beta_and_calls_a_loss_a_loss(run):
 
 def test_traffic_takes_one_load_and_an_added_frame(run):
     frame = [fdsim.allocate, fdsim.SCHEMES["HD-U"]]
-    variables, printed = run("traffic", mine=frame, solutions=True, **SMALL, load_mbps=3, min_rate=5)
+    variables, printed = run("traffic", mine=frame, **SMALL, load_mbps=3, min_rate=5)
     assert "Mine" in printed and variables["fig"].legends[0].get_texts()[0].get_text() == "Mine"
 
 
@@ -107,13 +137,21 @@ def test_traffic_takes_one_load_and_an_added_frame(run):
 def test_own_channels_keeps_a_files_own_radio(users, file, run):
     net = fdsim.OUTDOOR.replace(users=users, subchannels=5, fd_share=0.5).draw(1)
     fdsim.save_network(net, file)
-    _, printed = run("own_channels", solutions=True, path=file, snapshots=2)
+    _, printed = run("own_channels", path=file, snapshots=2)
     assert repr(fdsim.evaluate(net, fdsim.allocate(net))) in printed and printed.isascii()
+
+
+def test_own_channels_moves_the_users_beta_with_the_base_stations(run):
+    net, curves = fdsim.INDOOR.replace(users=3, subchannels=4, beta_db=-110).draw(1), []
+    for one in (net, net.replace(ue_beta=1e-5)):
+        fdsim.save_network(one, "a.npz")
+        curves.append(run("own_channels", path="a.npz", snapshots=2)[0]["runs"].summary())
+    pd.testing.assert_frame_equal(*curves)
 
 
 def test_own_channels_takes_distortion_and_noise_by_subchannel(run):
     fdsim.save_network(net := impaired_network(1, 3, 4), "a.mat")
-    _, printed = run("own_channels", solutions=True, path="a.mat", snapshots=2)
+    _, printed = run("own_channels", path="a.mat", snapshots=2)
     assert repr(fdsim.evaluate(net, fdsim.allocate(net))) in printed and "EVM" in printed
 
 

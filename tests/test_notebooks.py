@@ -37,13 +37,16 @@ def test_the_command_reads_the_parameters_as_python_does(path):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_every_exercise_has_a_folded_solution_that_nbval_compares(path):
-    cells = nbformat.read(path, 4).cells
-    questions = [i for i, cell in enumerate(cells) if re.search(r"^\*\*\d\.\*\*", cell.source, re.M)]
-    assert len(questions) >= 2
-    for solution in (cells[i + 1] for i in questions):
-        assert solution.metadata.tags == ["solution"] and solution.metadata.jupyter.source_hidden
-        assert solution.outputs
+def test_a_cell_has_at_most_25_lines(path):  # ruff holds it to 88 columns
+    cells = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert [source for source in cells if len(source.splitlines()) > 25] == []
+
+
+@pytest.mark.parametrize(("name", "path"), runner.figure_notebooks().items())
+def test_a_figure_notebook_opens_with_its_full_run(name, path):
+    _, shown, meaning, *_ = nbformat.read(path, 4).cells
+    assert shown.source.endswith(f'report.full_run("{name}")') and shown.outputs[0].text.startswith("FULL RUN")
+    assert meaning.cell_type == "markdown"
 
 
 def names_bound(statements):
@@ -67,9 +70,11 @@ def names_bound(statements):
 def test_no_cell_rebinds_a_name_of_an_earlier_one(path):
     earlier, rebound = set(), set()
     for cell in nbformat.read(path, 4).cells:
-        bound = set(names_bound(ast.parse(cell.source).body)) if cell.cell_type == "code" else set()
+        is_python = cell.cell_type == "code" and not cell.source.startswith("%")
+        bound = set(names_bound(ast.parse(cell.source).body)) if is_python else set()
         rebound |= {name for name, is_loop in bound if (name, False) in earlier or (name, not is_loop) in earlier}
-        earlier |= bound
+        if not runner.has_tag(cell, "exercise"):  # none of those reads another's names
+            earlier |= bound
     assert not rebound
 
 

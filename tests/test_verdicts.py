@@ -129,6 +129,64 @@ def test_a_crossing_is_a_bracket_and_never_the_edge_of_a_grid(curve, expected, i
     assert crossing.within(-120, -105) is is_near
 
 
+@pytest.mark.parametrize(
+    ("curve", "text"),
+    [
+        ({-115: 1, -110: 0}, "-112 dB (between -115 and -110)"),
+        ({-150: 10, -110: 0, -70: 0}, "somewhere between -150 and -110 dB"),
+        ({-150: 10, -110: 0.4, -70: 0}, "somewhere between -150 and -110 dB"),
+    ],
+)
+def test_a_crossing_on_a_coarse_grid_reads_as_a_range(curve, text):
+    crossing = crossing_of(curve)
+    assert str(crossing) == text and crossing.is_located() == text.startswith("-112")
+
+
+def test_a_coarse_crossing_from_few_drops_gives_its_grid_points_and_what_is_sure():
+    crossing = crossing_of({-150: 10, -110: 0}, drops=30)
+    assert str(crossing) == "-150 to -110 dB (the run shows only that it is above -150)"
+    assert report.spread([crossing]) == "-150 to -110 dB"
+
+
+def test_a_widened_range_says_why():
+    same = np.ones(30)
+    assert (
+        str(report.gain(same, same))
+        == "0.0 % (between -10.0 and 10.0; widened, since too few drops show a difference)"
+    )
+    assert "widened" in str(report.ratio(same, same)) and "widened" not in str(report.gain(2 * same, same))
+
+
+def test_gains_answer_along_a_sweep():
+    index = pd.MultiIndex.from_product([[-inf, -120, -110], range(20)])
+    gains = report.Gains(pd.Series(np.repeat([1.5, 1.2, 1.1], 20), index), pd.Series(np.ones(20)))
+    assert gains.at(-120).value == pytest.approx(20) and gains.at(-115).above(0) is None
+    assert (gains.always_above(5), gains.always_above(15)) == (True, False)
+    assert (gains.somewhere_above(15), gains.somewhere_above(30)) == (True, None)  # beta = 0 does not count
+    assert gains.falls_below(15).value == pytest.approx(-115) and "At -120.0: 20.0 %" in repr(gains)
+
+
+def test_tables_as_text_keep_the_order_of_the_sweep():
+    schemes = {"b": fdsim.allocate, "a": fdsim.SCHEMES["HHD"]}
+    runs = fdsim.sweep(fdsim.INDOOR.replace(subchannels=2), schemes, {"users": [10, 2]}, drops=2)
+    means = [f"{mean:.2f}" for mean in runs.summary()["mean"]]
+    assert report.as_table(runs.summary()).split() == [
+        "scheme",
+        "b",
+        "a",
+        "users",
+        "10",
+        *means[:2],
+        "2",
+        *means[2:],
+    ]
+    assert report.gain_text(runs.gain("b", over="a").iloc[1]) in report.as_table(runs.gain("b", over="a"))
+    with pytest.raises(ValueError, match="column"):
+        report.as_table(runs.summary(), columns="beta_db")
+    cells = {"gain": Bracket(1.26), "holds": True, "open": None}
+    assert report.findings_table({"row": cells}).split() == [*cells, "row", "1.3", "%", "yes", "?"]
+
+
 def test_a_crossing_from_few_drops_cannot_tell():
     assert crossing_of({-120: 2, -115: 1, -110: 0, -105: 0}, drops=30).within(-120, -105) is None
 
