@@ -23,7 +23,7 @@ CHANGES = {
     "smaller_root": ("root = 2 * C", "root = 0 * C"),
     "strongest_first": ("argsort(-best_gain", "argsort(best_gain"),
     "even_share": ("budget / counter", "budget / counter**3"),
-    "assign": ("d_0 += 1", "d_0 += 9"),
+    "assign": ("d[j_best] += 1", "d[j_best] += 0"),
     "best_pair": ("two_way & ~may_share", "two_way"),
     "with_distortion": ("if evm else pairs", "if evm else with_distortion(pairs, 0.5)"),
     "dc": ("start = check_feasible(net, start)", "return start"),
@@ -62,7 +62,7 @@ def test_an_edit_changes_the_rate_without_a_warning(old, new):
 @pytest.mark.parametrize(("old", "new", "words"), MISMATCHES.values(), ids=MISMATCHES)
 def test_an_edit_to_one_part_names_the_mismatch_and_never_blames_cvxpy(old, new, words):
     with pytest.warns(UserWarning) as caught:
-        edited(old, new).allocate(NET)
+        edited(old, new).dc(NET, fdsim.assign_subchannels(NET))
     (message,) = (str(warning.message) for warning in caught)
     assert words in message and "edit Pair.heard" in message
 

@@ -1,5 +1,6 @@
 """The results that the README and docs/results.md quote are those in data/, and they quote no others."""
 
+import itertools
 import json
 import re
 
@@ -12,7 +13,7 @@ NUMBER = r"-?\d+(?:\.\d+)?"
 MEDIAN = "Median SINR in the paper's model, "
 # Figure numbers, settings and criteria, which are not measured.
 GIVEN = r"Figs?\. \d(?: (?:and|to) \d)?|^\| \d(?:, \d)? |20 users|64 sub|β = 0|3GPP"
-GIVEN += r"|(?:0\.1|3\.5|10|99) %|-(?:60|90|110|130) dB"
+GIVEN += r"|(?:0\.1|3\.5|10|99) %|-(?:60|70|90|110|130) dB|9 drops in 10"
 GIVEN += r"|1[14]0 dB|[28]0 slots|1\.5 times TDD|8 users|16 sub|4 drops|95 %|5th|40 m|150 m"
 GIVEN += r"|Goyal.*?\| 1\.\d\d \| 1\.\d\d \|"  # their abstract's
 NETWORK_COLUMNS = ("geometric_mean", "interval", "edge", "downlink", "uplink", "total", "TDD")
@@ -52,9 +53,18 @@ def widest_gap(weights, scheme):
 
 
 def real_radios():
-    """The cells of the notebook's first table, by their row's name."""
-    rows = (line.split(":") for line in summary("real_radios.") if ", EVM" in line)
-    return {name.replace("EVM ", ""): re.split(r" {2,}", cells.strip()) for name, cells in rows}
+    """The rows of the notebook's two tables of numbers, each as its name and its cells."""
+    lines = [line.replace("EVM ", "") for line in summary("real_radios.") if ", EVM" in line]
+    rows = [re.findall(r"\S.*?(?:%|times|dB)", line) for line in lines]
+    return [{name: cells for name, *cells in half} for half in (rows[: len(rows) // 2], rows[len(rows) // 2 :])]
+
+
+def robustness():
+    """For each claim: how often it holds, the number that it rests on, that number's range, and its drops."""
+    lines = summary("robust")
+    pattern = r"^(.*): (.*)\n    (.*), (\d+) drops: (.*)"
+    found = re.findall(pattern, "\n".join(lines), re.M)
+    return {claim: (tally, title, spread, drops) for claim, tally, title, drops, spread in found}
 
 
 def network_steps():
@@ -69,7 +79,7 @@ def network_steps():
 
 def separation(place, scheme):
     remedy = {"Indoor": "wall loss", "Outdoor": "mast isolation"}[place]
-    return f"{value('real_network.', f'{place}, {remedy}, {scheme}:'):g} dB"
+    return said("real_network.", f"{place}, {remedy}, {scheme}:")
 
 
 def test_the_networks_printed_table_is_that_of_its_csv_file():
@@ -84,10 +94,11 @@ def test_the_networks_printed_table_is_that_of_its_csv_file():
 
 def in_the_readme():
     steps = {place: numbers("fig2", f"{place}, Default") for place in ("paper", "outdoor", "indoor")}
-    _, mean_gap, worst_gap = map(max, numbers("fig3", "Outdoor"), numbers("fig3", "Indoor"))
+    _, mean_gap, worst_gap, missed = map(max, numbers("fig3", "Outdoor"), numbers("fig3", "Indoor"))
     yield f"takes {steps['paper'][-1]:g} step in the paper's setting"
     yield f"final rate within {max(steps['outdoor'][1], steps['indoor'][1]):g} step"
-    yield f"up to {mean_gap} % short on average, and {worst_gap} % on the worst drop"
+    yield f"up to {mean_gap} % short on average"
+    yield f"over 1 % short on up to {missed:g} % of drops, and {worst_gap} % on the worst"
     for subject, sentence in {
         "FD-FD over the bound": "They are {0:.1f} % below it outdoors, and {1:.1f} % indoors",
         "FD-FD over TDD": "{0} times the rate of equal time sharing (TDD) outdoors, and {1} indoors",
@@ -104,32 +115,37 @@ def in_the_readme():
         yield sentence.format(value("fig7", subject), value("fig6", subject))
     yield f"It adds {value('fig8', 'Indoor, 2 '):.0f} %"
     yield f"add {value('fig8', 'Outdoor, 2 '):.0f} %, but all of them add {value('fig8', 'Outdoor, 20'):.0f} %"
-    yield "stays between {:g} and {:g} dB".format(*numbers("robust", "Beta at which FD-FD meets FD-HD, in"))
-    yield "anywhere from {:g} to {:g} dB".format(*numbers("robust", "Beta at which FD-FD meets FD-HD, out"))
+    for claim, sentence in {
+        "-90 dB indoors": "between {} and {} dB",
+        "-110 dB outdoors": "from {} to {} dB",
+    }.items():
+        yield sentence.format(*re.findall(NUMBER, robustness()[f"FD users stop paying near {claim}"][2]))
     yield f"at most {widest_gap('equal', 'Paper_method'):.1f} % below"
     yield f"up to {widest_gap('fairness', 'Paper_method'):.1f} % below"
     yield f"or {widest_gap('fairness', 'DC_from_an_even_split'):.1f} % if DC starts"
     yield f"within {widest_gap('', 'Optimized'):.2f} %"
 
-    real = {name: [float(cell.split()[0]) for cell in cells] for name, cells in real_radios().items()}
-    indoor, outdoor = real["Indoor, paper, 3.5 %"], real["Outdoor, paper, 3.5 %"]
+    station, users = (
+        {name: [float(cell.split()[0]) for cell in cells] for name, cells in table.items()}
+        for table in real_radios()
+    )
+    _, perfect, cited, with_mean_gains = station["Indoor, paper, 3.5 %"]
+    _, everyone, *leaky, _ = users["Indoor, paper, 3.5 %"]
     yield f"median SINR of {said('real_radios.', MEDIAN + 'indoor')}"
-    yield f"at least {min(row[0] for row in real.values())} times TDD"
-    yield f"alone adds {indoor[1]:.0f} %, and still {indoor[2]:.0f} %"
-    yield f"then adds {indoor[4]:.0f} %, not {real['Indoor, paper, 0 %'][4]:.0f} %"
-    yield f"near {indoor[5]:g} dB indoors and {outdoor[5]:g} dB outdoors"
-    tenths = (real[f"{place}, 38.901, 0 %"][3] for place in ("Indoor", "Outdoor"))
+    yield f"at least {min(row[0] for row in station.values())} times TDD"
+    yield f"alone adds {perfect:.0f} %"
+    yield f"adds {everyone:.0f} % to that, not {users['Indoor, paper, 0 %'][1]:.0f} %"
+    yield f"adds {cited:.0f} % if it knows every fade between the users, and {with_mean_gains:.0f} %"
+    yield "they add {:.0f} % at -110 dB, {:.0f} % at -90 dB and {} % at -70 dB".format(*leaky)
+    tenths = (users[f"{place}, 38.901, 0 %"][0] for place in ("Indoor", "Outdoor"))
     yield "add {:.0f} % indoors, and {:.0f} % outdoors".format(*tenths)
 
     steps = network_steps()
     for place, title in {"Indoor": "no walls", "Small outdoor": "150 m apart", "Outdoor": "1 km"}.items():
         chosen = ("finite cancellation", "neighbours", "balanced powers", "coordination")
         yield f"{title} | {' | '.join(steps[f'{place}, {step}']['geometric_mean'] for step in chosen)} |"
-    for scheme, sentence in {
-        "FD-FD, coordinated": "need about {} of wall loss, and macro cells about {} of isolation",
-        "FD-FD": "Without coordination they need {} and {}",
-    }.items():
-        yield sentence.format(separation("Indoor", scheme), separation("Outdoor", scheme))
+    for place, scheme in itertools.product(("Indoor", "Outdoor"), ("FD-FD", "FD-FD, coordinated")):
+        yield "between {} and {} dB".format(*re.findall(r"(\d+) dB", separation(place, scheme)))
 
 
 def in_the_results():
@@ -143,13 +159,13 @@ def in_the_results():
         yield "| {} | {:.2f} | {:.2f} |".format(place, *numbers("real_network.", f"{place}, FD-HD coordinated"))
     for place in ("indoor", "outdoor"):
         yield f"{said('real_radios.', MEDIAN + place)} {place}s"
-    for name, cells in real_radios().items():
+    for name, cells in (row for table in real_radios() for row in table.items()):
         yield f"| {' | '.join([name, *cells])} |"
     for place, row_end in {"paper": "-60 dB", "outdoor": "-130 dB", "indoor": "β = 0"}.items():
         ours, random = (numbers("fig2", f"{place}, {start}") for start in ("Default", "Random"))
         yield f"{row_end} | {ours[0]:g} % | {ours[1]:g} ({random[1]:g}) | {ours[3]:g} ({random[3]:g}) |"
     for place, row in {"Outdoor": "Outdoor, -90", "Indoor": "Indoor, -90", "Two-way": "Indoor, -110"}.items():
-        yield "| {} dB | {:g} % | {} % | {} % |".format(row, *numbers("fig3", place))
+        yield "| {} dB | {:g} % | {} % | {} % | {:g} % |".format(row, *numbers("fig3", place))
 
     over_tdd = pd.concat([ratios("fig4", "TDD"), ratios("fig5", "TDD")])
     yield f"{over_tdd.min():.2f} to {over_tdd.max():.2f} times TDD"
@@ -160,9 +176,8 @@ def in_the_results():
     for subject in ("FD-FD meets FD-HD at", "FD-HD gains 10 % over HHD up to"):
         yield f"| {subject} | {said('fig6', subject)} | {said('fig7', subject)} |"
 
-    lines = dict(line.split(": ") for line in summary("robust"))
-    for title in (subject.removesuffix(", outdoor") for subject in lines if subject.endswith(", outdoor")):
-        yield f"| {title} | {lines[f'{title}, outdoor']} | {lines.get(f'{title}, indoor', '')} |"
+    for claim, cells in robustness().items():
+        yield f"| {' | '.join([claim, *cells])} |"
     for place in ("Indoor", "Outdoor"):
         for subject, row in {
             "meeting": "meeting point | {:g} dB | {:g} dB",
@@ -207,9 +222,10 @@ def test_the_answers_behind_the_readmes_verdicts(figure, marks):
 
 
 def test_what_the_readme_says_holds_under_every_reading():
-    throughout = ("Drops done", "FD-FD over the bound", "FD-FD over TDD", "FD-HD gains more", "Gain when a tenth")
-    lines = [line for line in summary("robust") if line.startswith(throughout)]
-    assert len(lines) == 8 and all(line.endswith("holds in 10") for line in lines)
+    throughout = " ".join(summary("robust")).partition("hold under all 10 readings:")[2].partition(".")[0]
+    for words in ("few steps", "helps more outdoors", "hardly help outdoors", "help greatly indoors"):
+        assert words in throughout
+    assert throughout.count("attain the bound") == throughout.count("doubles TDD") == 2
     table = pd.read_csv(data_file("robust", "csv"), index_col=0)
     assert list(table.index[table["FD_HD_over_HHD_at_110_dB_indoor_low"] > 10]) == ["Shadowing of 8 dB"]
     assert list(table.index[table["Gain_when_all_users_are_FD_outdoor_high"] < 5]) == ["Fairness weights"]
