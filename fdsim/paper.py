@@ -202,9 +202,9 @@ def dc(net: Network, start: Allocation, tolerance: float = 1e-6, max_steps: int 
     start = check_feasible(net, start)
     tolerance, max_steps = checks.stopping_rule(tolerance, max_steps)
     pairs = with_distortion(pair_on(net, np.arange(net.subchannels), start.dl_user, start.ul_user), net.evm)
-    # Maximise f(p) - gradient . p subject to (4)-(6). After an edit, the check warns of parts that disagree.
+    # The convex program: maximise f(p) - gradient . p subject to (4)-(6).
     convex_program = ConvexStep(net, start, (pairs.w, pairs.v), pairs.heard(0, 0), slopes(pairs))
-    parts_agree = check_agreement(pairs, convex_program, f, h, rate_and_gradient)
+    check_agreement(pairs, convex_program, f, h, rate_and_gradient)  # fails only after an edit to one of them
 
     p = np.array([start.dl_power, start.ul_power])
     rate, gradient = rate_and_gradient(pairs, p)
@@ -213,9 +213,8 @@ def dc(net: Network, start: Allocation, tolerance: float = 1e-6, max_steps: int 
         proposal = convex_program.maximise(gradient, near=p)
         rate, gradient = rate_and_gradient(pairs, proposal)
         gain = rate - history[-1]
-        if not gain >= -ACCURACY * history[-1]:
-            if parts_agree:  # then the paper proves gain >= 0, so the solver failed
-                checks.warn(f"CVXPY failed at DC step {len(history)}; keeping the last good powers")
+        if not gain >= -ACCURACY * history[-1]:  # the paper proves gain >= 0, as long as the parts agree
+            checks.warn(f"CVXPY failed at DC step {len(history)}; keeping the last good powers")
             break
         if gain >= 0:  # a loss within the solver's accuracy ends the loop, and is not taken
             p = proposal

@@ -23,7 +23,7 @@ CHANGES = {
     "smaller_root": ("root = 2 * C", "root = 0 * C"),
     "strongest_first": ("argsort(-best_gain", "argsort(best_gain"),
     "even_share": ("budget / counter", "budget / counter**3"),
-    "assign": ("d[j_best] += 1", "d[j_best] += 0"),
+    "assign": ("for n in a:", "for n in a[:4]:"),
     "best_pair": ("two_way & ~may_share", "two_way"),
     "with_distortion": ("if evm else pairs", "if evm else with_distortion(pairs, 0.5)"),
     "dc": ("start = check_feasible(net, start)", "return start"),
@@ -31,12 +31,12 @@ CHANGES = {
 }
 MISMATCHES = {
     "L": ("np.log1p(S_k / U_k)", "np.log1p(S_k / U_k / 4)", "f - h is not the sum of Pair.L"),
-    "f": ("np.log2(S_k + U_k)", "np.log2(S_k / 2 + U_k)", "f is not the weighted log2"),
+    "f": ("np.log2(S_k + U_k)", "np.log2(S_k / 2 + U_k)", "f is not what the convex step"),
     "h": ("np.log2(U_k)", "np.log2(2 * U_k)", "f - h is not the sum of Pair.L"),
     "slopes": ("heard(1, 0)", "heard(2, 0)", "gradient_of_h is not the slope of h"),
     "gradient_of_h": ("pairs.v * dU_0 / U_0", "0", "gradient_of_h is not the slope of h"),
     "rate_and_gradient": ("pairs.L(*p).sum()", "pairs.L(*p).max()", "f - h is not the sum of Pair.L"),
-    "heard": ("self.beta * p_d", "self.beta * p_d**2", "f is not the weighted log2"),
+    "heard": ("self.beta * p_d", "self.beta * p_d**2", "f is not what the convex step"),
 }
 
 
@@ -60,11 +60,9 @@ def test_an_edit_changes_the_rate_without_a_warning(old, new):
 
 
 @pytest.mark.parametrize(("old", "new", "words"), MISMATCHES.values(), ids=MISMATCHES)
-def test_an_edit_to_one_part_names_the_mismatch_and_never_blames_cvxpy(old, new, words):
-    with pytest.warns(UserWarning) as caught:
+def test_an_edit_to_one_part_is_told_what_else_must_change(old, new, words):
+    with pytest.raises(ValueError, match=f"{words}.*edit Pair.heard"):
         edited(old, new).dc(NET, fdsim.assign_subchannels(NET))
-    (message,) = (str(warning.message) for warning in caught)
-    assert words in message and "edit Pair.heard" in message
 
 
 def test_an_edit_to_the_model_is_that_of_the_network_in_every_step():
