@@ -212,6 +212,7 @@ def test_fewer_drops_replace_more_only_when_the_full_run_is_redefined(tmp_path):
     assert drops_after() == 9
     assert drops_after("--quick", "-p", "full_drops", "1") == 9
     assert drops_after("-p", "full_drops", "4") == 4
+    assert json.loads((tmp_path / "data/mine.json").read_text())["changed"] == {"full_drops": 4}
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
