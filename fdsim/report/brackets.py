@@ -131,7 +131,10 @@ def crossing(ours: pd.Series, base: pd.Series, percent: float) -> Bracket:
     Both are as for `gain_at_each`. The crossing is interpolated between two grid points, and prints as those two
     if they are far apart. Its range runs from the last point surely above to the first of those surely below.
     """
-    gains = gain_at_each(ours, base)
+    return crossing_in(gain_at_each(ours, base), percent)
+
+
+def crossing_in(gains: dict[float, Bracket], percent: float) -> Bracket:
     means = pd.Series({x: bracket.value for x, bracket in gains.items()})
     low = max((x for x, bracket in gains.items() if bracket.above(percent)), default=-math.inf)
     high = stays_below_from(pd.Series({x: bracket.high for x, bracket in gains.items()}), percent)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._support.labels import labels
 from ..channels import Scenario
-from .brackets import Answer, Bracket, crossing, gain_at_each
+from .brackets import Answer, Bracket, crossing_in, gain_at_each
 
 MARKS = {True: "yes", False: "no", None: "?"}
 
@@ -22,7 +22,7 @@ class Gains:
     """
 
     def __init__(self, ours: pd.Series, base: pd.Series) -> None:
-        self._rates, self._gains = (ours, base), gain_at_each(ours, base)
+        self._gains = gain_at_each(ours, base)
 
     def at(self, value: float) -> Bracket:
         """The gain at one point. It is unknown if the grid lacks that point."""
@@ -37,7 +37,7 @@ class Gains:
 
     def falls_below(self, percent: float) -> Bracket:
         """The value in dB from which the gain stays under `percent`."""
-        return crossing(*self._rates, percent)
+        return crossing_in(self._gains, percent)
 
     def __repr__(self) -> str:
         return "\n".join(f"At {labels([x])[0]}: {gain}" for x, gain in self._gains.items())
