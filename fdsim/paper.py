@@ -20,7 +20,7 @@ from ._support.types import Bools, Floats, Ints
 from .allocation import Allocation, check_feasible
 from .network import Network, noise_and_interference, require_network
 from .solvers.agreement import check_agreement
-from .solvers.cvxpy_step import ACCURACY, ConvexStep
+from .solvers.convex_program import ACCURACY, ConvexProgram
 
 Value = float | Floats  # one number, or arrays that broadcast together
 Candidates = list[tuple[Value, Value]]  # powers (p_d, p_u) in W
@@ -182,13 +182,15 @@ def gradient_of_h(pairs: Pair, p: Floats) -> Floats:
 
 def with_distortion(pairs: Pair, evm: float) -> Pair:
     """Not in the paper, where evm is 0: a share evm^2 of each signal arrives as noise."""
+    if not evm:
+        return pairs
 
     class Distorted(Pair):
         def heard(self, p_d: Value, p_u: Value) -> tuple[Value, Value, Value, Value]:
             S_k, U_k, S_0, U_0 = super().heard(p_d, p_u)
             return S_k, U_k + evm**2 * S_k, S_0, U_0 + evm**2 * S_0
 
-    return Distorted(*pairs) if evm else pairs
+    return Distorted(*pairs)
 
 
 def rate_and_gradient(pairs: Pair, p: Floats, evm: float = 0) -> tuple[float, Floats]:
@@ -197,13 +199,21 @@ def rate_and_gradient(pairs: Pair, p: Floats, evm: float = 0) -> tuple[float, Fl
     return pairs.L(*p).sum(), gradient_of_h(pairs, p)
 
 
+class ConvexStep(ConvexProgram):
+    """Maximise f(p) - gradient . p subject to (4)-(6), for the `pairs` that an assignment has chosen."""
+
+    def __init__(self, net: Network, assignment: Allocation) -> None:
+        chosen = pair_on(net, np.arange(net.subchannels), assignment.dl_user, assignment.ul_user)
+        self.pairs = pairs = with_distortion(chosen, net.evm)
+        super().__init__(net, assignment, (pairs.w, pairs.v), pairs.heard(0, 0), slopes(pairs))
+
+
 def dc(net: Network, start: Allocation, tolerance: float = 1e-6, max_steps: int = 500) -> Allocation:
     """Keep the users of `start` and improve its powers, until a step gains at most `tolerance` of the rate."""
     start = check_feasible(net, start)
     tolerance, max_steps = checks.stopping_rule(tolerance, max_steps)
-    pairs = with_distortion(pair_on(net, np.arange(net.subchannels), start.dl_user, start.ul_user), net.evm)
-    # The convex program: maximise f(p) - gradient . p subject to (4)-(6).
-    convex_program = ConvexStep(net, start, (pairs.w, pairs.v), pairs.heard(0, 0), slopes(pairs))
+    convex_program = ConvexStep(net, start)
+    pairs = convex_program.pairs
     check_agreement(pairs, convex_program, f, h, rate_and_gradient)  # fails only after an edit to one of them
 
     p = np.array([start.dl_power, start.ul_power])

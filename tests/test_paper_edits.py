@@ -25,7 +25,8 @@ CHANGES = {
     "even_share": ("budget / counter", "budget / counter**3"),
     "assign": ("for n in a:", "for n in a[:4]:"),
     "best_pair": ("two_way & ~may_share", "two_way"),
-    "with_distortion": ("if evm else pairs", "if evm else with_distortion(pairs, 0.5)"),
+    "with_distortion": ("if not evm:\n        return pairs", "evm = 0.5"),
+    "__init__": ("with_distortion(chosen, net.evm)", "with_distortion(chosen, 0.5)"),
     "dc": ("start = check_feasible(net, start)", "return start"),
     "allocate": ("dc(net, assign(net))", "assign(net)"),
 }

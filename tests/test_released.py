@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import inspect
 import json
 import pickle
 import shutil
@@ -229,6 +230,9 @@ def error_of(function, *arguments):
 
 NET = SCENARIO.draw(2)
 START = fdsim.assign_subchannels(NET)
+POWERS = np.array([START.dl_power, START.ul_power])
+PAIRS = fdsim.paper.pair_on(NET, np.arange(NET.subchannels), START.dl_user, START.ul_user)
+_, GRADIENT = fdsim.paper.rate_and_gradient(PAIRS, POWERS, NET.evm)
 # Each old module, put to work as a released program would.
 OLD_USES = {
     "allocation": lambda old: type(old.evaluate(NET, old.check_feasible(NET, START))) is old.Rates,
@@ -259,11 +263,18 @@ OLD_USES = {
         and old.water_fill([1, 1], 2).tolist() == [1, 1]
     ),
     "runner": lambda old: (
-        "seed" in old.parameters_of(old.figure_notebooks()["fig8_fd_share"]) and old.execute is runner.execute
+        "seed" in old.parameters_of(old.figure_notebooks()["fig8_fd_share"])
+        and old.execute is runner.execute
+        and "solutions" in inspect.signature(old.execute).parameters
     ),
     "scheduling": lambda old: type(old.schedule(SCENARIO, fdsim.allocate, 2)) is old.Schedule,
     "schemes": lambda old: (
         list(old.SCHEMES.values()) == [old.hd_uplink, old.hd_downlink, old.hybrid_hd, old.fd_hd, old.allocate]
+    ),
+    "solvers.cvxpy_step": lambda old: np.allclose(
+        old.ConvexStep(NET, START).maximise(GRADIENT, near=POWERS)[0],
+        fdsim.dc_power(NET, START, max_steps=1).dl_power,
+        atol=1e-3 * NET.bs_power,
     ),
     "system.scheduling": lambda old: old.schedule is fdsim.schedule,
 }

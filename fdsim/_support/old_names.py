@@ -21,6 +21,7 @@ MOVED = {  # each old name, and where its contents live
     "power": ["solvers.units", "solvers.dc", "schemes"],
     "runner": ["command.runner"],
     "scheduling": ["experiments.schedule", "system.results", "system.scheduler"],
+    "solvers.cvxpy_step": ["solvers.convex_program", "paper"],
     "system.scheduling": ["experiments.schedule", "system.results"],
 }
 

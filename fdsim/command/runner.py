@@ -111,13 +111,14 @@ def execute(
     notebook: Path,
     parameters: dict[str, Any],
     folder: Path,
-    exercises: bool = True,
+    solutions: bool = True,
     environment: dict[str, str] | None = None,
     stderr: Any = None,
     stop: threading.Event | None = None,
 ) -> Any:
     """Run a notebook in `folder`, inside `current_python_kernel()`. Returns the executed copy.
 
+    Without `solutions`, it skips the exercises' cells.
     Its kernel gets `environment` besides this process's, and is ended once another thread sets `stop`.
     """
     import nbformat
@@ -137,7 +138,7 @@ def execute(
                 asyncio.run(self.provisioner.terminate())  # with its workers
 
     contents = nbformat.read(notebook, 4)
-    skipped = () if exercises else EXERCISE_TAGS
+    skipped = () if solutions else EXERCISE_TAGS
     contents.cells = [cell for cell in contents.cells if not any(has_tag(cell, tag) for tag in skipped)]
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:

@@ -79,7 +79,7 @@ def save_figure(
             print(publish(staging, out_dir, name))
 
 
-def add_summary(folder: Path, name: str, summary: str, changed: Mapping[str, Any]) -> None:
+def add_summary(folder: Path, name: str, summary: str, changed: Mapping[str, Any] | None = None) -> None:
     """Keep what a notebook printed about a figure, and the parameters that were `changed`, in its JSON file."""
     path = files_of(folder, name)[-1]
     added = {"summary": summary.splitlines()} | ({"changed": _as_json(changed)} if changed else {})

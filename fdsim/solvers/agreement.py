@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .cvxpy_step import ConvexStep
+from .convex_program import ConvexProgram
 
 NUDGE = 1e-3  # of a power, to measure the slope of h
 ROUNDING = 1e-9  # for each unit of weight: far more than logarithms of watts lose, and far less than an edit moves
 
 
-def check_agreement(pairs: Any, step: ConvexStep, f: Callable, h: Callable, rate_and_gradient: Callable) -> None:
+def check_agreement(
+    pairs: Any, step: ConvexProgram, f: Callable, h: Callable, rate_and_gradient: Callable
+) -> None:
     """Compare the parts at an even split of the budgets, and refuse to go on if they differ."""
     p = (step.budgets * step.in_use / step.sharing).T
     rate, gradient = rate_and_gradient(pairs, p)

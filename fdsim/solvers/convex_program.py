@@ -21,7 +21,7 @@ MOST_PARAMETRISED = 128
 _RECEIVERS = ((0, 1), (2, 3))  # where each one's S and U stand in `Pair.heard`
 
 
-class ConvexStep:
+class ConvexProgram:
     """maximise f(p) - gradient . p subject to (4)-(6), for one assignment. Built once, then solved for each p_t.
 
     SNRs span ten orders of magnitude, and written in watts the solver calls points "optimal" that lower
