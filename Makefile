@@ -13,15 +13,19 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/installed
 endif
 RUN := "$(BIN)/python"
+TWO_AT_ONCE := -n 2 --dist loadfile --no-loadscope-reorder  # each process runs whole files, in order
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 
-.PHONY: figures test test-browser test-latex test-install lint lab notebooks bench
+.PHONY: figures test test-slow test-browser test-latex test-install lint lab notebooks site bench
 
 figures: $(READY)  # every figure at its full drop count; ARGS="fig4 -p seed 2" goes to `fdsim figures`
 	$(RUN) -m fdsim figures $(ARGS)
 
-test: lint  # two processes, each of which runs whole files
-	$(RUN) -m pytest tests notebooks --nbval --nbval-current-env -n 2 --dist loadfile
+test: lint  # the tests, and every notebook against its stored output
+	$(RUN) -m pytest notebooks tests --nbval --nbval-current-env $(TWO_AT_ONCE)
+
+test-slow: $(READY)  # the command, workers, a cluster, interruptions and long averages
+	$(RUN) -m pytest tests -m slow $(TWO_AT_ONCE)
 
 test-browser: $(READY)  # the explorer's sliders and a sweep's progress bar, in Chromium
 	$(RUN) -m pytest tests/test_browser.py -m browser

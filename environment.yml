@@ -33,7 +33,7 @@ dependencies:
   - mypy
   - nbval>=0.11
   - pytest>=8
-  - pytest-xdist>=3.6
+  - pytest-xdist>=3.8
   - ruff
   - threadpoolctl
   - pip

@@ -7,6 +7,7 @@ import pytest
 
 matplotlib.use("agg")
 os.environ["FDSIM_COMPILE_QUIETLY"] = "1"  # a first run must print what later ones do
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # the cores are busy, so workers start only if asked for
 # A script that runs `make test &` has it ignore Ctrl-C, which some tests send to themselves and their children.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

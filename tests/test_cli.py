@@ -22,15 +22,6 @@ from cases import ROOT, contents
 
 FIGURE = "fig7_beta_outdoor"
 TINY = ["-p", "full_drops", "3", "-p", "users", "4", "-p", "beta_db", "[-inf, -120]"]
-RESEEDED = [*TINY, "-p", "seed", "9"]
-
-
-def edited_copy(folder, last_cell="", kernel="python3"):
-    notebook = nbformat.read(ROOT / f"notebooks/{FIGURE}.ipynb", 4)
-    notebook.metadata.kernelspec.name = kernel
-    notebook.cells.append(nbformat.v4.new_code_cell(last_cell))
-    nbformat.write(notebook, folder / "my {copy}.ipynb")
-    return str(folder / "my {copy}.ipynb")
 
 
 @pytest.fixture(scope="module")
@@ -87,12 +78,16 @@ def test_a_run_writes_the_figure_its_numbers_and_its_settings(out):
     assert b"/Type3" not in (out / f"figures/{FIGURE}.pdf").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_second_run_is_byte_identical_even_under_a_strangers_kernel_name(first_run, tmp_path):
-    notebook = edited_copy(tmp_path, kernel="someones-own-env")
-    assert cli.main(["figures", notebook, *TINY, "--out", str(tmp_path / "a b")]) == 0
+    notebook = nbformat.read(ROOT / f"notebooks/{FIGURE}.ipynb", 4)
+    notebook.metadata.kernelspec.name = "someones-own-env"
+    nbformat.write(notebook, copy := tmp_path / "my {copy}.ipynb")
+    assert cli.main(["figures", str(copy), *TINY, "--out", str(tmp_path / "a b")]) == 0
     assert contents(tmp_path / "a b") == first_run
 
 
+@pytest.mark.slow
 def test_a_quick_run_says_so_and_spares_the_full_one(out, first_run, capsys):
     assert cli.main(["figures", FIGURE, "--quick", "-p", "beta_db", "-inf", "--out", str(out)]) == 0
     assert first_run.items() < contents(out).items()
@@ -108,6 +103,7 @@ from fdsim import report
 table = pd.DataFrame({"mean": [drops], "low": 0, "high": 9, "drops": drops})
 report.save_figure(Figure(figsize=(1, 1)), "mine", table, out_dir, full_drops)
 """
+REPLACE = SAVE.replace('"mine"', repr(FIGURE))  # with more drops than the run in `out`
 
 
 def own_notebook(folder, *sources):
@@ -123,16 +119,18 @@ def own_notebook(folder, *sources):
 @pytest.mark.parametrize(
     ("sources", "message"),
     [
-        ([SAVE, "1 / 0"], "ZeroDivisionError"),
-        ([SAVE, "import sys; sys.exit()", "print('the verdict')"], "called exit before its end"),
+        ([REPLACE, "1 / 0"], "ZeroDivisionError"),
+        ([REPLACE, "import sys; sys.exit()", "print('the verdict')"], "called exit before its end"),
         (["pass"], "saved no figure"),
     ],
 )
+@pytest.mark.slow
 def test_a_run_that_fails_exits_or_saves_nothing_changes_nothing(sources, message, out, first_run, capsys):
     assert cli.main(["figures", own_notebook(out.parent, *sources), "--out", str(out)]) == 1
     assert contents(out) == first_run and message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_notebook_runs_in_its_own_folder_keeps_its_files_and_may_print_anything(tmp_path):
     work = """import pathlib, fdsim, neighbour
 runs = fdsim.sweep(fdsim.INDOOR, {"mine": neighbour.scheme}, drops=drops, store="runs")
@@ -173,6 +171,7 @@ def run_as_ours(tmp_path, **sources):
     return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_two_figures_run_at_once_and_are_shown_in_turn(tmp_path):
     a, b, c = [WAIT.format("a", "b"), WAIT.format("a", "c")], [WAIT.format("b", "a")], [WAIT.format("c", "a")]
     result = run_as_ours(tmp_path, a=a, b=b, c=c)
@@ -182,6 +181,7 @@ def test_two_figures_run_at_once_and_are_shown_in_turn(tmp_path):
     assert not (tmp_path / "timed_out").exists()
 
 
+@pytest.mark.slow
 def test_a_figure_that_fails_ends_the_one_beside_it_and_those_after_it(tmp_path):
     result = run_as_ours(tmp_path, a=[WAIT.format("a", "b"), "1 / 0"], b=[WAIT.format("b", "nobody")], c=[], d=[])
     assert result.returncode == 1 and "a failed. ZeroDivisionError" in result.stderr
@@ -189,13 +189,16 @@ def test_a_figure_that_fails_ends_the_one_beside_it_and_those_after_it(tmp_path)
     assert not contents(tmp_path / "out") and not psutil.pid_exists(int((tmp_path / "b.pid").read_text()))
 
 
-def test_the_users_own_notebooks_run_one_after_the_other(tmp_path):
+@pytest.mark.slow
+def test_the_users_own_notebooks_run_one_after_the_other(tmp_path, monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 4)
     first = own_notebook(tmp_path / "a", "import time; time.sleep(3); open('../made', 'w').close()", SAVE)
     second = own_notebook(tmp_path / "b", "open('../made').close()", SAVE)
     assert cli.main(["figures", first, second, "--out", str(tmp_path / "out")]) == 0
 
 
 @pytest.mark.parametrize("tag", ["exercise", "solution"])  # older copies have the second
+@pytest.mark.slow
 def test_the_command_skips_exercises(tag, tmp_path):
     path = own_notebook(tmp_path, SAVE, "1 / 0")
     notebook = nbformat.read(path, 4)
@@ -204,6 +207,7 @@ def test_the_command_skips_exercises(tag, tmp_path):
     assert cli.main(["figures", path, "--out", str(tmp_path)]) == 0
 
 
+@pytest.mark.slow
 def test_fewer_drops_replace_more_only_when_the_full_run_is_redefined(tmp_path):
     def drops_after(*flags):
         assert cli.main(["figures", own_notebook(tmp_path, SAVE), *flags, "--out", str(tmp_path)]) == 0
@@ -216,10 +220,11 @@ def test_fewer_drops_replace_more_only_when_the_full_run_is_redefined(tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.slow
 def test_an_interrupted_run_changes_nothing(out, first_run, stop):
     flag = out.parent / "saved"
-    notebook = edited_copy(out.parent, f"import time\nopen({str(flag)!r}, 'w').close()\ntime.sleep(120)")
-    command = [sys.executable, "-m", "fdsim", "figures", notebook, *RESEEDED]
+    notebook = own_notebook(out.parent, REPLACE, f"import time\nopen({str(flag)!r}, 'w').close()\ntime.sleep(120)")
+    command = [sys.executable, "-m", "fdsim", "figures", notebook]
     heeding = partial(signal.signal, stop, signal.SIG_DFL)  # even if the tests run under nohup
     with subprocess.Popen(
         [*command, "--out", out], stderr=subprocess.PIPE, text=True, preexec_fn=heeding
@@ -232,6 +237,7 @@ def test_an_interrupted_run_changes_nothing(out, first_run, stop):
     assert contents(out) == first_run and not list(out.glob(".*"))
 
 
+@pytest.mark.slow
 def test_a_kernel_that_is_killed_while_it_saves_leaves_no_folder(tmp_path):
     dying = "import os, matplotlib.figure\nmatplotlib.figure.Figure.savefig = lambda *a, **k: os._exit(1)\n"
     assert cli.main(["figures", own_notebook(tmp_path, dying + SAVE), "--out", str(tmp_path)]) == 1

@@ -10,6 +10,7 @@ import pytest
 
 import fdsim
 
+pytestmark = pytest.mark.slow
 SMALL = fdsim.INDOOR.replace(users=4, subchannels=6)
 CALL = {"over": {"beta_db": [-120, -100]}, "drops": 64, "seed": 4}
 

@@ -110,6 +110,7 @@ def test_a_link_with_no_weight_is_silent():
     assert not any(one.dl_power.any() for one in coordinate(area.replace(dl_weight=0, ul_weight=0)))
 
 
+@pytest.mark.slow
 def test_over_many_slots_indoors_it_agrees_with_a_separate_implementation():
     """Which gives 2.85 and 3.77 on two drops of its own. There, the greedy search alone loses about a tenth."""
     run, schemes = fdsim.Simulation(OFFICES, 150, 50, window=50), {"TDD": tdd(coordinate), "FD-FD": coordinate}

@@ -18,6 +18,7 @@ from fdsim import paper
 
 from cases import score
 
+pytestmark = pytest.mark.slow
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
 DROPS = 8
 # No edit to `rare` shows on the drops that the caller recomputes, so only the code that travels can get it right.
@@ -230,7 +231,6 @@ def test_a_draw_of_another_size_is_refused_over_slots():
         fdsim.schedule(Crowded(), fdsim.allocate)
 
 
-@pytest.mark.skipif(joblib.cpu_count() < 2, reason="one core never starts workers")
 @pytest.mark.parametrize(
     ("drops", "seconds_a_drop", "starts_workers"), [(8, 0.001, False), (8, 2.0, True), (3, 60.0, False)]
 )
@@ -243,6 +243,7 @@ def test_workers_start_only_where_they_save_time(drops, seconds_a_drop, starts_w
         return fdsim.allocate(net)
 
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
     assert fdsim.sweep(SMALL, {"mine": mine}, drops=drops).frame.weighted_sum.tolist() == rates_of("FD-FD")[:drops]
     assert (len(list(tmp_path.iterdir())) > 1) == starts_workers
 

@@ -240,6 +240,7 @@ def assert_same_but_for_time(one, other):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.slow
 def test_all_of_it_works_in_a_store_and_on_a_cluster(client, tmp_path):
     everything(store=tmp_path, drops=2)
     assert_same_but_for_time(everything(store=tmp_path, client=client), everything())

@@ -74,7 +74,8 @@ def test_files_and_stores_work_at_the_lowest_versions_that_we_allow(tmp_path):
     python = tmp_path / "env/bin/python"
     run(python, "-m", "pip", "install", "--quiet", *lowest, "pytest", "hypothesis", "distributed", cwd=tmp_path)
     tests = [f"tests/test_{name}.py" for name in ("array_files", "link_files", "stacks", "store", "own_functions")]
-    run(python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, cwd=ROOT, NUMBA_CACHE_DIR=str(tmp_path))
+    options = ["-q", "-p", "no:cacheprovider", "-m", "slow or not slow"]
+    run(python, "-m", "pytest", *options, *tests, cwd=ROOT, NUMBA_CACHE_DIR=str(tmp_path))
 
 
 def test_a_git_url_works(tmp_path):

@@ -137,6 +137,7 @@ def test_coordination_shortens_delays_and_keeps_a_guarantee():
 @pytest.mark.parametrize(
     "drops", [AREAS, Simulation(OFFICES.replace(attach="strongest"), 4)], ids=["areas", "slots"]
 )
+@pytest.mark.slow
 def test_workers_and_a_resumed_store_give_the_same_numbers(drops, tmp_path):
     schemes = {"together": coordinate, "mine": each_alone}
     run = partial(fdsim.sweep, drops, schemes, {"share": [1, 0.5]}, metrics=["geometric_mean"])

@@ -101,6 +101,7 @@ def test_fig_4_does_not_blame_the_paper_for_imperfect_cancellation(run):
     assert "[no ] FD-FD doubles TDD" in printed and "leaves the paper's setting (beta_db = -110" in printed
 
 
+@pytest.mark.slow
 def test_real_network_answers_from_one_drop_of_other_cells_with_users_at_the_strongest_site(run):
     sizes = {"users": 2, "subchannels": 8, "slots": 12, "wall_loss_db": [60, 0], "bs_isolation_db": 0}
     variables, printed = run("real_network", attach="strongest", window=10, **sizes)

@@ -122,6 +122,7 @@ def clear_outputs(cells):
 
 
 @pytest.mark.parametrize(("spoil", "report"), [(falsify_summary, "1 failed"), (clear_outputs, "never executed")])
+@pytest.mark.slow
 def test_nbval_has_teeth(spoil, report, tmp_path):
     notebook = nbformat.read(ROOT / "notebooks/fig7_beta_outdoor.ipynb", 4)
     spoil(notebook.cells)

@@ -148,6 +148,7 @@ print(json.dumps([str(entry.data["dispatcher"]) for _, entry in recorder.buffer]
 """
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing_even_for_other_sizes():
     run_python(COUNT_COMPILATIONS.format(1))
     assert json.loads(run_python(COUNT_COMPILATIONS.format(3))) == []
@@ -160,6 +161,7 @@ fdsim.sweep(fdsim.INDOOR.replace(users=2), {"it": fdsim.SCHEMES["HD-D"]}, drops=
 """
 
 
+@pytest.mark.slow
 def test_a_first_use_says_that_it_compiles_and_compiles_only_what_it_needs(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "FDSIM_COMPILE_QUIETLY": "", "TQDM_DISABLE": "1"}
     assert run_python(FIRST_USE % 1, env=environment).count("fdsim is compiling") == 1

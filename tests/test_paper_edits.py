@@ -92,6 +92,7 @@ shell.run_cell(SWEEP).raise_error()
 """
 
 
+@pytest.mark.slow
 def test_edits_under_autoreload_reach_the_workers_without_a_warning(tmp_path):
     shutil.copytree(ROOT / "fdsim", tmp_path / "fdsim")
     environment = os.environ | {"PYTHONPATH": str(tmp_path), "IPYTHONDIR": str(tmp_path)}

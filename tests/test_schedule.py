@@ -115,6 +115,7 @@ def test_a_guarantee_is_owed_only_while_there_is_something_to_send():
     assert run.missed.empty and 0 < run.mean_rates().downlink.max() < 2
 
 
+@pytest.mark.slow
 def test_many_drops_are_the_single_drops_wherever_they_run(client):
     frame = [fdsim.allocate, lambda net: fdsim.SCHEMES["HD-U"](net)]
     options = {"slots": 6, "seed": 2, "traffic": fdsim.Traffic(4, 4, 1), "min_rate": 5}

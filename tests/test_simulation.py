@@ -121,6 +121,7 @@ def test_an_own_metric_gets_the_schedule_and_may_give_a_value_for_each_user(runs
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.slow
 def test_workers_and_a_cluster_give_the_same_numbers(runs, client):
     for where in ({"jobs": 2}, {"client": client}):
         assert everything(**where).samples("each").equals(runs.samples("each"))

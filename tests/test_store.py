@@ -155,6 +155,7 @@ fdsim.sweep(scenario, {"mine": slow}, grid, drops=40, seed=2, jobs=int(sys.argv[
 
 
 @pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGINT, "2"), (signal.SIGKILL, "1")])
+@pytest.mark.slow
 def test_a_stopped_process_resumes(stop, jobs, tmp_path, unbroken, monkeypatch):
     command = [sys.executable, "-c", SCRIPT, tmp_path, jobs]
     monkeypatch.setenv("PAUSE_S", "0.3")
@@ -232,11 +233,13 @@ def started_together(folder, *sweeps):
     return [process.wait(timeout=200) for process in processes]
 
 
+@pytest.mark.slow
 def test_two_processes_that_start_one_store_lose_nothing(tmp_path, unbroken):
     assert started_together(tmp_path, ("FD-FD", "40"), ("FD-FD", "25")) == [0, 0]
     assert_same(fdsim.load_results(tmp_path / "store"), unbroken)
 
 
+@pytest.mark.slow
 def test_of_two_that_differ_only_in_a_variable_one_is_refused(tmp_path):
     codes = started_together(tmp_path, ("FD-FD", "40"), ("HD-U", "40"))
     assert sorted(codes) == [0, 1]

@@ -127,6 +127,7 @@ def scribble(net):
     ("misbehave", "cause"),
     [(overspend, "exceeds its budget"), (scribble, "read-only"), (lambda net: 1 / 0, "ZeroDivisionError")],
 )
+@pytest.mark.slow
 def test_a_failing_scheme_is_named_with_one_line_that_replays_it(misbehave, cause, jobs):
     target = SMALL.replace(users=2).draw(3, 5).gain
 

@@ -11,6 +11,7 @@ CELL = fdsim.INDOOR.replace(users=8, subchannels=16, subchannel_khz=600, evm=0.0
 BITS_PER_RATE = 150  # that 1 bit/s/Hz carries on 150 kHz in 1 ms
 
 
+@pytest.mark.slow
 def test_one_user_on_a_fixed_link_has_the_md1_delay():
     cell = OUTDOOR.replace(users=1, subchannels=1, fading="none", positions=[(500, 0)])
     sent = SCHEMES["HD-D"](cell.draw(0))
