@@ -27,8 +27,8 @@ test: lint  # the tests, and every notebook against its stored output
 test-slow: $(READY)  # the command, workers, a cluster, interruptions and long averages
 	$(RUN) -m pytest tests -m slow $(TWO_AT_ONCE)
 
-test-browser: $(READY)  # the explorer's sliders and a sweep's progress bar, in Chromium
-	$(RUN) -m pytest tests/test_browser.py -m browser
+test-browser: $(READY) site  # JupyterLab and the site, in Chromium
+	$(RUN) -m pytest tests -m browser
 
 test-latex: $(READY)  # an exported table, in pdflatex
 	$(RUN) -m pytest tests -m latex
@@ -47,11 +47,22 @@ lab: $(READY)
 notebooks: $(READY)  # store fresh outputs in the notebooks, or in those named by ARGS
 	$(RUN) notebooks/refresh.py $(ARGS)
 
+site: .venv/site/installed  # the README, the notebooks as stored and the manual, into _site/
+	rm -rf _site .venv/site/build
+	.venv/site/bin/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . .venv/site/build/html \
+		--doctree-dir .venv/site/build/doctrees
+	mv .venv/site/build/html _site
+
 bench: $(READY) $(READY:installed=rivals)  # every benchmark, or those named by ARGS
 	$(RUN) -m benchmarks $(ARGS)
 
 .venv/rivals: benchmarks/requirements.txt .venv/installed
 	.venv/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+.venv/site/installed: docs/site/requirements.txt
+	$(PYTHON) -m venv .venv/site
+	.venv/site/bin/python -m pip install --quiet --requirement $<
 	touch $@
 
 .venv/installed: requirements.txt pyproject.toml
