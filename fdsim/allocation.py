@@ -1,7 +1,7 @@
 """A solution of problem P1, and the one function that checks and scores it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 BUDGET_SLACK = 1e-9  # in double precision: scored as it is
 SINGLE_PRECISION_SLACK = 1e-6  # scaled back to the budget first, so that it wins nothing
 
+ARRAYS = ("dl_user", "ul_user", "dl_power", "ul_power")  # of an Allocation
 RateCurve = Callable[[Floats], ArrayLike]  # from linear SINRs to bit/s/Hz
 
 
@@ -41,7 +42,7 @@ class Allocation:
     bound: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("dl_user", "ul_user", "dl_power", "ul_power"):
+        for name in ARRAYS:
             array = checks.real_array(name, getattr(self, name))
             if array.ndim != 1 or len(array) != len(self.dl_user):
                 raise ValueError(
@@ -70,7 +71,7 @@ class Allocation:
         """A row for each sub-channel: its users, their powers in W, and which directions carry power."""
         import pandas as pd
 
-        frame = pd.DataFrame({field.name: getattr(self, field.name) for field in fields(self)[:4]})
+        frame = pd.DataFrame({name: getattr(self, name) for name in ARRAYS})
         return frame.assign(mode=self._modes()).rename_axis("subchannel")
 
     def _modes(self) -> Any:

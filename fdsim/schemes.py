@@ -44,7 +44,8 @@ def assign_subchannels(net: Network) -> Allocation:
 def assign(net: Network, two_way: bool) -> Allocation:
     """The allocator, with all five candidates or only the two one-way ones."""
     require_network(net)
-    strongest_first = np.argsort(-net.gain.max(axis=0), kind="stable")  # lines 1-4
+    # Lines 1-4. They stand here again, so that an edit to `paper.strongest_first` leaves this baseline alone.
+    strongest_first = np.argsort(-net.gain.max(axis=0), kind="stable")
     return from_fractions(net, *assign_greedily(cell_of(net), strongest_first, two_way))
 
 

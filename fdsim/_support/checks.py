@@ -104,6 +104,11 @@ def replaced(recipe: Any, changes: Mapping[str, Any]) -> Any:
     return dataclasses.replace(recipe, **changes)
 
 
+def unpickle(recipe: Any, state: Mapping[str, Any]) -> None:
+    """A recipe's `__setstate__`. An older pickle lacks the newer fields."""
+    vars(recipe).update({field.name: field.default for field in dataclasses.fields(recipe)}, **state)
+
+
 def stopping_rule(tolerance: Any, max_steps: Any) -> tuple[float, int]:
     return number_within("tolerance", tolerance, 0, 1), whole_number("max_steps", max_steps, 0)
 

@@ -32,3 +32,7 @@ def as_given(name: str, positions_m: Any, users: int) -> tuple[Complexes, Floats
 
 def spacing_m(one_m: Complexes, other_m: Complexes | complex) -> Floats:
     return np.maximum(np.abs(one_m - other_m), MIN_USER_SPACING_M)
+
+
+def as_xy(places_m: Complexes) -> Floats:
+    return np.column_stack([places_m.real, places_m.imag])

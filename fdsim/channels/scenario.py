@@ -1,6 +1,5 @@
 """The settings of Table II as a recipe, and how its random networks are drawn."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -81,9 +80,7 @@ class Scenario:
         if checks.is_fdsims(self.draw):
             warn_of_unread_fields(values, vars(Scenario))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An older pickle lacks the newer fields."""
-        vars(self).update({field.name: field.default for field in dataclasses.fields(self)} | state)
+    __setstate__ = checks.unpickle
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some fields changed."""
@@ -126,9 +123,8 @@ class Drop:
 
     def network(self, slot: int) -> Network:
         gain, cross_gain = self._gains(slot)
-        positions_m = np.column_stack([self.position_m.real, self.position_m.imag])
         radio = radio_fields(self.scenario, gain)
-        return Network(gain=gain, cross_gain=cross_gain, positions_m=positions_m, **radio)
+        return Network(gain=gain, cross_gain=cross_gain, positions_m=positions.as_xy(self.position_m), **radio)
 
     def mean_gain_to_mast(self) -> Floats:
         """(K,), without fading."""

@@ -107,7 +107,7 @@ class Results:
                 known = ", ".join(dict.fromkeys(labels(self._points[name])))
                 raise ValueError(f"the sweep has no {name} of {wanted!r}; it has {known}")
         values = self._values(metric)[:, points.index].swapaxes(0, 1)
-        rows = _printable(points).loc[points.index.repeat(len(self._drops))]
+        rows = _repeated(_printable(points), len(self._drops))
         rows["drop"] = np.tile(self._drops, len(points))
         return pd.DataFrame(values.reshape(len(rows), -1), rows.set_index(list(rows)).index, self._schemes)
 
@@ -115,7 +115,7 @@ class Results:
         """Every value of a metric, in the last column: a row for each grid point, drop, scheme and `user`."""
         values = self._metrics[metric] if metric in self._metrics else self._values(metric)[..., None]
         runs, users = self._each_run(), values.shape[-1]
-        table = runs.loc[runs.index.repeat(users)].reset_index(drop=True)
+        table = _repeated(runs, users)
         if users > 1:
             table["user"] = np.tile(np.arange(users), len(runs))
         table[metric] = values.swapaxes(0, 1).ravel()
@@ -215,15 +215,12 @@ class Results:
         checks.known_names(names, self._schemes, "scheme")
         return [self._schemes.index(name) for name in names]
 
-    def _rows(self, per_point: int) -> pd.DataFrame:
-        return self._points.loc[self._points.index.repeat(per_point)].reset_index(drop=True)
-
     def _each_scheme(self, schemes: Sequence[str]) -> pd.DataFrame:
-        return self._rows(len(schemes)).assign(scheme=list(schemes) * len(self._points))
+        return _repeated(self._points, len(schemes)).assign(scheme=list(schemes) * len(self._points))
 
     def _each_run(self) -> pd.DataFrame:
         drops, points, schemes, _ = self._scores.shape
-        return self._rows(drops * schemes).assign(
+        return _repeated(self._points, drops * schemes).assign(
             drop=np.tile(np.repeat(self._drops, schemes), points), scheme=self._schemes * (points * drops)
         )
 
@@ -239,6 +236,10 @@ class Results:
         table = pd.concat([_printable(self._points), means.round(2)], axis=1).to_string(index=False, max_rows=12)
         metrics = f"\nMetrics: {', '.join(self._metrics)}" if self._metrics else ""
         return f"Mean sum-rate per sub-channel in bit/s/Hz, over {len(self._drops)} drops\n{table}{metrics}"
+
+
+def _repeated(table: pd.DataFrame, times: int) -> pd.DataFrame:
+    return table.loc[table.index.repeat(times)].reset_index(drop=True)
 
 
 def _titled(table: pd.DataFrame, column: str, title: str) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import checks
-from ..allocation import Allocation, check_size
+from ..allocation import ARRAYS, Allocation, check_size
 from ..network import FIELDS, PER_USER, REQUIRED, Network, given_fields, shapes_of
 from .arrays import list_arrays, read_arrays
 from .variables import GAINS, Shape, Shapes, as_linear, names_to_read, require_fields, warn_of_path_loss
@@ -17,7 +17,6 @@ Fields = dict[str, Any]
 AXIS_VARIABLE = "drop_axis"  # in the files that `save_networks` writes
 MAX_DROPS = 1_000_000
 _MAX_REAL_NOISE = 1e-6  # W; with more noise, the gains are taken to be normalised and may be large
-_ALLOCATION_FIELDS = ("dl_user", "ul_user", "dl_power", "ul_power")
 
 
 class Stacking(NamedTuple):
@@ -214,7 +213,7 @@ def stacked(networks: Iterable[Network], allocations: Iterable[Allocation] | Non
             )
         for net, allocation in zip(networks, allocations, strict=True):
             check_size(net, allocation)
-        for name in _ALLOCATION_FIELDS:
+        for name in ARRAYS:
             array = np.stack([getattr(allocation, name) for allocation in allocations], axis)
             variables[name] = array + 1.0 if for_matlab and name.endswith("user") else array
     readme = (

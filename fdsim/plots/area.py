@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from .._support.types import Floats
+from ..channels.positions import as_xy
 from ..system.area import Area
 from ..system.sites import SITES
 from .cell import ABOVE, draw_links, draw_nodes
@@ -53,4 +54,4 @@ def _hexagons(sites_m: Floats) -> list[Floats]:
     if len(places_m) not in (7, 19) or not np.allclose(places_m, places_m[1] * SITES[: len(places_m)]):
         return []
     corners_m = np.exp(1j * np.pi / 3 * (np.arange(7) + 0.5)) * places_m[1] / np.sqrt(3)
-    return list(sites_m[:, None] + np.column_stack([corners_m.real, corners_m.imag]))
+    return list(sites_m[:, None] + as_xy(corners_m))

@@ -1,6 +1,5 @@
 """A recipe for several cells, and what its fields may be."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, sqrt
@@ -67,9 +66,7 @@ class Deployment:
         _check_models(self)
         warn_of_own_draw(scenarios)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An older pickle lacks the newer fields."""
-        vars(self).update({field.name: field.default for field in dataclasses.fields(self)} | state)
+    __setstate__ = checks.unpickle
 
     def replace(self, **changes: Any) -> "Deployment":
         """A copy with some fields changed. New `sites_m` take the place of all that describes the hexagons."""

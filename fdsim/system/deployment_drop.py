@@ -8,7 +8,7 @@ import numpy as np
 from .._support import checks
 from .._support.types import Complexes, Floats, Ints
 from ..channels import pathloss, tr38901
-from ..channels.positions import spacing_m
+from ..channels.positions import as_xy, spacing_m
 from ..channels.scenario import Drop, Scenario, networks_by_slot
 from ..channels.streams import BETWEEN_CELLS, FADING, POSITIONS, Stream, random_stream
 from .area import Area, unchecked_area
@@ -52,11 +52,11 @@ class DeploymentDrop:
                 gain[:-1, -1] = self.cells[other].fading(self._stream(FADING, slot, one, other), len(gain) - 1)
             gain *= mean_gain
             between[one, other] = gain
-        at_home = unchecked_area(_as_xy(self.sites.places_m), [draw(slot) for draw in self._draws], between)
+        at_home = unchecked_area(as_xy(self.sites.places_m), [draw(slot) for draw in self._draws], between)
         if self.sites.attach == "own":
             return at_home
         users_m = np.concatenate([self._nodes_m(cell)[:-1] for cell in range(len(self.cells))])
-        positions_m = _as_xy(offset_m(users_m, self.sites.places_m[self.served_by], self.sites.period_m))
+        positions_m = as_xy(offset_m(users_m, self.sites.places_m[self.served_by], self.sites.period_m))
         return regrouped(at_home, self.served_by, positions_m, self.scenarios)
 
     def _serving_sites(self, home: int) -> Ints:
@@ -123,7 +123,3 @@ class DeploymentDrop:
 def _fading_of(scenario: Scenario) -> tuple[object, ...]:
     """All that its fading depends on, besides the band."""
     return scenario.fading, scenario.delay_spread_ns, scenario.fading == "tdl-c" and scenario.path_loss
-
-
-def _as_xy(places_m: Complexes) -> Floats:
-    return np.column_stack([places_m.real, places_m.imag])
