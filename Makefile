@@ -47,6 +47,7 @@ lab: $(READY)
 notebooks: $(READY)  # store fresh outputs in the notebooks, or in those named by ARGS
 	$(RUN) notebooks/refresh.py $(ARGS)
 
+# MyST-NB leaves working files beside its output, so the site is built out of sight and then moved.
 site: .venv/site/installed  # the README, the notebooks as stored and the manual, into _site/
 	rm -rf _site .venv/site/build
 	.venv/site/bin/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . .venv/site/build/html \

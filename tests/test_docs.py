@@ -13,6 +13,7 @@ from fdsim.network import FIELDS
 from cases import ROOT, assert_links_lead_somewhere, run_python
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+CONTENTS = ROOT / "notebooks/README.md"
 EXAMPLES = {
     page.name: re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S) for page in PAGES
 }
@@ -23,15 +24,34 @@ def test_the_examples_run(page, tmp_path):
     assert run_python("\n".join([*EXAMPLES[page], "print('the end')"]), cwd=tmp_path).endswith("the end\n")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, CONTENTS], ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     assert_links_lead_somewhere(page.read_text(encoding="utf-8"), page)
 
 
+def test_the_contents_list_every_notebook_and_page_once():  # the site has only what they list
+    listed = re.findall(r"^- \[.+?\]\((.+?)\)", CONTENTS.read_text(encoding="utf-8"), re.M)
+    everything = [*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("docs/*.md")]
+    assert sorted((CONTENTS.parent / path).resolve() for path in listed) == sorted(everything)
+
+
+def test_the_readme_and_the_manual_stay_short():
+    readme, *manual = (len(page.read_text(encoding="utf-8").split()) for page in PAGES)
+    assert readme <= 900 and sum(manual) <= 13_000
+
+
+def test_maths_survives_github():
+    """GitHub drops a backslash before punctuation, and may take _ or * for italics."""
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    formulas = re.findall(r"\$[^$\n]+\$", text)
+    assert len(formulas) > 5
+    assert [formula for formula in formulas if re.search(r"\\[^A-Za-z]|\W_|\*", formula)] == []
+
+
 API = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-# What the page defines: the code in the first cell of a table's row, or at the start of a line.
-DEFINING = " ".join(re.findall(r"(?<=^\| )`.*?`(?= \|)|^`.*?`", API, re.M))
-ENTRIES = [re.sub(r"^(plots|report)\.", "", code) for code in re.findall(r"`(.+?)`", DEFINING)]
+# What the page defines: the code, or the series of it, that starts a line or an item.
+DEFINING = " ".join(re.findall(r"^(?:- )?((?:`[^`]+`(?:, | and )?)+)", API, re.M))
+ENTRIES = re.findall(r"`(.+?)`", DEFINING)
 PUBLIC = {name: getattr(part, name) for part in (fdsim, plots, report) for name in part.__all__}
 
 

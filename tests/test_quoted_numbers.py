@@ -1,6 +1,8 @@
-"""The results that the README and docs/results.md quote are those in data/, and they quote no others."""
+"""The results that the README and docs/results.md quote are those in data/, and they quote no others.
 
-import itertools
+Each section must have its measured numbers in order. The words around them are free.
+"""
+
 import json
 import re
 
@@ -9,199 +11,197 @@ import pytest
 
 from cases import ROOT
 
-NUMBER = r"-?\d+(?:\.\d+)?"
-MEDIAN = "Median SINR in the paper's model, "
-# Figure numbers, settings and criteria, which are not measured.
-GIVEN = r"Figs?\. \d(?: (?:and|to) \d)?|^\| \d(?:, \d)? |20 users|64 sub|β = 0|3GPP"
-GIVEN += r"|(?:0\.1|3\.5|10|99) %|-(?:60|70|90|110|130) dB|9 drops in 10"
-GIVEN += r"|1[14]0 dB|[28]0 slots|1\.5 times TDD|8 users|16 sub|4 drops|95 %|5th|40 m|150 m"
-GIVEN += r"|Goyal.*?\| 1\.\d\d \| 1\.\d\d \|"  # their abstract's
-NETWORK_COLUMNS = ("geometric_mean", "interval", "edge", "downlink", "uplink", "total", "TDD")
+NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?(?!\w)"
+PLACES = ("Indoor", "Small outdoor", "Outdoor")
+STEPS = ("finite cancellation", "neighbours", "balanced powers", "coordination")
 
 
-def data_file(figure, ending):
-    return next(ROOT.glob(f"data/{figure}*{ending}"))
+def record(figure):
+    return json.loads(min(ROOT.glob(f"data/{figure}*.json")).read_text(encoding="utf-8"))
 
 
-def summary(figure):
-    return json.loads(data_file(figure, "json").read_text(encoding="utf-8"))["summary"]
+def table(figure):
+    return pd.read_csv(min(ROOT.glob(f"data/{figure}*.csv")), index_col=0)
 
 
-def said(figure, subject):
-    """What the full run printed after the colon of the line that starts with `subject`."""
-    (line,) = (line for line in summary(figure) if line.startswith(subject))
-    return line.partition(": ")[2]
-
-
-def numbers(figure, subject):
-    return [float(text) for text in re.findall(NUMBER, said(figure, subject))]
+def printed(figure, subject):
+    """The numbers that follow `subject`, and any colon, in the lines of the full run that start with it."""
+    lines = [line.removeprefix(subject) for line in record(figure)["summary"] if line.startswith(subject)]
+    return re.findall(NUMBER, " ".join(line.split(": ", 1)[-1] for line in lines))
 
 
 def value(figure, subject):
-    return numbers(figure, subject)[0]
+    return printed(figure, subject)[0]
+
+
+def rounded(number, digits=0):
+    return f"{float(number):.{digits}f}"
+
+
+def span(values):
+    return rounded(values.min(), 2), rounded(values.max(), 2)
 
 
 def ratios(figure, *bases):
     """FD-FD over the best of some schemes, by the number of users."""
-    table = pd.read_csv(data_file(figure, "csv"), index_col=0)
-    return table["FD_FD_mean"] / table[[f"{base}_mean" for base in bases]].max(axis=1)
+    return table(figure)["FD_FD_mean"] / table(figure)[[f"{base}_mean" for base in bases]].max(axis=1)
 
 
-def widest_gap(weights, scheme):
-    table = pd.read_csv(data_file("optimality_gap", "csv"))
-    return table.filter(regex=f"{weights}_gap_{scheme}_mean").max(axis=None)
+def widest_gap(weights, scheme, digits=1):
+    return rounded(table("optimality_gap").filter(regex=f"{weights}_gap_{scheme}_mean").max(axis=None), digits)
+
+
+def over_readings(claim):
+    """The least and the greatest of the number on which a claim rests."""
+    lines = record("robust")["summary"]
+    (i,) = (i for i, line in enumerate(lines) if line.startswith(f"{claim}:"))
+    return re.findall(NUMBER, lines[i + 1].partition(": ")[2])[:2]
+
+
+def radio(setting):
+    """A row of each of real_radios' two tables. The first four numbers are the base station's."""
+    names = ["doubling", "station", "station_110", "mean_gains", "tenth", "users", "users_110", "users_90"]
+    return dict(zip(names, printed("real_radios", f"{setting} % "), strict=False))
+
+
+def network(place, step):
+    return rounded(table("real_network").loc[step, f"{place.replace(' ', '_')}_geometric_mean_FD_FD_mean"], 2)
+
+
+def readme_top():
+    return [max((value(figure, "FD-HD over HHD at") for figure in ("fig6", "fig7")), key=float)]
+
+
+def readme_verdicts():
+    yield max(printed("fig2", f"{place}, Default")[1] for place in ("paper", "outdoor", "indoor"))
+    yield from printed("fig3", "Outdoor")[1::2]
+    yield from (value(figure, "FD-FD over TDD") for figure in ("fig4", "fig5"))
+    yield from (rounded(value(figure, "FD-HD over HHD")) for figure in ("fig4", "fig5"))
+    yield from (value(figure, what) for what in ("FD-HD gains", "FD-FD meets") for figure in ("fig6", "fig7"))
+    yield from shares()
+
+
+def readme_beyond():
+    yield from (widest_gap(weights, "Paper_method") for weights in ("equal", "fairness"))
+    yield rounded(radio("Indoor, paper, EVM 3.5")["station_110"])
+    yield from (network(place, "coordination") for place in ("Small outdoor", "Indoor", "Outdoor"))
+
+
+def convergence():
+    paper, *harder = (printed("fig2", f"{place}, Default") for place in ("paper", "outdoor", "indoor"))
+    return [paper[-1], max(row[1] for row in harder), *(row[-1] for row in harder)]
+
+
+def optimum():
+    for place in ("Outdoor", "Indoor"):
+        _, mean, worst, missed = printed("fig3", place)
+        yield from (mean, missed, worst)
+    yield printed("fig3", "Two-way")[1]
+
+
+def doubling():
+    yield from (value(figure, "FD-FD over the bound").removeprefix("-") for figure in ("fig4", "fig5"))
+    yield from span(pd.concat([ratios("fig4", "TDD"), ratios("fig5", "TDD")]))
+    yield value("fig4", "Drops above")
+    for figure in ("fig4", "fig5"):
+        yield from span(ratios(figure, "HD_U", "HD_D", "HHD"))
+    yield from (rounded(value(figure, "FD-HD over HHD")) for figure in ("fig4", "fig5"))
+
+
+def cancellation():
+    yield from printed("fig6", "FD-FD meets") + printed("fig7", "FD-FD meets")
+    yield from (
+        value(figure, what) for what in ("FD-HD over HHD at", "FD-HD gains") for figure in ("fig6", "fig7")
+    )
+
+
+def shares():
+    return [rounded(value("fig8", users)) for users in ("Indoor, 2 ", "Outdoor, 2 ", "Outdoor, 20")]
+
+
+def readings():
+    yield str(record("robust")["fewest_drops"])
+    yield from over_readings("FD users stop paying near -90 dB indoors")
+    yield from over_readings("FD users stop paying near -110 dB outdoors")
+    yield over_readings("An FD base station helps much at -110 dB indoors")[1]
+    yield over_readings("All FD users hardly help outdoors")[0]
+
+
+def near_optimal():
+    def meeting(place, allocator):
+        return int(value("optimality", f"{place}, {allocator}, meeting"))
+
+    yield str(record("optimality")["drops"])
+    yield from (widest_gap(weights, "Paper_method") for weights in ("equal", "fairness"))
+    yield from (widest_gap("fairness", "DC_from_an_even_split"), widest_gap("", "Optimized", 2))
+    yield str(max(abs(meeting(place, "Optimized") - meeting(place, "Paper's method")) for place in PLACES[::2]))
 
 
 def real_radios():
-    """The rows of the notebook's two tables of numbers, each as its name and its cells."""
-    lines = [line.replace("EVM ", "") for line in summary("real_radios.") if ", EVM" in line]
-    rows = [re.findall(r"\S.*?(?:%|times|dB)", line) for line in lines]
-    return [{name: cells for name, *cells in half} for half in (rows[: len(rows) // 2], rows[len(rows) // 2 :])]
+    yield value("real_radios", "Median SINR in the paper's model, indoor")
+    yield str(record("real_radios")["drops"])
+    yield min(re.findall(r"([\d.]+) times", "\n".join(record("real_radios")["summary"])))
+    indoor = ("Indoor, paper, EVM 0", "Indoor, paper, EVM 3.5", "Indoor, 38.901, EVM 0")
+    for setting in (*indoor, "Outdoor, paper, EVM 3.5", "Outdoor, 38.901, EVM 3.5"):
+        yield from (radio(setting)[column] for column in ("station", "station_110", "users"))
+    yield from (rounded(radio(indoor[1])[column]) for column in ("mean_gains", "users_90"))
 
 
-def robustness():
-    """For each claim: how often it holds, the number that it rests on, that number's range, and its drops."""
-    lines = summary("robust")
-    pattern = r"^(.*): (.*)\n    (.*), (\d+) drops: (.*)"
-    found = re.findall(pattern, "\n".join(lines), re.M)
-    return {claim: (tally, title, spread, drops) for claim, tally, title, drops, spread in found}
+def in_a_network():
+    yield str(record("real_network")["drops"])
+    high, mean = (table("real_network").filter(like=f"geometric_mean_FD_FD_{part}") for part in ("high", "mean"))
+    yield rounded((high - mean.to_numpy()).max(axis=None), 2)
+    yield from (network(place, step) for place in PLACES for step in STEPS)
+    for remedy in ("wall loss, FD-FD, coordinated:", "wall loss, FD-FD:"):
+        yield from printed("real_network", f"Indoor, {remedy}")[::2]
+    (isolation,) = {tuple(printed("real_network", f"Outdoor, mast isolation, FD-FD{how}")[::2]) for how in ":,"}
+    yield from isolation
+    yield from (value("real_network", f"{place}, FD-HD coordinated") for place in PLACES[:2])
 
 
-def network_steps():
-    """FD-FD's statistics as multiples of TDD's, and TDD's own geometric mean, as the notebook printed them."""
-    lines = summary("real_network.")
-    rows, place = {}, ""
-    for line in lines[2 : lines.index("")]:
-        place, (step, *cells) = line[:14].strip() or place, re.split(r" +(?=[-\d])", line[14:])
-        rows[f"{place}, {step}"] = dict(zip(NETWORK_COLUMNS, cells, strict=True))
-    return rows
+# Each section's measured numbers, and the settings, limits and others' results that may stand beside them.
+SECTIONS = {
+    ("README.md", "fdsim"): (readme_top, "2016 110 3.11"),
+    ("README.md", "Does the paper hold?"): (readme_verdicts, "99 1 10 -90 -110"),
+    ("README.md", "Beyond the paper"): (readme_beyond, "3.5 -110"),
+    ("docs/results.md", "Convergence"): (convergence, "99"),
+    ("docs/results.md", "Against the optimum"): (optimum, ""),
+    ("docs/results.md", "Doubling"): (doubling, "0"),
+    ("docs/results.md", "Cancellation"): (cancellation, "-110 10"),
+    ("docs/results.md", "The share of FD users"): (shares, ""),
+    ("docs/results.md", "Other readings of the paper"): (readings, "-110"),
+    ("docs/results.md", "With a near-optimal allocator"): (near_optimal, ""),
+    ("docs/results.md", "Real radios and channels"): (real_radios, "0 3.5 -90 -110"),
+    ("docs/results.md", "In a network"): (in_a_network, "8 16 80 20 3.5 110 140 95 150 1.5 1.94 1.53"),
+}
 
 
-def separation(place, scheme):
-    remedy = {"Indoor": "wall loss", "Outdoor": "mast isolation"}[place]
-    return said("real_network.", f"{place}, {remedy}, {scheme}:")
+def numbers_in(page, heading):
+    """Without code, links to notebooks or papers, and a table's column of figure numbers."""
+    text = re.sub(r"```.*?```|<img.*?>", "", (ROOT / page).read_text(encoding="utf-8"), flags=re.S)
+    section = text.partition(f"# {heading}\n")[2].partition("\n#")[0]
+    return re.findall(NUMBER, re.sub(r"\[[^]]*\]\([^)]*\)|^\| [\d, ]+\|", "", section, flags=re.M))
 
 
-def test_the_networks_printed_table_is_that_of_its_csv_file():
-    table = pd.read_csv(data_file("real_network.", "csv"), index_col=0)
-    for name, row in network_steps().items():
-        place, step = name.replace("l o", "l_o").split(", ")
-        for statistic in ("geometric_mean", "edge", "downlink", "uplink", "total"):
-            assert row[statistic] == f"{table.loc[step, f'{place}_{statistic}_FD_FD_mean']:.2f}".replace(
-                "nan", "-"
-            )
+def faults(quoted, measured, given):
+    measured, unexplained = list(measured), []
+    for number in quoted:
+        if [number] == measured[:1]:
+            del measured[0]
+        elif number not in given.split():
+            unexplained.append(f"{number} is not in the data")
+    return unexplained + [f"{number} is not quoted in its place" for number in measured]
 
 
-def in_the_readme():
-    steps = {place: numbers("fig2", f"{place}, Default") for place in ("paper", "outdoor", "indoor")}
-    _, mean_gap, worst_gap, missed = map(max, numbers("fig3", "Outdoor"), numbers("fig3", "Indoor"))
-    yield f"takes {steps['paper'][-1]:g} step in the paper's setting"
-    yield f"final rate within {max(steps['outdoor'][1], steps['indoor'][1]):g} step"
-    yield f"up to {mean_gap} % short on average"
-    yield f"over 1 % short on up to {missed:g} % of drops, and {worst_gap} % on the worst"
-    for subject, sentence in {
-        "FD-FD over the bound": "They are {0:.1f} % below it outdoors, and {1:.1f} % indoors",
-        "FD-FD over TDD": "{0} times the rate of equal time sharing (TDD) outdoors, and {1} indoors",
-        "FD-FD over the best": "that is {0} and {1}",
-        "FD-HD over HHD": "it adds {0:.0f} % outdoors and {1:.0f} % indoors",
-    }.items():
-        sign = -1 if "below" in sentence else 1
-        yield sentence.format(sign * value("fig4", subject), sign * value("fig5", subject))
-    for subject, sentence in {
-        "FD-HD over HHD": "it adds {0} % outdoors and {1} % indoors",
-        "FD-HD gains": "needs {0:g} dB and {1:g} dB",
-        "FD-FD meets": "They stop near {1:g} dB and {0:g} dB",
-    }.items():
-        yield sentence.format(value("fig7", subject), value("fig6", subject))
-    yield f"It adds {value('fig8', 'Indoor, 2 '):.0f} %"
-    yield f"add {value('fig8', 'Outdoor, 2 '):.0f} %, but all of them add {value('fig8', 'Outdoor, 20'):.0f} %"
-    for claim, sentence in {
-        "-90 dB indoors": "between {} and {} dB",
-        "-110 dB outdoors": "from {} to {} dB",
-    }.items():
-        yield sentence.format(*re.findall(NUMBER, robustness()[f"FD users stop paying near {claim}"][2]))
-    yield f"at most {widest_gap('equal', 'Paper_method'):.1f} % below"
-    yield f"up to {widest_gap('fairness', 'Paper_method'):.1f} % below"
-    yield f"or {widest_gap('fairness', 'DC_from_an_even_split'):.1f} % if DC starts"
-    yield f"within {widest_gap('', 'Optimized'):.2f} %"
-
-    station, users = (
-        {name: [float(cell.split()[0]) for cell in cells] for name, cells in table.items()}
-        for table in real_radios()
-    )
-    _, perfect, cited, with_mean_gains = station["Indoor, paper, 3.5 %"]
-    _, everyone, *leaky, _ = users["Indoor, paper, 3.5 %"]
-    yield f"median SINR of {said('real_radios.', MEDIAN + 'indoor')}"
-    yield f"at least {min(row[0] for row in station.values())} times TDD"
-    yield f"alone adds {perfect:.0f} %"
-    yield f"adds {everyone:.0f} % to that, not {users['Indoor, paper, 0 %'][1]:.0f} %"
-    yield f"adds {cited:.0f} % if it knows every fade between the users, and {with_mean_gains:.0f} %"
-    yield "they add {:.0f} % at -110 dB, {:.0f} % at -90 dB and {} % at -70 dB".format(*leaky)
-    tenths = (users[f"{place}, 38.901, 0 %"][0] for place in ("Indoor", "Outdoor"))
-    yield "add {:.0f} % indoors, and {:.0f} % outdoors".format(*tenths)
-
-    steps = network_steps()
-    for place, title in {"Indoor": "no walls", "Small outdoor": "150 m apart", "Outdoor": "1 km"}.items():
-        chosen = ("finite cancellation", "neighbours", "balanced powers", "coordination")
-        yield f"{title} | {' | '.join(steps[f'{place}, {step}']['geometric_mean'] for step in chosen)} |"
-    for place, scheme in itertools.product(("Indoor", "Outdoor"), ("FD-FD", "FD-FD, coordinated")):
-        yield "between {} and {} dB".format(*re.findall(r"(\d+) dB", separation(place, scheme)))
+@pytest.mark.parametrize("section", SECTIONS, ids=lambda section: section[1])
+def test_every_quoted_result_is_in_the_data(section):
+    measured, given = SECTIONS[section]
+    assert faults(numbers_in(*section), measured(), given) == []
 
 
-def in_the_results():
-    for name, row in network_steps().items():
-        if not name.endswith("distortion"):
-            yield f"| {' | '.join([name, *row.values()])} |"
-    for place, remedy in {"Indoor": "wall loss", "Outdoor": "isolation between masts"}.items():
-        needed = (separation(place, scheme) for scheme in ("FD-HD", "FD-FD", "FD-FD, coordinated"))
-        yield f"| {place}, {remedy} | {' | '.join(needed)} |"
-    for place in ("Indoor", "Small outdoor", "Outdoor"):
-        yield "| {} | {:.2f} | {:.2f} |".format(place, *numbers("real_network.", f"{place}, FD-HD coordinated"))
-    for place in ("indoor", "outdoor"):
-        yield f"{said('real_radios.', MEDIAN + place)} {place}s"
-    for name, cells in (row for table in real_radios() for row in table.items()):
-        yield f"| {' | '.join([name, *cells])} |"
-    for place, row_end in {"paper": "-60 dB", "outdoor": "-130 dB", "indoor": "β = 0"}.items():
-        ours, random = (numbers("fig2", f"{place}, {start}") for start in ("Default", "Random"))
-        yield f"{row_end} | {ours[0]:g} % | {ours[1]:g} ({random[1]:g}) | {ours[3]:g} ({random[3]:g}) |"
-    for place, row in {"Outdoor": "Outdoor, -90", "Indoor": "Indoor, -90", "Two-way": "Indoor, -110"}.items():
-        yield "| {} dB | {:g} % | {} % | {} % | {:g} % |".format(row, *numbers("fig3", place))
-
-    over_tdd = pd.concat([ratios("fig4", "TDD"), ratios("fig5", "TDD")])
-    yield f"{over_tdd.min():.2f} to {over_tdd.max():.2f} times TDD"
-    for figure, place in {"fig4": "outdoors", "fig5": "indoors"}.items():
-        over_best = ratios(figure, "HD_U", "HD_D", "HHD")
-        yield f"{over_best.min():.2f} to {over_best.max():.2f} times {place}"
-    yield f"exceeds it on {value('fig4', 'Drops above')} % of outdoor drops"
-    for subject in ("FD-FD meets FD-HD at", "FD-HD gains 10 % over HHD up to"):
-        yield f"| {subject} | {said('fig6', subject)} | {said('fig7', subject)} |"
-
-    for claim, cells in robustness().items():
-        yield f"| {' | '.join([claim, *cells])} |"
-    for place in ("Indoor", "Outdoor"):
-        for subject, row in {
-            "meeting": "meeting point | {:g} dB | {:g} dB",
-            "10": "gain from 10 % FD users | {} % | {} %",
-        }.items():
-            both = (value("optimality", f"{place}, {name}, {subject}") for name in ("Paper's method", "Optimized"))
-            yield f"| {place} {row.format(*both)} |"
-
-
-@pytest.mark.parametrize(
-    ("page", "start", "stop", "quotes"),
-    [
-        ("README.md", "## Does the paper hold?", "## For your own work", in_the_readme),
-        ("docs/results.md", "## Convergence", "the end of the page", in_the_results),
-    ],
-)
-def test_every_quoted_result_is_in_the_data(page, start, stop, quotes):
-    text = (ROOT / page).read_text(encoding="utf-8").partition(start)[2].partition(stop)[0]
-    text = re.sub(r"!?\[([^]]*)\]\([^)]*\)", r"\1", text)  # links, to their words
-    text = re.sub(r"\n(?!\|)", " ", text)
-    assert [quote for quote in quotes() if quote not in text] == []
-    for quote in sorted(quotes(), key=len, reverse=True):
-        text = text.replace(quote, "")
-    assert re.findall(rf".{{0,20}}{NUMBER}.{{0,20}}", re.sub(GIVEN, "", text, flags=re.M)) == []
+@pytest.mark.parametrize("quoted", ["40 17", "16 40", "40", "40 16 3"])
+def test_a_wrong_swapped_missing_or_unfounded_number_is_a_fault(quoted):
+    assert faults(quoted.split(), ["40", "16"], given="0") and not faults(["0", "40", "16"], ["40", "16"], "0")
 
 
 @pytest.mark.parametrize(
@@ -218,14 +218,16 @@ def test_every_quoted_result_is_in_the_data(page, start, stop, quotes):
     ],
 )
 def test_the_answers_behind_the_readmes_verdicts(figure, marks):
-    assert [line[1:4].strip() for line in summary(figure) if line.startswith("[")] == marks.split()
+    assert [line[1:4].strip() for line in record(figure)["summary"] if line.startswith("[")] == marks.split()
 
 
-def test_what_the_readme_says_holds_under_every_reading():
-    throughout = " ".join(summary("robust")).partition("hold under all 10 readings:")[2].partition(".")[0]
+def test_what_the_report_says_holds_under_every_reading():
+    throughout = (
+        " ".join(record("robust")["summary"]).partition("hold under all 10 readings:")[2].partition(".")[0]
+    )
     for words in ("few steps", "helps more outdoors", "hardly help outdoors", "help greatly indoors"):
         assert words in throughout
     assert throughout.count("attain the bound") == throughout.count("doubles TDD") == 2
-    table = pd.read_csv(data_file("robust", "csv"), index_col=0)
-    assert list(table.index[table["FD_HD_over_HHD_at_110_dB_indoor_low"] > 10]) == ["Shadowing of 8 dB"]
-    assert list(table.index[table["Gain_when_all_users_are_FD_outdoor_high"] < 5]) == ["Fairness weights"]
+    readings = table("robust")
+    assert list(readings.index[readings["FD_HD_over_HHD_at_110_dB_indoor_low"] > 10]) == ["Shadowing of 8 dB"]
+    assert list(readings.index[readings["Gain_when_all_users_are_FD_outdoor_high"] < 5]) == ["Fairness weights"]

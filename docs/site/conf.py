@@ -9,6 +9,15 @@ from sphinx.application import Sphinx
 
 ROOT = Path(__file__).resolve().parents[2]
 CONTENTS = "notebooks/README.md"
+CODE_PAGE = """---
+orphan: true
+html_theme.sidebar_secondary.remove: true
+---
+# {name}.py
+
+````python
+{code}````
+"""
 
 
 def parts() -> dict[str, dict[str, str]]:
@@ -37,7 +46,7 @@ def as_page(app: Sphinx, name: str, source: list[str]) -> None:
     if name == root_doc:
         source[0] += f"\n\n{sidebar()}\n"
     elif name.startswith("fdsim/"):
-        source[0] = f"---\norphan: true\nnosearch: true\n---\n# `{name}.py`\n\n````python\n{source[0]}````\n"
+        source[0] = CODE_PAGE.format(name=name, code=source[0])
 
 
 def add_front_page(app: Sphinx, error: Exception | None) -> None:
@@ -61,7 +70,7 @@ source_suffix = dict.fromkeys([".md", ".ipynb", ".py"], "myst-nb")
 
 extensions = ["myst_nb", "sphinxcontrib.katex"]
 nb_execution_mode = "off"
-nb_merge_streams = True
+nb_merge_streams = False  # or a verdict would move above its picture
 nb_render_markdown_format = "myst"
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
@@ -75,4 +84,4 @@ katex_css_path = "site.css"
 html_theme = "sphinx_book_theme"
 html_static_path = ["site.css"]
 html_copy_source = html_show_copyright = False
-html_theme_options = {"use_download_button": False, "use_fullscreen_button": False}
+html_theme_options = {"use_download_button": False, "use_fullscreen_button": False, "navbar_persistent": []}
