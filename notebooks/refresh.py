@@ -27,12 +27,25 @@ def refresh(path: Path) -> None:
         cell.metadata = (
             {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
         )
+        if cell.cell_type == "code":
+            cell.outputs = with_text_joined(cell.outputs)
         for output in cell.get("outputs", ()):
             shown = output.get("data", {})
             shown.pop("application/vnd.jupyter.widget-view+json", None)
             if "image/png" in shown:
                 shown["image/png"] = in_256_colours(shown["image/png"])
     nbformat.write(nbformat.from_dict(notebook), path)
+
+
+def with_text_joined(outputs: list) -> list:
+    """A viewer breaks a line wherever the kernel paused. Pictures keep their place."""
+    joined = outputs[:1]
+    for output in outputs[1:]:
+        if output.get("name") == joined[-1].get("name") == "stdout":
+            joined[-1].text += output.text
+        else:
+            joined.append(output)
+    return joined
 
 
 def in_256_colours(png_base64: str) -> str:

@@ -46,6 +46,7 @@ def test_a_cell_has_at_most_25_lines(path):  # ruff holds it to 88 columns
 def test_a_figure_notebook_opens_with_its_full_run(name, path):
     _, shown, meaning, *_ = nbformat.read(path, 4).cells
     assert shown.source.endswith(f'report.full_run("{name}")') and shown.outputs[0].text.startswith("FULL RUN")
+    assert [output.output_type for output in shown.outputs] == ["stream", "display_data", "stream"]
     assert meaning.cell_type == "markdown"
 
 

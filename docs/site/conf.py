@@ -70,7 +70,6 @@ source_suffix = dict.fromkeys([".md", ".ipynb", ".py"], "myst-nb")
 
 extensions = ["myst_nb", "sphinxcontrib.katex"]
 nb_execution_mode = "off"
-nb_merge_streams = False  # or a verdict would move above its picture
 nb_render_markdown_format = "myst"
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3

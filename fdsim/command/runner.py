@@ -150,7 +150,6 @@ def execute(
             language="python",
             kernel_manager_class=Kernel,
             progress_bar=False,
-            coalesce_streams=True,  # or a viewer would break a printed line wherever the kernel paused
             stderr_file=stderr or sys.stderr,  # the sweeps' progress bars
         )
     except papermill.PapermillExecutionError as error:
