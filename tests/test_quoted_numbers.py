@@ -173,6 +173,7 @@ SECTIONS = {
     ("docs/results.md", "With a near-optimal allocator"): (near_optimal, ""),
     ("docs/results.md", "Real radios and channels"): (real_radios, "0 3.5 -90 -110"),
     ("docs/results.md", "In a network"): (in_a_network, "8 16 80 20 3.5 110 140 95 150 1.5 1.94 1.53"),
+    ("docs/results.md", "What we could not check"): (list, ""),
 }
 
 
@@ -202,6 +203,16 @@ def test_every_quoted_result_is_in_the_data(section):
 @pytest.mark.parametrize("quoted", ["40 17", "16 40", "40", "40 16 3"])
 def test_a_wrong_swapped_missing_or_unfounded_number_is_a_fault(quoted):
     assert faults(quoted.split(), ["40", "16"], given="0") and not faults(["0", "40", "16"], ["40", "16"], "0")
+
+
+def test_the_networks_printed_table_is_that_of_its_csv_file():
+    lines, stored, place = record("real_network")["summary"], table("real_network"), ""
+    for line in lines[2 : lines.index("")]:
+        place = line[:14].strip().replace(" ", "_") or place
+        step, geometric_mean, _, *others, _ = re.split(r" +(?=[-\d])", line[14:])
+        statistics = ("geometric_mean", "edge", "downlink", "uplink", "total")
+        means = [rounded(stored.loc[step, f"{place}_{statistic}_FD_FD_mean"], 2) for statistic in statistics]
+        assert [geometric_mean, *others] == [mean.replace("nan", "-") for mean in means]
 
 
 @pytest.mark.parametrize(
