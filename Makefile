@@ -28,7 +28,7 @@ test-slow: $(READY)  # the command, workers, a cluster, interruptions and long a
 	$(RUN) -m pytest tests -m slow $(TWO_AT_ONCE)
 
 test-browser: $(READY) site  # JupyterLab and the site, in Chromium
-	$(RUN) -m pytest tests -m browser
+	$(RUN) -m pytest tests/test_browser.py -m browser
 
 test-latex: $(READY)  # an exported table, in pdflatex
 	$(RUN) -m pytest tests -m latex

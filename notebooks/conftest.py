@@ -5,9 +5,7 @@ import os
 import pytest
 
 os.environ["FDSIM_COMPILE_QUIETLY"] = "1"  # a first run must print what later ones do
-os.environ["LOKY_MAX_CPU_COUNT"] = (
-    "1"  # the cores are busy, so workers start only if asked for
-)
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # the cores are busy, so start no workers
 
 
 def pytest_runtest_setup(item):
