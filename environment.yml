@@ -6,8 +6,9 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
-  - charset-normalizer>=3.4
+  - beautifulsoup4>=4.12
   - clarabel>=0.9
+  - click>=8.1
   - cloudpickle>=3.0
   - cvxpy>=1.6
   - filelock>=3.21
@@ -16,6 +17,7 @@ dependencies:
   - ipywidgets>=7.7.1
   - joblib>=1.5
   - jupyterlab>=4.2
+  - lazy-loader>=0.4
   - matplotlib-base>=3.9
   - nbformat>=5.10
   - numba>=0.61

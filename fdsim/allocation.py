@@ -98,8 +98,8 @@ class Rates:
     downlink: Floats
     uplink: Floats
     weighted_sum: float
-    dl_sinr: Floats | None = None
-    ul_sinr: Floats | None = None
+    dl_sinr: Floats
+    ul_sinr: Floats
 
     def __repr__(self) -> str:
         def describe(rates: Floats) -> str:

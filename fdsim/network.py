@@ -13,6 +13,7 @@ from ._support.types import Bools, Floats, Ints
 REQUIRED = ("gain", "cross_gain", "full_duplex", "beta", "bs_power", "ue_power", "bs_noise", "ue_noise")
 FIELDS = (*REQUIRED, "dl_weight", "ul_weight", "ul_gain", "ue_beta", "positions_m", "evm")
 PER_USER = ("full_duplex", "ue_power", "ue_noise", "dl_weight", "ul_weight")
+FOLLOWERS = {"ul_gain": "gain", "ue_beta": "beta"}  # unless it is given, each equals the other
 MAX_SNR = 1e30  # keeps the solvers' products of four ratios far from overflow
 
 
@@ -68,8 +69,12 @@ class Network:
         positions_m: ArrayLike | None = None,
         evm: float = 0.0,
     ) -> None:
-        arguments = locals()
-        self.__setstate__({name: arguments[name] for name in FIELDS})
+        given = locals()
+        shape = checks.real_array("gain", gain).shape
+        if len(shape) != 2 or 0 in shape:
+            raise ValueError(f"gain must have shape (users, sub-channels), both above 0; got {shape}")
+        check_network_size(*shape)
+        self._adopt({name: _checked(name, given[name], *shape) for name in FIELDS})
 
     def replace(self, **changes: Any) -> "Network":
         """A copy with some fields changed. It shares the others' memory."""
@@ -92,16 +97,11 @@ class Network:
         return self.gain.shape[1]
 
     def _adopt(self, given: dict[str, Any]) -> None:
-        """Take these fields, each of which has been checked on its own."""
-        vars(self).update(given, _given=given)
-        if given["ul_gain"] is None:
-            vars(self)["ul_gain"] = self.gain
-        if given["ue_beta"] is None:
-            vars(self)["ue_beta"] = self.beta
-        ue_power, from_user = (
-            float(self.ue_power.max()),
-            float(max(self.cross_gain.max(), np.asarray(self.ue_beta).max())),
-        )
+        """Take these fields, each of which has been checked on its own, and check them together."""
+        vars(self).update(given, _given=given)  # `replace` starts from `_given`, so these two go on following
+        vars(self).update({name: given[leader] for name, leader in FOLLOWERS.items() if given[name] is None})
+        ue_power = float(self.ue_power.max())
+        from_user = float(max(self.cross_gain.max(), np.asarray(self.ue_beta).max()))
         at_user = max(float(self.gain.max()) * self.bs_power, from_user * ue_power)
         at_bs = max(self.beta * self.bs_power, float(self.ul_gain.max()) * ue_power)
         snr = max(at_user / float(self.ue_noise.min()), at_bs / float(np.asarray(self.bs_noise).min()))
@@ -111,13 +111,8 @@ class Network:
     def __getstate__(self) -> dict[str, Any]:
         return self._given
 
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        fields = (Network.__init__.__kwdefaults__ or {}) | fields  # an older pickle lacks the newer fields
-        gain = checks.real_array("gain", fields["gain"])
-        if gain.ndim != 2 or gain.size == 0:
-            raise ValueError(f"gain must have shape (users, sub-channels), both above 0; got {gain.shape}")
-        check_network_size(*gain.shape)
-        self._adopt({name: _checked(name, fields[name], *gain.shape) for name in FIELDS})
+    def __setstate__(self, given: dict[str, Any]) -> None:
+        Network.__init__(self, **given)  # which makes the arrays read-only again
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise FrozenInstanceError(f"a Network is immutable; use net.replace({name}=...)")
@@ -173,7 +168,7 @@ def shapes_of(field: str, users: int, subchannels: int) -> list[tuple[int, ...]]
 
 def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
     """One field as a Network stores it, or an error that says what is wrong with it."""
-    if value is None and name in ("ul_gain", "ue_beta", "positions_m"):
+    if value is None and name in (*FOLLOWERS, "positions_m"):
         return None
     array = checks.real_array(name, value)
     shapes = shapes_of(name, users, subchannels)

@@ -193,9 +193,8 @@ def with_distortion(pairs: Pair, evm: float) -> Pair:
     return Distorted(*pairs)
 
 
-def rate_and_gradient(pairs: Pair, p: Floats, evm: float = 0) -> tuple[float, Floats]:
+def rate_and_gradient(pairs: Pair, p: Floats) -> tuple[float, Floats]:
     """The sum of L, which is f - h without the loss of a weak link's digits, and the gradient of h."""
-    pairs = with_distortion(pairs, evm)
     return pairs.L(*p).sum(), gradient_of_h(pairs, p)
 
 

@@ -197,12 +197,11 @@ def test_the_users_own_notebooks_run_one_after_the_other(tmp_path, monkeypatch):
     assert cli.main(["figures", first, second, "--out", str(tmp_path / "out")]) == 0
 
 
-@pytest.mark.parametrize("tag", ["exercise", "solution"])  # older copies have the second
 @pytest.mark.slow
-def test_the_command_skips_exercises(tag, tmp_path):
+def test_the_command_skips_exercises(tmp_path):
     path = own_notebook(tmp_path, SAVE, "1 / 0")
     notebook = nbformat.read(path, 4)
-    notebook.cells[-1].metadata.tags = [tag]
+    notebook.cells[-1].metadata.tags = ["exercise"]
     nbformat.write(notebook, path)
     assert cli.main(["figures", path, "--out", str(tmp_path)]) == 0
 

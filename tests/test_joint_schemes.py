@@ -46,7 +46,7 @@ def test_replace_changes_every_network_and_an_area_pickles():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: Area([NET, NET], {}), r"as in Area\(networks=, between=\)"),
+        (lambda: Area(networks=NET), "must list a Network for each cell"),
         (lambda: Area(networks=[]), "a Network for each cell"),
         (lambda: Area(networks=[NET, CELL.draw(0)]), r"same number of sub-channels; got \[2, 4\]"),
         (lambda: Area(networks=[NET, NET], between=[GAIN]), "between must map"),

@@ -1,20 +1,24 @@
-"""What users wrote and saved with earlier releases still works. Those releases made the files in stored/."""
+"""What users saved with earlier releases still opens. Those releases made the files in stored/."""
 
-import dataclasses
-import importlib
-import inspect
+import io
 import json
 import pickle
 import shutil
+import sys
+import tempfile
+from contextlib import redirect_stdout
+from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
 
 import fdsim
+from fdsim import plots, report
 from fdsim.command import cli, runner
 
-from cases import ROOT, assert_same_network, run_python, score
+from cases import ROOT, assert_same_network, contents, score
 
 STORED = ROOT / "tests/stored"
 SCENARIO = fdsim.INDOOR.replace(users=3, subchannels=4, fd_share=0.5, beta_db=-100, ul_weight=[1, 2, 3])
@@ -22,8 +26,14 @@ THREE_SCHEMES = {"HHD": fdsim.SCHEMES["HHD"], "FD-FD": fdsim.allocate, "Dual bou
 BETA_GRID = {"beta_db": [-np.inf, -100]}
 
 
+def upgraded(path):
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
+        assert cli.main(["upgrade", str(path), f"{folder}/new"]) == 0
+        return Path(folder, "new").read_bytes()
+
+
 def unpickled(name, release="5c19e37"):
-    return pickle.loads((STORED / f"pickles_{release}/{name}.pickle").read_bytes())
+    return pickle.loads(upgraded(STORED / f"pickles_{release}/{name}.pickle"))
 
 
 def test_a_pickled_scenario_and_network_load():
@@ -37,6 +47,7 @@ def test_a_pickled_allocation_rates_and_bound_load():
     assert allocation.converged
     np.testing.assert_allclose(allocation.history, fdsim.allocate(net).history, rtol=1e-9)
     assert score(net, allocation) == pytest.approx(unpickled("rates").weighted_sum, rel=1e-12)
+    assert unpickled("rates").dl_sinr is None
     assert type(unpickled("bound")) is type(fdsim.dual_bound(net))
 
 
@@ -49,11 +60,18 @@ def test_pickled_results_load():
 def test_a_pickled_schedule_loads():
     today = fdsim.schedule(SCENARIO, fdsim.allocate, slots=5, seed=2)
     pd.testing.assert_frame_equal(unpickled("schedule").mean_rates(), today.mean_rates(), rtol=1e-9)
+    pd.testing.assert_frame_equal(unpickled("schedule").by_drop(), today.by_drop(), rtol=1e-9)
 
 
-def test_pickled_functions_and_classes_are_todays():
-    functions = unpickled("functions")
-    assert functions == {name: fdsim.SCHEMES.get(name) or getattr(fdsim, name) for name in functions}
+def assert_are_todays(functions):
+    today = {name: getattr(part, name) for part in (fdsim, plots, report) for name in part.__all__}
+    today |= fdsim.METRICS | fdsim.SCHEMES
+    assert functions == {name: today[name] for name in functions}
+
+
+@pytest.mark.parametrize("release", ["5c19e37", "5c62039"])
+def test_pickled_functions_and_classes_are_todays(release):
+    assert_are_todays(unpickled("functions", release))
 
 
 DEPLOYMENT = fdsim.Deployment(SCENARIO, wall_loss_db=10, bs_isolation_db=5)
@@ -79,6 +97,7 @@ def test_a_pickled_schedule_of_many_cells_loads_and_has_todays_numbers():
 def test_a_pickled_schedule_with_files_keeps_its_statistics_and_the_seed_its_arrivals():
     expected, then = pd.read_csv(STORED / "schedule_5c62039.csv", index_col=0), unpickled("schedule", "5c62039")
     pd.testing.assert_frame_equal(then.by_drop().iloc[:, :7], expected)
+    assert then.by_drop()["throughput_mbps"].isna().all()  # its file size was not kept
     assert then.summary().loc["delay_ms", "mean"] == pytest.approx(expected.delay_ms.mean())
     today = fdsim.schedule(DEPLOYMENT, fdsim.allocate, 6, 2, 1, traffic=TRAFFIC, drops=2)
     pd.testing.assert_frame_equal(then.files.loc[:, :"arrival_ms"], today.files.loc[:, :"arrival_ms"])
@@ -92,17 +111,69 @@ def test_pickled_results_with_metrics_load():
     assert then.plot(metric="jain").get_ylabel() == "Jain's index"
 
 
-def test_every_public_function_and_class_unpickles_in_a_process_that_has_loaded_nothing():
-    code = f"""
-import pickle
-folder = {str(STORED / "pickles_5c62039")!r}
-functions, bracket = (pickle.load(open(f"{{folder}}/{{name}}.pickle", "rb")) for name in ("functions", "bracket"))
-import fdsim
-today = {{name: getattr(part, name) for part in (fdsim, fdsim.plots, fdsim.report) for name in part.__all__}}
-today |= fdsim.METRICS | fdsim.SCHEMES
-print([name for name, function in functions.items() if function is not today[name]], len(functions), bracket)
-"""
-    assert run_python(code) == "[] 62 1.50 times (between 1.00 and 2.00)\n"
+def test_a_pickled_bracket_loads():
+    assert str(unpickled("bracket", "5c62039")) == "1.50 times (between 1.00 and 2.00)"
+
+
+def test_every_kind_of_pickle_of_the_third_release_loads():
+    then, net = unpickled("all", "f1b5b01"), SCENARIO.draw(2)
+    assert_are_todays(then["functions"])
+    assert (then["scenario"], then["simulation"].where) == (SCENARIO, then["deployment"])
+    assert_same_network(then["network"], net, rtol=1e-12)
+    assert score(net, then["allocation"]) == pytest.approx(then["rates"].weighted_sum, rel=1e-12)
+    assert then["bound"] == then["allocation"].bound and then["pair"].g_k == then["network"].gain[1, 0]
+    np.testing.assert_allclose(then["area"].gain(0, 1), then["deployment"].draw(2, 1, 3).gain(0, 1), rtol=1e-12)
+    assert then["gains"].at(-130).brief() == "3.5 %" and then["bracket"].unit == "times"
+    expected = pd.read_csv(STORED / "schedule_f1b5b01.csv", index_col=0)
+    pd.testing.assert_frame_equal(then["schedule"].by_drop(), expected)
+
+    traffic = {"traffic": [then["traffic"], then["traffic"].replace(dl_mbps=4)]}
+    today = fdsim.sweep(then["simulation"], then["frames"], traffic, 2, 2, metrics=["edge", "delay_ms"])
+    is_alone = today.frame.scheme == "FD-FD"  # `coordinate` varies between machines
+    pd.testing.assert_frame_equal(then["results"].frame[is_alone], today.frame[is_alone], rtol=1e-6)
+
+
+def test_the_users_own_classes_and_functions_are_found_when_the_upgraded_pickle_loads(monkeypatch):
+    data = upgraded(STORED / "pickles_f1b5b01/own_code.pickle")
+    monkeypatch.setattr(sys.modules["__main__"], "Mine", mine := type("Mine", (fdsim.Scenario,), {}), False)
+    monkeypatch.setattr(sys.modules["__main__"], "loss_db", np.sqrt, False)
+    assert pickle.loads(data) == fdsim.Deployment(mine(users=2, subchannels=2, path_loss=np.sqrt))
+
+
+def test_upgrade_keeps_every_pickle_of_a_file_and_functions_that_went_by_value(tmp_path):
+    old = (STORED / "pickles_5c19e37/scenario.pickle").read_bytes() + cloudpickle.dumps(lambda x: x + 1)
+    (tmp_path / "old").write_bytes(old)
+    file = io.BytesIO(upgraded(tmp_path / "old"))
+    assert (pickle.load(file), pickle.load(file)(1), file.read()) == (SCENARIO, 2, b"")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("good", "good", "exists"),
+        ("good", "text", "exists"),
+        ("text", "new", "cannot read"),
+        ("empty", "new", "cannot read"),
+        ("cut", "new", "cannot read"),
+        ("internal", "new", "fdsim.power.Gone was internal"),
+        ("missing", "new", "No such file"),
+    ],
+)
+def test_upgrade_overwrites_nothing_and_names_what_is_wrong(old, new, words, tmp_path, capsys):
+    good = (STORED / "pickles_5c19e37/results.pickle").read_bytes()
+    files = {"good": good, "text": b"notes", "empty": b"", "cut": good[:-9], "internal": b"cfdsim.power\nGone\n."}
+    for name, data in files.items():
+        (tmp_path / name).write_bytes(data)
+    assert cli.main(["upgrade", str(tmp_path / old), str(tmp_path / new)]) == 1
+    assert words in capsys.readouterr().err and contents(tmp_path) == files
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("ending", ["npz", "mat"])
+def test_networks_that_the_third_release_saved_open(ending):
+    for drop, net in zip(range(4), fdsim.load_networks(STORED / f"networks_f1b5b01.{ending}"), strict=True):
+        expected = SCENARIO.draw(2, drop).replace(evm=0.035, bs_noise=np.arange(1, 5) * 1e-15)
+        assert_same_network(net, expected, rtol=1e-12)
 
 
 def assert_opens_whole_and_resumes(name, folder, *arguments, drops, **options):
@@ -133,14 +204,6 @@ def test_a_store_of_given_networks_opens_whole_and_resumes(name, tmp_path):
     nets = [*unpickled("networks"), SCENARIO.draw(2, 2)]
     schemes = {**fdsim.SCHEMES, "Dual bound": fdsim.dual_bound}
     assert_opens_whole_and_resumes(name, tmp_path, nets, schemes, {"beta": [0, 1e-10]}, drops=3)
-
-
-def test_a_store_resumes_whose_functions_use_the_released_module_names(tmp_path):
-    store = shutil.copytree(STORED / "store_v1_own_code", tmp_path / "store")
-    own = {"__name__": "__main__"}
-    exec((STORED / "own_code.txt").read_text(), own)
-    fdsim.sweep(SCENARIO.replace(path_loss=own["loss_db"]), {"mine": own["mine"]}, drops=2, jobs=1, store=store)
-    assert len(list(store.glob("*.npz"))) == 2 and len(fdsim.load_results(store).frame) == 2
 
 
 def test_a_store_with_named_scenarios_a_parameter_metrics_and_a_rate_curve_opens_whole_and_resumes(tmp_path):
@@ -189,19 +252,6 @@ def test_a_format_1_store_refuses_an_edited_scheme_or_network(tmp_path):
         fdsim.sweep(edited, schemes, **call)
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class LaterScenario(fdsim.Scenario):
-    new_field: float = 0.0
-
-
-@pytest.mark.parametrize("name", ["store_v1", "store_v2"])
-def test_a_store_counts_as_having_the_default_of_a_new_scenario_field(name, tmp_path):
-    scenario = LaterScenario(**vars(fdsim.INDOOR.replace(users=3, subchannels=4)))
-    assert_opens_whole_and_resumes(name, tmp_path, scenario, THREE_SCHEMES, BETA_GRID, drops=4, seed=2)
-    with pytest.raises(ValueError, match=r"new_field was 0\.0 and is 1"):
-        fdsim.sweep(scenario.replace(new_field=1), THREE_SCHEMES, BETA_GRID, seed=2, store=tmp_path / "store")
-
-
 RELEASED_FIGURES = json.loads((STORED / "figures_5c19e37.json").read_text())
 
 
@@ -212,83 +262,10 @@ def test_a_figure_keeps_its_parameters_and_columns(name):
     assert set(columns.split(",")) <= set(pd.read_csv(ROOT / f"data/{name}.csv"))
 
 
-SECOND_RELEASE = json.loads((STORED / "figures_5c62039.json").read_text())
-
-
-def test_the_second_releases_notebooks_keep_their_parameters_and_columns():
-    for name, parameters in SECOND_RELEASE["parameters"].items():
+@pytest.mark.parametrize("release", ["5c62039", "f1b5b01"])
+def test_a_releases_notebooks_keep_their_parameters_and_columns(release):
+    then = json.loads((STORED / f"figures_{release}.json").read_text())
+    for name, parameters in then["parameters"].items():
         assert set(parameters.split()) <= set(runner.parameters_of(ROOT / f"notebooks/{name}.ipynb")), name
-    for name, columns in SECOND_RELEASE["columns"].items():
+    for name, columns in then["columns"].items():
         assert set(columns.split(",")) <= set(pd.read_csv(ROOT / f"data/{name}.csv")), name
-
-
-def error_of(function, *arguments):
-    with pytest.raises(ValueError) as caught:
-        function(*arguments)
-    return caught.type
-
-
-NET = SCENARIO.draw(2)
-START = fdsim.assign_subchannels(NET)
-POWERS = np.array([START.dl_power, START.ul_power])
-PAIRS = fdsim.paper.pair_on(NET, np.arange(NET.subchannels), START.dl_user, START.ul_user)
-_, GRADIENT = fdsim.paper.rate_and_gradient(PAIRS, POWERS, NET.evm)
-# Each old module, put to work as a released program would.
-OLD_USES = {
-    "allocation": lambda old: type(old.evaluate(NET, old.check_feasible(NET, START))) is old.Rates,
-    "assign": lambda old: (
-        old.assign_subchannels is fdsim.assign_subchannels
-        and np.array_equal(old.assign(NET, True).ul_power, START.ul_power)
-    ),
-    "channels": lambda old: (
-        old.Scenario() == old.OUTDOOR != old.INDOOR
-        and "hata" in old.PATH_LOSS_MODELS
-        and old.MIN_USER_SPACING_M == 1
-    ),
-    "cli": lambda old: (
-        old.main(["figures", "fig99"]) == 1
-        and (old.draw_figures, old.copy_notebooks) == (cli.draw_figures, cli.copy_notebooks)
-    ),
-    "experiments.scoring": lambda old: error_of(fdsim.sweep, SCENARIO, {"bad": len}) is old.SchemeError,
-    "experiments.statistics": lambda old: old.mean_interval([1, 3])["mean"] == [2],
-    "experiments.store": lambda old: len(old.load_results(STORED / "store_v2").frame) == 18,
-    "figure_files": lambda old: old.save_figure is fdsim.report.save_figure,
-    "optimal.priced": lambda old: type(old.dual_bound(NET)) is old.Bound and old.optimize is fdsim.optimize,
-    "pathloss": lambda old: (
-        round(old.free_space_db(1000, 2000), 2) == 98.47 < old.hata_db(1000, 2000, 30, 1.5)
-        and old.itu_indoor_db(1, 1000, 22, 9) == 41
-    ),
-    "power": lambda old: (
-        old.dc_power(NET, START, old.SOLVERS[0], old.DC_TOLERANCE, old.DC_MAX_STEPS).converged
-        and old.water_fill([1, 1], 2).tolist() == [1, 1]
-    ),
-    "runner": lambda old: (
-        "seed" in old.parameters_of(old.figure_notebooks()["fig8_fd_share"])
-        and old.execute is runner.execute
-        and "solutions" in inspect.signature(old.execute).parameters
-    ),
-    "scheduling": lambda old: type(old.schedule(SCENARIO, fdsim.allocate, 2)) is old.Schedule,
-    "schemes": lambda old: (
-        list(old.SCHEMES.values()) == [old.hd_uplink, old.hd_downlink, old.hybrid_hd, old.fd_hd, old.allocate]
-    ),
-    "solvers.cvxpy_step": lambda old: np.allclose(
-        old.ConvexStep(NET, START).maximise(GRADIENT, near=POWERS)[0],
-        fdsim.dc_power(NET, START, max_steps=1).dl_power,
-        atol=1e-3 * NET.bs_power,
-    ),
-    "system.scheduling": lambda old: old.schedule is fdsim.schedule,
-}
-
-
-@pytest.mark.parametrize("module", OLD_USES)
-def test_a_released_module_still_does_its_work(module):
-    assert OLD_USES[module](importlib.import_module(f"fdsim.{module}"))
-
-
-def test_a_released_name_works_as_the_first_import_and_as_an_attribute():
-    code = """
-from fdsim.power import dc_power
-import fdsim
-print(dc_power is fdsim.power.dc_power is fdsim.dc_power, fdsim.experiments.scoring.SchemeError.__name__)
-"""
-    assert run_python(code) == "True SchemeError\n"

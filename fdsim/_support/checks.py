@@ -100,13 +100,8 @@ def by_name(argument: str, mapping: Any, what: str) -> dict[str, Any]:
 
 def replaced(recipe: Any, changes: Mapping[str, Any]) -> Any:
     """A recipe's `replace`, which names a misspelt field."""
-    known_names(changes, vars(recipe), f"{type(recipe).__name__} field")
+    known_names(changes, [field.name for field in dataclasses.fields(recipe)], f"{type(recipe).__name__} field")
     return dataclasses.replace(recipe, **changes)
-
-
-def unpickle(recipe: Any, state: Mapping[str, Any]) -> None:
-    """A recipe's `__setstate__`. An older pickle lacks the newer fields."""
-    vars(recipe).update({field.name: field.default for field in dataclasses.fields(recipe)}, **state)
 
 
 def stopping_rule(tolerance: Any, max_steps: Any) -> tuple[float, int]:

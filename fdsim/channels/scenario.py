@@ -80,8 +80,6 @@ class Scenario:
         if checks.is_fdsims(self.draw):
             warn_of_unread_fields(values, vars(Scenario))
 
-    __setstate__ = checks.unpickle
-
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some fields changed."""
         return checks.replaced(self, changes)

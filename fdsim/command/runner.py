@@ -1,4 +1,4 @@
-"""Find the notebooks, and execute them with papermill in this interpreter."""
+"""Read a notebook's parameters, and execute it with papermill in this interpreter."""
 
 import ast
 import asyncio
@@ -9,20 +9,16 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from .._support import progress
 from ..report.figure_files import BUNDLE, PACKAGE
 from ..solvers.jit import can_cache
 
 KERNEL_NAME = "fdsim-current-python"
-EXERCISE_TAGS = ("exercise", "solution")  # readers' older copies have the second
-
-
-class NotebookError(RuntimeError):
-    """A notebook did not run to its end."""
 
 
 def has_tag(cell: Any, tag: str) -> bool:
@@ -60,10 +56,8 @@ def parse_value(text: str) -> Any:
     if text.lower() in words:
         return words[text.lower()]
     for number in (int, float):
-        try:
+        with suppress(ValueError):
             return number(text)
-        except ValueError:
-            pass
     try:
         node = ast.parse(text, mode="eval").body
     except SyntaxError:
@@ -85,8 +79,7 @@ def figure_notebooks() -> dict[str, Path]:
 @contextmanager
 def current_python_kernel() -> Iterator[None]:
     """Set up a kernel that is this Python and this fdsim, and needs neither a display nor a home folder."""
-    earlier = os.environ.copy()
-    with tempfile.TemporaryDirectory(prefix="fdsim-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="fdsim-") as scratch, mock.patch.dict(os.environ):
         spec = Path(scratch, "kernels", KERNEL_NAME, "kernel.json")
         spec.parent.mkdir(parents=True)
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
@@ -95,30 +88,25 @@ def current_python_kernel() -> Iterator[None]:
         os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
         os.environ[progress.ON_STDERR] = "1"
         if PACKAGE.parent == BUNDLE:
-            os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(BUNDLE), earlier.get("PYTHONPATH")]))
+            os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(BUNDLE), os.getenv("PYTHONPATH")]))
         if not os.access(os.path.expanduser("~"), os.W_OK):
             os.environ.setdefault("MPLCONFIGDIR", scratch)
         if not can_cache():
             os.environ["NUMBA_CACHE_DIR"] = scratch
-        try:
-            yield
-        finally:
-            os.environ.clear()
-            os.environ.update(earlier)
+        yield
 
 
 def execute(
     notebook: Path,
     parameters: dict[str, Any],
     folder: Path,
-    solutions: bool = True,
+    exercises: bool = True,
     environment: dict[str, str] | None = None,
     stderr: Any = None,
     stop: threading.Event | None = None,
 ) -> Any:
     """Run a notebook in `folder`, inside `current_python_kernel()`. Returns the executed copy.
 
-    Without `solutions`, it skips the exercises' cells.
     Its kernel gets `environment` besides this process's, and is ended once another thread sets `stop`.
     """
     import nbformat
@@ -138,8 +126,7 @@ def execute(
                 asyncio.run(self.provisioner.terminate())  # with its workers
 
     contents = nbformat.read(notebook, 4)
-    skipped = () if solutions else EXERCISE_TAGS
-    contents.cells = [cell for cell in contents.cells if not any(has_tag(cell, tag) for tag in skipped)]
+    contents.cells = [cell for cell in contents.cells if exercises or not has_tag(cell, "exercise")]
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
         executed = papermill.execute_notebook(
@@ -153,18 +140,14 @@ def execute(
             stderr_file=stderr or sys.stderr,  # the sweeps' progress bars
         )
     except papermill.PapermillExecutionError as error:
-        raise NotebookError(f"{notebook.stem} failed. {error.ename}: {error.evalue}") from None
+        raise ValueError(f"{notebook.stem} failed. {error.ename}: {error.evalue}") from None
     except DeadKernelError:
-        raise NotebookError(f"{notebook.stem} was stopped before its end") from None
-    if any(map(_has_exited, executed.cells)):
-        raise NotebookError(f"{notebook.stem} called exit before its end")
+        raise ValueError(f"{notebook.stem} was stopped before its end") from None
+    # papermill stops at `sys.exit()` and calls that a success.
+    cells = [cell for cell in executed.cells if not has_tag(cell, "raises-exception")]
+    if any(output.output_type == "error" for cell in cells for output in cell.get("outputs", ())):
+        raise ValueError(f"{notebook.stem} called exit before its end")
     return executed
-
-
-def _has_exited(cell: Any) -> bool:
-    """papermill stops at `sys.exit()` and calls that a success."""
-    errors = [output for output in cell.get("outputs", ()) if output.output_type == "error"]
-    return bool(errors) and not has_tag(cell, "raises-exception")
 
 
 def printed_summary(executed: Any) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from .._support import checks
 from .._support.types import Floats
 from ..allocation import Allocation, Rates, evaluate
-from ..channels import Scenario
+from ..channels.scenario import Scenario
 from ..network import Network
 from ..system.overload import FLAGS_OF_DELAY
 

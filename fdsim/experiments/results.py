@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,23 +37,18 @@ class Results:
     rates are those of the mean cell in the mean slot.
     """
 
-    # For results that were pickled without metrics.
-    _kinds: Mapping[str, str | None] = MappingProxyType({})
-    _metrics: Mapping[str, Floats] = MappingProxyType({})
-
     def __init__(
         self,
         points: Sequence[dict[str, Any]],
         schemes: Sequence[str],
         drops: Sequence[int],
-        scores: Floats,
-        kinds: Mapping[str, str | None] = _kinds,
-        metrics: Sequence[Floats] = (),
+        kinds: Mapping[str, str | None],
+        measured: Sequence[Floats],
     ) -> None:
-        """`scores` and `metrics` are the Measurements. `kinds` has each metric's name and `kind_of`."""
+        """`kinds` has each metric's name and `kind_of`."""
         self._points = pd.DataFrame(list(points), index=range(len(points)))
-        self._schemes, self._drops, self._scores = list(schemes), drops, scores
-        self._kinds, self._metrics = dict(kinds), dict(zip(kinds, metrics, strict=True))
+        self._schemes, self._drops, self._scores = list(schemes), drops, measured[0]
+        self._kinds, self._metrics = dict(kinds), dict(zip(kinds, measured[1:], strict=True))
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -139,9 +133,9 @@ class Results:
         rates[..., -1] = self._scores[:, :, :1, -1]
         metrics = time_shared(self._kinds, {metric: summed(table) for metric, table in self._metrics.items()})
         pairs = zip([self._scores, *self._metrics.values()], [rates, *metrics.values()], strict=True)
-        scores, *metric_tables = (np.concatenate(pair, axis=2) for pair in pairs)
+        measured = [np.concatenate(pair, axis=2) for pair in pairs]
         points = self._points.to_dict("records") or [{}]
-        return Results(points, [*self._schemes, name], self._drops, scores, self._kinds, metric_tables)
+        return Results(points, [*self._schemes, name], self._drops, self._kinds, measured)
 
     def plot(
         self,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from ..allocation import RateCurve
-from ..channels import Scenario
+from ..channels.scenario import Scenario
 from ..schemes import Scheme
 from ..system.deployment import Deployment
 from ..system.results import joined

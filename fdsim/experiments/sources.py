@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
-from ..channels import Scenario
+from ..channels.scenario import Scenario
 from ..channels.sharing import on_same_channels, sharing_groups
 from ..network import FIELDS, Network
 from ..system.area import Area

@@ -61,7 +61,7 @@ def sweep(
     measured = run_job(job, drops, checked_jobs(jobs, client), client, store)
     _warn_of_idle_axes(job, measured)
     kinds = {name: kind_of(metric) for name, metric in job.metrics.items()}
-    return Results(job.points, list(job.schemes), range(drops), measured[0], kinds, measured[1:])
+    return Results(job.points, list(job.schemes), range(drops), kinds, measured)
 
 
 def run_job(job: Job, drops: int, jobs: int | None, client: Any, store: str | Path | None = None) -> Measurements:

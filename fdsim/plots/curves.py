@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from .._support import checks
 from .._support.labels import TITLES, labels, varying
-from ..channels import OUTDOOR
+from ..channels.scenario import OUTDOOR
 from ..network import FIELDS
 from .legends import as_text, curve_names, legend_below
 from .palette import looks

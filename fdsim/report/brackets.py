@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
+from .._support.intervals import mean_interval as mean_interval
 from .._support.intervals import paired_gain
 
 Answer = bool | None  # None: this run cannot tell

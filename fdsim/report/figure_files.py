@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .. import __version__
 from .._support.labels import labels
-from .._version import __version__
 from ..experiments.exports import write_csv
 from ..experiments.sources import Recipe
 from ..system.traffic import Traffic

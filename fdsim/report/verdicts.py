@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.labels import labels
-from ..channels import Scenario
+from ..channels.scenario import Scenario
 from .brackets import Answer, Bracket, crossing_in, gain_at_each
 
 MARKS = {True: "yes", False: "no", None: "?"}

@@ -13,7 +13,7 @@ from ..allocation import Allocation, check_feasible
 from ..network import MAX_SNR, Network
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Area:
     """C cells on the same N sub-channels. Cell c's *nodes* are its K_c users, and then its base station.
 
@@ -21,13 +21,11 @@ class Area:
     between   for cells (c, d) with c < d, the power gains (K_c + 1, K_d + 1, N) from d's nodes to c's, and back.
               Cells whose pair is missing do not hear each other
     sites_m   (C, 2), the base stations; only maps use it
-
-    Give these by name.
     """
 
-    sites_m: Any = None
-    networks: Sequence[Network] = ()
+    networks: Sequence[Network]
     between: Mapping[tuple[int, int], Any] = field(default_factory=dict)
+    sites_m: Any = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -168,9 +166,7 @@ def checked_sites(sites_m: Any, cells: int | None) -> Floats:
 
 def _checked_networks(networks: Any) -> list[Network]:
     if not (isinstance(networks, Sequence) and networks and all(isinstance(net, Network) for net in networks)):
-        raise TypeError(
-            f"networks must list a Network for each cell, as in Area(networks=, between=); got {networks!r:.60}"
-        )
+        raise TypeError(f"networks must list a Network for each cell; got {networks!r:.60}")
     if len(set(counts := [net.subchannels for net in networks])) > 1:
         raise ValueError(f"networks must all have the same number of sub-channels; got {counts}")
     check_area_size([net.users for net in networks], counts[0])

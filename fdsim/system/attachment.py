@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.types import Floats, Ints
 from ..channels.scenario import Scenario, fairness_weights
-from ..network import Network
+from ..network import FOLLOWERS, Network
 from .area import Area, all_gains, node_spans, unchecked_area
 
 USERS_OWN = ("full_duplex", "ue_beta", "ue_power", "dl_weight", "ul_weight")
@@ -51,7 +51,7 @@ def regrouped(at_home: Area, served_by: Ints, positions_m: Floats, scenarios: Se
 
 def _without_repeats(fields: dict[str, Any]) -> dict[str, Any]:
     """As in a drawn Network, so that `ul_gain` and `ue_beta` follow a later change of `gain` or `beta`."""
-    for name, leader in (("ul_gain", "gain"), ("ue_beta", "beta")):
+    for name, leader in FOLLOWERS.items():
         if np.all(fields[name] == fields[leader]):
             del fields[name]
     if np.all(fields["ue_noise"] == fields["ue_noise"][:, :1]):

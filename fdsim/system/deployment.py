@@ -66,8 +66,6 @@ class Deployment:
         _check_models(self)
         warn_of_own_draw(scenarios)
 
-    __setstate__ = checks.unpickle
-
     def replace(self, **changes: Any) -> "Deployment":
         """A copy with some fields changed. New `sites_m` take the place of all that describes the hexagons."""
         hexagons = ["cells", "site_distance_m", "wrap_around"] if changes.get("sites_m") is not None else []

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._support import checks
 from .._support.types import Floats, Ints
-from ..channels import Scenario
+from ..channels.scenario import Scenario
 from .area import Area
 from .deployment import Deployment, sites_of
 from .deployment_drop import DeploymentDrop

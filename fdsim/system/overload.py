@@ -22,7 +22,7 @@ def backlog_grows(files: pd.DataFrame, from_ms: float) -> bool:
     """
     arrival_ms = np.sort(files["arrival_ms"])
     finish_ms = np.sort((files["arrival_ms"] + files["delay_ms"]).fillna(np.inf))
-    backlog = (np.arange(len(files)) - finish_ms.searchsorted(arrival_ms))[arrival_ms >= from_ms]
+    backlog = (np.arange(len(files)) - finish_ms.searchsorted(arrival_ms))[np.sum(arrival_ms < from_ms) :]
     quarter = len(backlog) // 4
     return bool(quarter and backlog[-quarter:].min() > backlog[:quarter].mean() + MARGIN_FILES)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.types import Floats, Ints
-from ..channels import Scenario
+from ..channels.scenario import Scenario
 from ..channels.streams import ARRIVALS, random_stream
 from .traffic import DIRECTIONS, Traffic
 

@@ -30,9 +30,9 @@ class Schedule:
     """
 
     frame: pd.DataFrame
+    idle: pd.DataFrame
     files: pd.DataFrame | None = None
     missed: pd.DataFrame | None = None
-    idle: pd.DataFrame | None = None
     warm_up: int = 0
     traffic: Traffic | None = None
 
@@ -46,38 +46,33 @@ class Schedule:
         rates = self.mean_rates()
         table = _by_drop(rates).mean()
         table["total"] = table["downlink"] + table["uplink"]
-        if self.files is not None:
-            table = table.join(self._file_statistics(self.files))
+        if self.files is not None and self.traffic is not None:
+            table = table.join(self._file_statistics(self.files, self.traffic))
             for side in DIRECTIONS:
-                table[f"{side}_overloaded"] = table.index.isin(self._overloaded_drops(self.files, side))
+                one_way = _by_drop(self.files[self.files["direction"] == side].set_index(self._user_keys()))
+                drops = [
+                    drop for drop, rows in one_way if backlog_grows(rows, self.warm_up * self.traffic.slot_ms)
+                ]
+                table[f"{side}_overloaded"] = table.index.isin(drops)
 
         links = rates.stack()
-        if self.idle is not None:
-            links = links[~links.index.isin(pd.MultiIndex.from_frame(self.idle))]
+        links = links[~links.index.isin(pd.MultiIndex.from_frame(self.idle))]
         with np.errstate(divide="ignore"):  # one starved user makes it 0
             table["geometric_mean"] = np.exp(_by_drop(np.log(links)).mean())
         table["edge"] = _by_drop(links).quantile(EDGE)
         return table
 
-    def _file_statistics(self, files: pd.DataFrame) -> pd.DataFrame:
-        traffic = self.traffic
-        files = files[files["arrival_ms"] >= self._warm_up_ms()].set_index(self._user_keys())
+    def _file_statistics(self, files: pd.DataFrame, traffic: Traffic) -> pd.DataFrame:
+        is_early = files["arrival_ms"] < self.warm_up * traffic.slot_ms
+        files = files[~is_early].set_index(self._user_keys())
         delay_ms = files["delay_ms"]
         one_way = {f"{side}_delay_ms": delay_ms.where(files["direction"] == side) for side in DIRECTIONS}
         table = _by_drop(delay_ms.to_frame().assign(**one_way, unfinished_share=delay_ms.isna())).mean()
-        if traffic is not None:  # 3GPP TR 36.889, Annex A: an unfinished file counts with the bits that it has had
-            end_ms = (self.frame["slot"].max() + 1) * traffic.slot_ms
-            waited_ms = np.where(delay_ms.isna(), end_ms - files["arrival_ms"], delay_ms)
-            mbps = (traffic.file_bits - files["bits_left"]) / waited_ms / 1000
-            table["throughput_mbps"] = _by_drop(mbps.groupby(self._user_keys()).mean()).mean()
-        return table
-
-    def _overloaded_drops(self, files: pd.DataFrame, direction: str) -> list[int]:
-        one_way = files.loc[files["direction"] == direction].set_index(self._user_keys())
-        return [drop for drop, rows in _by_drop(one_way) if backlog_grows(rows, self._warm_up_ms())]
-
-    def _warm_up_ms(self) -> float:
-        return self.warm_up * self.traffic.slot_ms if self.traffic else 0.0  # an old pickle has no `traffic`
+        # 3GPP TR 36.889, Annex A: an unfinished file counts with the bits that it has had.
+        end_ms = (self.frame["slot"].max() + 1) * traffic.slot_ms
+        waited_ms = np.where(delay_ms.isna(), end_ms - files["arrival_ms"], delay_ms)
+        mbps = (traffic.file_bits - files["bits_left"]) / waited_ms / 1000
+        return table.assign(throughput_mbps=_by_drop(mbps.groupby(self._user_keys()).mean()).mean())
 
     def _user_keys(self) -> list[str]:
         return [key for key in ("drop", "cell", "user", "served_by") if key in self.frame]
@@ -102,7 +97,8 @@ class Schedule:
         parts = [f"{spans} bit/s/Hz, total over sub-channels"]
         if self.files is not None:
             parts.append(f"{self.files['delay_ms'].count()} of {len(self.files)} files finished")
-            parts += [f"{side} overloaded" for side in DIRECTIONS if self._overloaded_drops(self.files, side)]
+            table = self.by_drop()
+            parts += [f"{side} overloaded" for side in DIRECTIONS if table[f"{side}_overloaded"].any()]
         if self.missed is not None:
             parts.append(f"guarantees missed: {len(self.missed)}")
         return f"<Schedule of {size}: {'; '.join(parts)}>"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Floats
-from ..channels import Scenario
+from ..channels.scenario import Scenario
 from .deployment import Deployment, scenarios_of
 from .scheduler import Policy
 from .traffic import DIRECTIONS, Traffic

@@ -6,8 +6,8 @@ import platform
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ... import __version__
 from ..._support.labels import labels
-from ..._version import __version__
 from ..digests import code_digest, drop_digest
 from ..grid import Point
 from ..job import Job

@@ -37,7 +37,7 @@ def load_results(store: str | Path) -> Results:
         checks.warn(f"{store} holds {done.sum()} of {drops} drops; run its sweep again for the rest")
         measured = taken(measured, done)
     kinds = {name: metric["kind"] for name, metric in manifest["metrics"].items()}
-    return Results(points, schemes, np.flatnonzero(done).tolist(), measured[0], kinds, measured[1:])
+    return Results(points, schemes, np.flatnonzero(done).tolist(), kinds, measured)
 
 
 class Store:
