@@ -3,7 +3,7 @@ from .allocation import Allocation, evaluate
 from .channels.scenario import INDOOR, OUTDOOR, Scenario
 from .experiments.metrics import METRICS
 from .experiments.schedule import schedule
-from .experiments.storage.store import load_results
+from .experiments.store import load_results
 from .experiments.sweep import sweep
 from .files import load_network, load_networks, save_network, save_networks, user_labels
 from .network import Network

@@ -12,6 +12,7 @@ from ._support.types import Bools, Floats, Ints
 
 REQUIRED = ("gain", "cross_gain", "full_duplex", "beta", "bs_power", "ue_power", "bs_noise", "ue_noise")
 FIELDS = (*REQUIRED, "dl_weight", "ul_weight", "ul_gain", "ue_beta", "positions_m", "evm")
+GAINS = ("gain", "ul_gain", "cross_gain")
 PER_USER = ("full_duplex", "ue_power", "ue_noise", "dl_weight", "ul_weight")
 FOLLOWERS = {"ul_gain": "gain", "ue_beta": "beta"}  # unless it is given, each equals the other
 MAX_SNR = 1e30  # keeps the solvers' products of four ratios far from overflow

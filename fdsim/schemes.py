@@ -4,7 +4,7 @@ A scheme is a function from a Network to an Allocation. A joint scheme gives one
 A frame is a list of schemes, which repeats slot by slot.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, update_wrapper
 from types import MappingProxyType
 from typing import Any
@@ -24,6 +24,7 @@ from .solvers.pairing import assign_greedily
 from .solvers.units import as_bits, as_fractions, as_watts, cell_of, from_fractions
 
 Scheme = Callable[..., Any]  # from a Network, and any parameters of its own, to an Allocation
+Frame = Sequence[Scheme]
 SOLVERS = ("native", "cvxpy")
 MAX_FRAME_SLOTS = 10_000
 
@@ -159,11 +160,8 @@ def _one_way(scheme: Scheme, direction: str, cells: Any, /, **parameters: Any) -
         check_size(net, allocation)
         return downlink_of(allocation) if direction == "downlink" else uplink_of(allocation)
 
-    weighted = cells.replace(ul_weight=0) if direction == "downlink" else cells.replace(dl_weight=0)
-    chosen = scheme(weighted, **parameters)
+    silenced = {"ul_weight" if direction == "downlink" else "dl_weight": 0}
+    if "mean_net" in parameters:
+        parameters["mean_net"] = parameters["mean_net"].replace(**silenced)
+    chosen = scheme(cells.replace(**silenced), **parameters)
     return kept(cells, chosen) if isinstance(cells, Network) else cells.checked(chosen, kept)
-
-
-def is_joint(scheme: Scheme) -> bool:
-    """Whether its first parameter is named `area`."""
-    return [parameter.name for parameter in checks.parameters(scheme)[:1]] == ["area"]

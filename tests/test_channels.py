@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from fdsim import INDOOR, OUTDOOR, pathloss
+from fdsim import INDOOR, OUTDOOR
+from fdsim.channels import pathloss
 
 
 @pytest.mark.parametrize(

@@ -250,32 +250,15 @@ def test_all_of_it_works_in_a_store_and_on_a_cluster(client, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "difference"),
     [
-        ({"metrics": ["jain"]}, "the metrics were"),
-        ({"metrics": {**METRICS, "watts": lambda net, allocation: 1}}, "code of metric 'watts'"),
-        ({"rate": None}, "rate was <lambda> and is None"),
-        ({"scenario": {"Indoor": SMALL}}, "the scenarios were"),
-        ({"scenario": {"Indoor": SMALL, "Outdoor": SMALL}}, "users in 'Outdoor' was 2 and is 3"),
-        ({"over": {"share": [0.6, 1], "beta_db": [-np.inf, -100]}}, "grid's share"),
+        ({"metrics": ["jain"]}, "the list of metrics"),
+        ({"metrics": {**METRICS, "watts": lambda net, allocation: 1}}, "differs: metric 'watts'"),
+        ({"rate": None}, "differs: rate"),
+        ({"scenario": {"Indoor": SMALL}}, "the list of scenarios"),
+        ({"scenario": {"Indoor": SMALL, "Outdoor": SMALL}}, r"\['Outdoor'\]\.users \(was 2, is 3\)"),
+        ({"over": {"share": [0.6, 1], "beta_db": [-np.inf, -100]}}, r"over\['share'\]"),
     ],
 )
 def test_a_store_refuses_another_evaluation(changes, difference, tmp_path):
     everything(store=tmp_path, drops=1)
     with pytest.raises(ValueError, match=difference):
         everything(store=tmp_path, **changes)
-
-
-def test_a_metric_that_does_not_repeat_hides_no_edit_to_another(tmp_path):
-    class Level:  # which only a replay can see
-        value = 1
-
-    rng = np.random.default_rng(0)
-    call = {
-        "metrics": {"noise": lambda net, a: rng.random(), "level": lambda net, a: Level.value},
-        "store": tmp_path,
-    }
-    fdsim.sweep([NET], HAND, **call)
-    with pytest.warns(UserWarning, match="does not repeat"):
-        fdsim.sweep([NET], HAND, **call)
-    Level.value = 2
-    with pytest.raises(ValueError, match="gives 2 for metric 'level' on drop 0, not 1"):
-        fdsim.sweep([NET], HAND, **call)

@@ -149,8 +149,8 @@ def test_workers_and_a_resumed_store_give_the_same_numbers(drops, tmp_path):
 def test_a_store_refuses_other_gains_between_cells_and_another_scenario_at_one_site(tmp_path):
     fdsim.sweep(AREAS, store=tmp_path / "areas")
     louder = Area(networks=AREAS[3].networks, between={(0, 1): 2 * AREAS[3].between[0, 1]})
-    with pytest.raises(ValueError, match=r"first networks\[3\]"):
+    with pytest.raises(ValueError, match=r"differs: networks\[3\]"):
         fdsim.sweep([*AREAS[:3], louder], store=tmp_path / "areas")
     fdsim.sweep(OFFICES, drops=1, store=tmp_path / "sites")
-    with pytest.raises(ValueError, match=r"scenario\[1\]'s users was 2 and is 3"):
+    with pytest.raises(ValueError, match=r"scenario\.scenario\.users"):
         fdsim.sweep(OFFICES.replace(scenario=[CELL] * 3), drops=1, store=tmp_path / "sites")

@@ -1,7 +1,6 @@
 """A user's function gives what it says, however it is written, and a store notices when it is edited."""
 
 import dataclasses
-import warnings
 from functools import partial
 from types import SimpleNamespace
 
@@ -107,41 +106,15 @@ def test_a_store_refuses_a_metric_that_reads_another_value(kind, tmp_path):
     swept(tmp_path, metrics={"m": READERS[kind](2)})
     assert len(swept(tmp_path, drops=4, metrics={"m": READERS[kind](2)}).frame) == 4
     before = contents(tmp_path)
-    with pytest.raises(ValueError, match=r"the (argument|variable) \w+ of metric 'm' has changed"):
+    with pytest.raises(ValueError, match=r"differs: (metric 'm'|LIMIT|S|limit|X)"):
         swept(tmp_path, drops=5, metrics={"m": READERS[kind](6)})
     assert contents(tmp_path) == before
 
 
-def test_a_rate_that_changes_a_little_under_optimize_is_an_edit_and_not_the_machine(tmp_path):
+def test_a_rate_that_changes_a_little_under_optimize_is_an_edit(tmp_path):
     def curve(gap):
         return lambda sinr: np.log2(1 + sinr / gap)
 
     swept(tmp_path, fdsim.optimize, rate=curve(1.0))
-    with pytest.raises(ValueError, match="the variable gap of rate has changed"):
+    with pytest.raises(ValueError, match=r"rate\.gap \(was 1\.0, is 1\.05\)"):
         swept(tmp_path, fdsim.optimize, rate=curve(1.05))
-
-
-def test_a_variable_that_mends_a_scheme_earns_one_warning_and_loses_no_drop(tmp_path):
-    def scheme(is_broken):
-        last = CELL.draw(0, 5).gain[0, 0]
-        return lambda net: None if is_broken and net.gain[0, 0] == last else fdsim.allocate(net)
-
-    with pytest.raises((TypeError, ValueError), match="drop 5"):
-        swept(tmp_path, scheme(True), drops=6)
-    with pytest.warns(UserWarning, match="the variable is_broken of scheme 'mine' changed"):
-        assert swept(tmp_path, scheme(False), drops=6).frame.equals(swept(None, drops=6).frame)
-    with warnings.catch_warnings(action="error"):
-        swept(tmp_path, scheme(False), drops=7)
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_counter_that_moves_only_on_a_late_drop_is_no_edit(tmp_path):
-    seen, late = {"count": 0}, CELL.draw(0, 4).gain[0, 0]
-
-    def metric(net, allocation):
-        seen["count"] += int(net.gain[0, 0] == late)
-        return 0
-
-    for drops in (6, 7, 8):
-        assert len(swept(tmp_path, drops=drops, metrics={"m": metric}).frame) == drops
-    assert seen["count"]

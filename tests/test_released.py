@@ -22,7 +22,6 @@ from cases import ROOT, assert_same_network, contents, score
 
 STORED = ROOT / "tests/stored"
 SCENARIO = fdsim.INDOOR.replace(users=3, subchannels=4, fd_share=0.5, beta_db=-100, ul_weight=[1, 2, 3])
-THREE_SCHEMES = {"HHD": fdsim.SCHEMES["HHD"], "FD-FD": fdsim.allocate, "Dual bound": fdsim.dual_bound}
 BETA_GRID = {"beta_db": [-np.inf, -100]}
 
 
@@ -176,80 +175,47 @@ def test_networks_that_the_third_release_saved_open(ending):
         assert_same_network(net, expected, rtol=1e-12)
 
 
-def assert_opens_whole_and_resumes(name, folder, *arguments, drops, **options):
-    store = shutil.copytree(STORED / name, folder / "store")
-    exactly = dict.fromkeys(
-        ("weighted_sum", "downlink", "uplink", "jain", "user_uplink", "edge", "delay_ms"),
-        lambda text: float(text or "nan"),
-    )
-    expected = pd.read_csv(STORED / f"{name}.csv", converters=exactly)
-    pd.testing.assert_frame_equal(fdsim.load_results(store).frame, expected, check_exact=True)
+OLD_STORES = [path.stem for path in sorted(STORED.glob("store_*.csv")) if path.stem != "store_v3"]
 
-    longer = fdsim.sweep(*arguments, drops=drops, **options, jobs=1, store=store).frame
-    is_new = longer["drop"] == drops - 1
-    assert is_new.any()
-    pd.testing.assert_frame_equal(longer[~is_new].reset_index(drop=True), expected, check_exact=True)
-    pd.testing.assert_frame_equal(fdsim.load_results(store).frame, longer, check_exact=True)
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", [*OLD_STORES, "store_v3"])
+def test_a_store_opens_whole(name):
+    frame = fdsim.load_results(STORED / name).frame
+    scores = frame.columns[frame.columns.get_loc("weighted_sum") :]
+    expected = pd.read_csv(STORED / f"{name}.csv", converters=dict.fromkeys(scores, lambda x: float(x or "nan")))
+    pd.testing.assert_frame_equal(frame, expected, check_exact=True)
+
+
+@pytest.mark.parametrize("name", [*OLD_STORES, "store_v1_own_code"])
+def test_a_store_of_format_1_or_2_does_not_resume_and_says_so(name, tmp_path):
+    store = shutil.copytree(STORED / name, tmp_path / "store")
+    with pytest.raises(ValueError, match=r"format [12].*no longer resumes.*load_results"):
+        fdsim.sweep(SCENARIO, store=store)
+    assert contents(store) == contents(STORED / name) and len(fdsim.load_results(store).frame)
 
 
 @pytest.mark.parametrize("name", ["store_v1", "store_v2"])
-def test_a_store_of_a_scenario_opens_whole_and_resumes(name, tmp_path):
-    scenario = fdsim.INDOOR.replace(users=3, subchannels=4)
-    assert_opens_whole_and_resumes(name, tmp_path, scenario, THREE_SCHEMES, BETA_GRID, drops=4, seed=2)
-
-
-@pytest.mark.parametrize("name", ["store_v1_networks", "store_v2_networks"])
-def test_a_store_of_given_networks_opens_whole_and_resumes(name, tmp_path):
-    """Both were written before a Network had `evm`, so this shows too that a new field refuses no store."""
-    nets = [*unpickled("networks"), SCENARIO.draw(2, 2)]
-    schemes = {**fdsim.SCHEMES, "Dual bound": fdsim.dual_bound}
-    assert_opens_whole_and_resumes(name, tmp_path, nets, schemes, {"beta": [0, 1e-10]}, drops=3)
-
-
-def test_a_store_with_named_scenarios_a_parameter_metrics_and_a_rate_curve_opens_whole_and_resumes(tmp_path):
-    places = {"Indoor": SCENARIO, "Outdoor": fdsim.OUTDOOR.replace(users=2, subchannels=3)}
-    options = {"metrics": ["jain", "user_uplink"], "rate": np.log1p, "drops": 3}
-    schemes = {"HHD": fdsim.SCHEMES["HHD"], "Exhaustive": fdsim.exhaustive}
-    assert_opens_whole_and_resumes("store_v2_metrics", tmp_path, places, schemes, {"rtol": [0.1, 0.5]}, **options)
-
-
-def test_a_store_of_the_second_release_opens_whole_and_resumes(tmp_path):
-    schemes, over = {"FD-FD": fdsim.allocate, "Optimized": fdsim.optimize}, {"solver": ["native"], "users": [3]}
-    options = {"drops": 3, "seed": 2, "metrics": ["jain", "user_uplink"]}
-    assert_opens_whole_and_resumes(
-        "store_5c62039", tmp_path, SCENARIO.replace(evm=0.035), schemes, over, **options
+def test_a_seed_keeps_its_drops(name):
+    today = fdsim.sweep(fdsim.INDOOR.replace(users=3, subchannels=4), {"FD-FD": fdsim.allocate}, BETA_GRID, 3, 2)
+    np.testing.assert_allclose(
+        today.by_drop()["FD-FD"], fdsim.load_results(STORED / name).by_drop()["FD-FD"], 1e-9
     )
 
 
-FRAMES = {"FD-FD": fdsim.allocate, "TDD": fdsim.tdd(fdsim.allocate)}
+def test_two_lambdas_in_a_grid_of_format_1_stay_two_points():
+    assert fdsim.load_results(STORED / "store_v1_lambdas").summary().path_loss.tolist() == [
+        "<lambda> 1",
+        "<lambda> 2",
+    ]
 
 
-def test_a_store_of_a_simulation_opens_whole_and_resumes(tmp_path):
-    run, over = fdsim.Simulation(DEPLOYMENT, slots=6, warm_up=2), {"wall_loss_db": [0, 20]}
-    options = {"drops": 3, "seed": 2, "metrics": ["edge"]}
-    assert_opens_whole_and_resumes("store_v2_full_buffer", tmp_path, run, FRAMES, over, **options)
-
-
-def test_a_store_whose_queues_were_served_in_whole_slots_opens_but_takes_none_of_todays_delays(tmp_path):
-    store = shutil.copytree(STORED / "store_v2_simulation", tmp_path / "store")
-    then, expected = fdsim.load_results(store), pd.read_csv(STORED / "store_v2_simulation.csv")
-    pd.testing.assert_frame_equal(then.frame, expected)
+def test_the_delays_of_a_store_without_overload_flags_have_a_summary():
+    expected = pd.read_csv(STORED / "store_v2_simulation.csv")
     means = expected.groupby(["wall_loss_db", "scheme"]).delay_ms.agg(lambda drops: drops.mean(skipna=False))
-    np.testing.assert_allclose(then.summary("delay_ms")["mean"], means)
-    run = fdsim.Simulation(DEPLOYMENT, slots=6, warm_up=2, traffic=TRAFFIC, min_rate={"downlink": 9})
-    with pytest.raises(ValueError, match="holds another sweep"):
-        fdsim.sweep(run, FRAMES, {"wall_loss_db": [0, 20]}, 3, 2, store=store, metrics=["edge", "delay_ms"])
-
-
-def test_a_format_1_store_refuses_an_edited_scheme_or_network(tmp_path):
-    store = shutil.copytree(STORED / "store_v1_networks", tmp_path / "store")
-    nets, schemes = unpickled("networks"), {**fdsim.SCHEMES, "Dual bound": fdsim.dual_bound}
-    call = {"over": {"beta": [0, 1e-10]}, "store": store}
-    with pytest.raises(ValueError, match="scheme 'HHD' now gives"):
-        fdsim.sweep(nets, schemes | {"HHD": fdsim.allocate}, **call)
-    edited = [nets[0], nets[1].replace(bs_power=1)]
-    with pytest.raises(ValueError, match="on drop 1"):
-        fdsim.sweep(edited, schemes, **call)
+    np.testing.assert_allclose(
+        fdsim.load_results(STORED / "store_v2_simulation").summary("delay_ms")["mean"], means
+    )
 
 
 RELEASED_FIGURES = json.loads((STORED / "figures_5c19e37.json").read_text())

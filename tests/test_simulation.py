@@ -166,18 +166,21 @@ def test_a_store_resumes_and_computes_only_the_new_drops(runs, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "difference"),
     [
-        ({"recipe": RUN.replace(traffic=TRAFFIC.replace(file_kb=1))}, "the traffic's file_kb was 0.5 and is 1.0"),
-        ({"recipe": RUN.replace(traffic=None)}, "with traffic, and this call has the given simulation"),
-        ({"recipe": RUN.replace(where=OFFICES.replace(wrap_around=False))}, "the deployment's wrap_around"),
-        ({"recipe": RUN.replace(where=OFFICES.replace(scenario=CELL.replace(evm=0)))}, "the scenario's evm"),
-        ({"recipe": RUN.replace(warm_up=2)}, "the simulation's warm_up"),
-        ({"recipe": RUN.replace(min_rate={"downlink": 4})}, "the simulation's min_rate"),
-        ({"recipe": RUN.replace(weights=equal)}, "the simulation's weights"),
-        ({"schemes": BOTH | {"TDD": BOTH["TDD"][::-1]}}, "the code of scheme 'TDD'"),
-        ({"schemes": BOTH | {"TDD": tdd(SCHEMES["HHD"])}}, "the code of scheme 'TDD'"),
+        ({"recipe": RUN.replace(traffic=TRAFFIC.replace(file_kb=1))}, "traffic.file_kb .was 0.5, is 1.0"),
+        ({"recipe": RUN.replace(traffic=None)}, "scenario.traffic"),
+        ({"recipe": RUN.replace(where=OFFICES.replace(wrap_around=False))}, "scenario.where.wrap_around"),
+        (
+            {"recipe": RUN.replace(where=OFFICES.replace(scenario=CELL.replace(evm=0)))},
+            "scenario.where.scenario.evm",
+        ),
+        ({"recipe": RUN.replace(warm_up=2)}, "scenario.warm_up"),
+        ({"recipe": RUN.replace(min_rate={"downlink": 4})}, "scenario.min_rate"),
+        ({"recipe": RUN.replace(weights=equal)}, "scenario.weights"),
+        ({"schemes": BOTH | {"TDD": BOTH["TDD"][::-1]}}, "differs: scheme 'TDD'"),
+        ({"schemes": BOTH | {"TDD": tdd(SCHEMES["HHD"])}}, "differs: scheme 'TDD'"),
         (
             {"metrics": {"edge": "total", "down": "downlink", "each": downlinks}},
-            "metric 'edge' was edge and is total",
+            "differs: metric 'edge'",
         ),
     ],
 )

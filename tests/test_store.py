@@ -1,4 +1,5 @@
 import errno
+import functools
 import json
 import shutil
 import signal
@@ -11,22 +12,26 @@ import pandas as pd
 import pytest
 
 import fdsim
-from fdsim.experiments.storage.store import REPLAYED_DROPS
 
 from cases import contents
 
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
 CALL = {"scenario": SMALL, "over": {"beta_db": [-np.inf, -100]}, "drops": 40, "seed": 2, "jobs": 1}
-calls = []
+
+
+@functools.cache
+def calls():
+    """Of the latest sweep, which empties this cache when it has drops to compute."""
+    return []
 
 
 def counted(net):
-    calls.append(net)
+    calls().append(net)
     return fdsim.allocate(net)
 
 
 def run(store=None, **changes):
-    calls.clear()
+    calls().clear()
     return fdsim.sweep(**CALL | {"schemes": {"mine": counted}} | changes, store=store)
 
 
@@ -45,17 +50,17 @@ def store(tmp_path):
     return tmp_path / "my runs/a"
 
 
-def test_a_finished_store_opens_and_only_a_few_drops_are_computed_again(store, unbroken):
+def test_a_finished_store_opens_and_no_drop_is_computed_again(store, unbroken):
     assert_same(fdsim.load_results(store), unbroken)
     assert_same(run(store, jobs=2), unbroken)
     assert_same(run(store), unbroken)
-    assert len(calls) == REPLAYED_DROPS * 2
+    assert len(calls()) == 0
     json.loads((store / "manifest.json").read_text(), parse_constant=pytest.fail)  # strict JSON
 
 
 def test_raising_drops_computes_only_the_new_ones_and_lowering_loses_none(store):
     more = run(store, drops=55)
-    assert len(calls) == (15 + REPLAYED_DROPS) * 2
+    assert len(calls()) == 15 * 2
     assert_same(more, run(drops=55))
     assert_same(run(store, drops=7), run(drops=7))
     assert_same(fdsim.load_results(store), more)
@@ -64,13 +69,15 @@ def test_raising_drops_computes_only_the_new_ones_and_lowering_loses_none(store)
 @pytest.mark.parametrize(
     ("changes", "difference"),
     [
-        ({"seed": 3}, "seed was 2 and is 3"),
-        ({"scenario": SMALL.replace(users=4)}, "scenario's users was 3 and is 4"),
-        ({"scenario": SMALL.replace(path_loss=lambda metres: 50)}, "path_loss was itu and is <lambda>"),
-        ({"scenario": [SMALL.draw(0)] * 40, "over": None}, "given networks"),
-        ({"over": {"beta_db": [-100]}}, r"grid's beta_db was \(-inf, -100\) and is \(-100,\)"),
-        ({"schemes": {"other": counted}}, r"schemes were \['mine'\] and are \['other'\]"),
-        ({"schemes": {"mine": fdsim.assign_subchannels}}, "code of scheme 'mine'"),
+        ({"seed": 3}, r"seed \(was 2, is 3\)"),
+        ({"scenario": SMALL.replace(users=4)}, r"scenario.users \(was 3, is 4\)"),
+        ({"scenario": SMALL.replace(path_loss=lambda metres: 50)}, "differs: scenario.path_loss$"),
+        ({"scenario": [SMALL.draw(0)] * 40, "over": None}, "the list of swept names"),
+        ({"over": {"beta_db": [-100]}}, r"differs: over\['beta_db'\]$"),
+        ({"schemes": {"other": counted}}, "the list of schemes"),
+        ({"schemes": {"mine": fdsim.assign_subchannels}}, "differs: scheme 'mine'$"),
+        ({"metrics": ["jain"]}, "differs: the list of metrics"),
+        ({"rate": np.log1p}, "differs: rate$"),
     ],
 )
 def test_another_sweep_is_refused_with_what_differs(store, changes, difference):
@@ -82,7 +89,7 @@ def test_another_sweep_is_refused_with_what_differs(store, changes, difference):
 
 def test_an_edit_to_fdsims_own_method_is_refused(store, monkeypatch):
     monkeypatch.setattr(fdsim, "allocate", fdsim.SCHEMES["HHD"])
-    with pytest.raises(ValueError, match=r"scheme 'mine' now gives [\d.]+ on drop 0, not"):
+    with pytest.raises(ValueError, match=r"differs: fdsim\.allocate"):
         run(store)
 
 
@@ -90,7 +97,7 @@ def test_given_networks_may_grow_but_not_change(tmp_path):
     nets, call = [SMALL.draw(drop) for drop in range(5)], {"over": {"beta": [0, 1e-9]}, "drops": None}
     run(tmp_path, scenario=nets[:3], **call)
     grown = run(tmp_path, scenario=nets, **call)
-    assert len(calls) == (2 + REPLAYED_DROPS) * 2
+    assert len(calls()) == 2 * 2
     assert_same(fdsim.load_results(tmp_path), grown)
     with pytest.raises(ValueError, match=r"networks\[4\]"):
         run(tmp_path, scenario=[*nets[:4], nets[0]], **call)
@@ -123,14 +130,25 @@ def test_a_damaged_batch_is_computed_again(store, unbroken, damage):
     with pytest.warns(UserWarning, match="38 of 40 drops"):
         assert set(fdsim.load_results(store).frame["drop"]) == set(range(40)) - {6, 7}
     assert_same(run(store), unbroken)
-    assert len(calls) == (2 + REPLAYED_DROPS) * 2
+    assert len(calls()) == 2 * 2
     assert_same(fdsim.load_results(store), unbroken)
+
+
+def test_a_disk_that_is_full_when_the_manifest_grows_leaves_the_store_whole(store, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    before = contents(store)
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(OSError, match=r"manifest\.json: No space left"):
+        run(store, drops=50)
+    assert contents(store) == before
 
 
 def test_a_full_disk_loses_only_the_batch_in_hand(tmp_path, unbroken, monkeypatch):
     def savez(file, savez=np.savez, **arrays):
         savez(file, **arrays)
-        if len(calls) > 20:
+        if len(calls()) > 20:
             raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space left"):
@@ -138,14 +156,14 @@ def test_a_full_disk_loses_only_the_batch_in_hand(tmp_path, unbroken, monkeypatc
         run(tmp_path)
     assert not list(tmp_path.glob(".*"))
     assert_same(run(tmp_path), unbroken)
-    assert len(calls) == 80 - 20 + REPLAYED_DROPS * 2
+    assert len(calls()) == 80 - 20
 
 
 SCRIPT = """
-import os, sys, time, fdsim
+import sys, time, fdsim
 
 def slow(net):
-    time.sleep(float(os.environ["PAUSE_S"]))
+    time.sleep(0.05)
     return fdsim.allocate(net)
 
 scenario = fdsim.INDOOR.replace(users=3, subchannels=4)
@@ -156,16 +174,14 @@ fdsim.sweep(scenario, {"mine": slow}, grid, drops=40, seed=2, jobs=int(sys.argv[
 
 @pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGINT, "2"), (signal.SIGKILL, "1")])
 @pytest.mark.slow
-def test_a_stopped_process_resumes(stop, jobs, tmp_path, unbroken, monkeypatch):
+def test_a_stopped_process_resumes(stop, jobs, tmp_path, unbroken):
     command = [sys.executable, "-c", SCRIPT, tmp_path, jobs]
-    monkeypatch.setenv("PAUSE_S", "0.3")
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         while not any(tmp_path.glob("*.npz")) and process.poll() is None:
             time.sleep(0.05)
         process.send_signal(stop)
     with pytest.warns(UserWarning, match="of 40 drops"):
         fdsim.load_results(tmp_path)
-    monkeypatch.setenv("PAUSE_S", "0")
     subprocess.run(command, check=True)
     assert_same(fdsim.load_results(tmp_path), unbroken)
 
@@ -174,8 +190,8 @@ def test_a_stopped_process_resumes(stop, jobs, tmp_path, unbroken, monkeypatch):
     ("spoil", "message"),
     [
         (lambda text: text[:100], "damaged"),
-        (lambda text: text.replace('"seed": 2', '"seed": 3'), "edited"),
-        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "upgrade fdsim"),
+        (lambda text: text.replace('"seed": "2"', '"seed": "3"'), "edited"),
+        (lambda text: text.replace('"format_version": 3', '"format_version": 4'), "upgrade fdsim"),
     ],
 )
 def test_a_spoilt_or_newer_manifest_is_refused(store, spoil, message):
@@ -197,14 +213,12 @@ def test_a_sweep_that_fails_at_once_leaves_the_folder_free(tmp_path, unbroken):
     assert_same(run(tmp_path), unbroken)
 
 
-def test_networks_that_another_machine_rounded_otherwise_are_the_same(tmp_path):
+def test_given_networks_count_to_the_last_bit(tmp_path):
     nets = [SMALL.draw(drop) for drop in range(9)]
-    first = run(tmp_path, scenario=nets, over=None, drops=None)
-    rounded = [net.replace(gain=np.nextafter(net.gain, 1)) for net in nets]
-    assert_same(run(tmp_path, scenario=rounded, over=None, drops=None), first)
-    rounded[1] = nets[1].replace(ul_weight=[1, 1, 1.001])
-    with pytest.raises(ValueError, match=r"1 of the networks, first networks\[1\]"):
-        run(tmp_path, scenario=rounded, over=None, drops=None)
+    run(tmp_path, scenario=nets, over=None, drops=None)
+    nets[1] = nets[1].replace(gain=np.nextafter(nets[1].gain, 1))
+    with pytest.raises(ValueError, match=r"differs: networks\[1\]"):
+        run(tmp_path, scenario=nets, over=None, drops=None)
 
 
 def test_two_lambdas_in_a_grid_stay_two_points(tmp_path):
@@ -215,18 +229,19 @@ def test_two_lambdas_in_a_grid_stay_two_points(tmp_path):
 def started_together(folder, *sweeps):
     """Each (base scheme, drops) finds the folder empty, and all then write at once. Gives their exit codes."""
     script = """if True:
-        import sys, time, pathlib, fdsim
+        import pathlib, sys, time, fdsim
+        from fdsim.experiments.store import Store
         folder, name, base, drops = pathlib.Path(sys.argv[1]), *sys.argv[2:]
-        fdsim.SCHEMES[base](fdsim.INDOOR.draw(0))
 
-        def mine(net):
+        def write_together(*arguments, write=Store.write):
             (folder / name).touch()
             while len(list(folder.glob("ready*"))) < 2:
                 time.sleep(0.001)
-            return fdsim.SCHEMES[base](net)
+            write(*arguments)
 
-        cell = fdsim.INDOOR.replace(users=3, subchannels=4)
-        fdsim.sweep(cell, {"mine": mine}, {"beta_db": [-1e999, -100]}, int(drops), 2, 1, folder / "store")
+        Store.write = write_together
+        cell, schemes = fdsim.INDOOR.replace(users=3, subchannels=4), {"mine": lambda net: fdsim.SCHEMES[base](net)}
+        fdsim.sweep(cell, schemes, {"beta_db": [-1e999, -100]}, int(drops), 2, 1, folder / "store")
     """
     commands = [[sys.executable, "-c", script, folder, f"ready{i}", *sweep] for i, sweep in enumerate(sweeps)]
     processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]

@@ -1,6 +1,7 @@
 import dataclasses
 import itertools
 import os
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,7 @@ def test_progress_is_shown(capsys):
 def test_a_lambda_runs_in_other_processes():
     here = os.getpid()
     elsewhere = {"mine": lambda net: os.getpid() != here and fdsim.allocate(net)}
-    with pytest.warns(UserWarning, match="unchecked, because in this process scheme 'mine' failed"):
+    with warnings.catch_warnings(action="error"):
         runs = fdsim.sweep(SMALL, elsewhere, drops=4, jobs=2)
     assert runs.frame.weighted_sum.tolist() == [score(net, fdsim.allocate(net)) for net in draws(4)]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-POSITIONS, SHADOWING, FADING, BS_PATH_LOSS, UE_PATH_LOSS, OTHER_CELL, BETWEEN_CELLS, ARRIVALS = range(8)
+POSITIONS, SHADOWING, FADING, BS_PATH_LOSS, UE_PATH_LOSS, OTHER_CELL, BETWEEN_CELLS, ARRIVALS, BY_NAME = range(9)
 
 Stream = Callable[[], np.random.Generator]  # called only by a model that draws, since a generator is slow to make
 

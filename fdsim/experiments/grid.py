@@ -1,7 +1,6 @@
 """A sweep's grid: every combination of the values in `over`."""
 
 import itertools
-import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -19,13 +18,12 @@ class Grid:
         places = itertools.product(*(range(len(values)) for values in self.axes.values()))
         self._places = [dict(zip(self.axes, place, strict=True)) for place in places]
         self.points = [
-            {name: _plain(value) for name, value in self.values(point, self.axes).items()}
-            for point in range(len(self._places))
+            {name: _plain(value) for name, value in self.values(i).items()} for i in range(len(self._places))
         ]
 
-    def values(self, point: int, names: Collection[str]) -> Point:
+    def values(self, point: int) -> Point:
         """As the user gave them. In `points`, lists and arrays are tuples."""
-        return {name: self.axes[name][place] for name, place in self._places[point].items() if name in names}
+        return {name: self.axes[name][place] for name, place in self._places[point].items()}
 
     def groups(self, names: Collection[str], among: Iterable[int] | None = None) -> list[list[int]]:
         """The points, or those `among` them, grouped by their values for these names."""
@@ -65,13 +63,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
-
-
-def as_keywords(point: Point) -> str:
-    return ", ".join(f"{name}={_as_code(value)}" for name, value in point.items())
-
-
-def _as_code(value: Any) -> str:
-    if isinstance(value, float) and not math.isfinite(value):
-        return f"float('{value}')"
-    return getattr(value, "__name__", None) or repr(value)

@@ -1,7 +1,8 @@
 """What a sweep can measure besides the rates. A metric is a function of a network and an allocation.
 
-A metric that has a parameter named as one of `EXTRAS` gets that from the sweep too. Over slots or cells, a metric
-is a function of the drop's Schedule, or the name of a column of its `by_drop()`.
+A parameter `rates`, `seconds` or `subchannel_khz` gets the result of `evaluate`, the scheme's run time or the
+scenario's value. Over slots or cells, a metric is a function of the drop's Schedule, or the name of a
+column of its `by_drop()`.
 """
 
 import math
@@ -19,7 +20,6 @@ from ..network import Network
 from ..system.overload import FLAGS_OF_DELAY
 
 Metric = Callable[..., Any]
-EXTRAS = ("rates", "seconds", "subchannel_khz")  # under the sweep's rate curve; the scheme's; the scenario's
 PAPERS_KHZ = Scenario.subchannel_khz
 
 
@@ -109,22 +109,6 @@ def with_overload_flags(metrics: Mapping[str, Any]) -> dict[str, Any]:
     if taken := [flag for flag in flags if flag in metrics]:
         raise ValueError(f"{taken[0]!r} is a column of the results already; give the metric another name")
     return {**metrics, **{flag: flag for flag in flags}}
-
-
-def keywords_of(function: Callable[..., Any], after: int) -> list[str]:
-    """The parameters that can be passed by name, once `after` arguments have been passed by position."""
-    return [
-        parameter.name
-        for i, parameter in enumerate(checks.parameters(function))
-        if parameter.kind is parameter.KEYWORD_ONLY
-        or (parameter.kind is parameter.POSITIONAL_OR_KEYWORD and i >= after)
-    ]
-
-
-def extras_of(metric: Metric) -> list[str]:
-    """Those that it asks for, and that no `partial` has set."""
-    already_set = getattr(metric, "keywords", ())
-    return [name for name in keywords_of(metric, 2) if name in EXTRAS and name not in already_set]
 
 
 def checked_metrics(metrics: Any, known: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,8 +15,8 @@ from .._support.types import Floats
 from .._support.writing import written_whole
 from ..system.overload import FLAGS_OF_DELAY, overloaded_share
 from . import exports
-from .measurements import RATES
 from .metrics import time_shared
+from .study import RATES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

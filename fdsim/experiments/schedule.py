@@ -1,25 +1,25 @@
 """`schedule`: a Simulation, slot by slot."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
 from ..allocation import RateCurve
 from ..channels.scenario import Scenario
-from ..schemes import Scheme
-from ..system.deployment import Deployment
-from ..system.results import joined
+from ..schemes import Frame, Scheme
+from ..system.calls import Call, Origin, as_frame, as_rate
+from ..system.deployment import Deployment, scenarios_of
+from ..system.layout import drawn_layout
+from ..system.results import Schedule, joined
 from ..system.scheduler import Policy
 from ..system.simulation import Simulation, check_run_size
-from ..system.slots import Frame, as_frame
+from ..system.slots import Entrant, simulate
 from ..system.traffic import Traffic
-from .grid import Grid
-from .job import Job
-from .sources import sources_of
-from .sweep import run_job
-from .workers.dispatch import checked_jobs
+from .workers import Job, checked_jobs, map_drops
 
 
 def schedule(
@@ -52,14 +52,25 @@ def schedule(
     seed, drop = checks.counts_from_zero(seed=seed, drop=drop)
     count, jobs = 1 if drops is None else checks.whole_number("drops", drops, 1), checked_jobs(jobs, client)
     named = scheme if isinstance(scheme, Mapping) else {getattr(scheme, "__name__", "unnamed"): scheme}
-    frames = {name: as_frame(one) for name, one in checks.by_name("scheme", named, "schemes").items()}
-    check_run_size(simulation, runs=len(frames) * count)
+    named = checks.by_name("scheme", named, "schemes")
+    entrants = [Entrant(f"scheme {name!r}", as_frame(one), as_rate(rate), {}) for name, one in named.items()]
+    check_run_size(simulation, runs=len(named) * count)
 
-    grid = Grid(axes={})
-    job = Job(sources_of(simulation, grid, [], seed), grid, frames, {}, rate, drop, keeps_schedules=True)
-    *_, kept = job.compute([0]) if drops is None else run_job(job, count, jobs, client)
-    results = {}
-    for column, name in enumerate(frames):
-        by_drop = dict(enumerate(kept[:, 0, column, 0], drop))
-        results[name] = by_drop[drop] if drops is None else joined(by_drop)
-    return results if isinstance(scheme, Mapping) else results.popitem()[1]
+    work = partial(_schedules, simulation, entrants, seed)
+    if drops is None:
+        results = work(drop)
+    else:
+        parts = {"fdsim": (_schedules, Call), "the simulation": simulation, "rate": rate}
+        parts |= {f"scheme {name!r}": one for name, one in named.items()}
+        job = Job(
+            work, lambda i: drop + i, parts, calls=simulation.slots * len(scenarios_of(scenario)) * len(named)
+        )
+        by_drop: list[list[Schedule]] = []
+        map_drops(job, np.zeros(count, bool), lambda _, batch: by_drop.extend(batch), jobs, client)
+        results = [joined(dict(enumerate(schedules, drop))) for schedules in zip(*by_drop, strict=True)]
+    return dict(zip(named, results, strict=True)) if isinstance(scheme, Mapping) else results[0]
+
+
+def _schedules(simulation: Simulation, entrants: list[Entrant], seed: int, drop: int) -> list[Schedule]:
+    layout, origin = drawn_layout(simulation.where, seed, drop), Origin(simulation.where, seed, drop)
+    return [schedule for _, schedule in simulate(simulation, layout, origin, entrants)]

@@ -4,162 +4,151 @@ A *setting* is a combination of those values of the grid that are the source's f
 """
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._support import checks
-from ..channels.scenario import Scenario
-from ..channels.sharing import on_same_channels, sharing_groups
+from ..channels.scenario import Scenario, radio_fields
 from ..network import FIELDS, Network
 from ..system.area import Area
+from ..system.calls import Origin, as_keywords
 from ..system.deployment import Deployment
-from ..system.layout import Layout, drawn_layout, given_layout
+from ..system.layout import drawn_layout, given_layout
 from ..system.simulation import Simulation
 from ..system.traffic import Traffic
-from .grid import Grid, Point, as_keywords
+from .grid import Grid, Point
 
 Recipe = Scenario | Deployment | Simulation
 INNER_RECIPES = ("where", "traffic", "scenario")  # the fields in which one recipe holds another
+_RADIO_FIELDS = {"fd_share", "beta_db", "ue_beta_db", "dl_weight", "ul_weight", "evm"}
+_RADIO_FIELDS |= {"bs_power_dbm", "ue_power_dbm", "noise_dbm_per_hz"}
 
 
-def _one_slot(where: Scenario | Deployment) -> Simulation:
-    """At the networks' own weights."""
-    return Simulation(where, 1, weights=lambda average, backlog_bits: 1)
+class Source:
+    """A recipe with its `variants`, one for each setting. The user's own networks or areas have no recipe.
 
+    code          what the caller would write for it
+    points        the grid's, for each setting
+    is_simulated  beside a Simulation, a Deployment or Areas, any other runs for one slot at its own weights
+    """
 
-class Recipes:
-    """One for each setting. Beside a Simulation or Deployment, any other runs for one slot at its own weights."""
-
-    def __init__(self, recipe: Recipe, settings: list[Point], seed: int, code: str, is_simulated: bool) -> None:
-        self.recipe, self.settings, self.seed, self.code = recipe, settings, seed, code
-        self.variants, self.is_simulated = [_varied(recipe, setting) for setting in settings], is_simulated
+    def __init__(self, recipe: Any, code: str, seed: int, grid: Grid, is_simulated: bool) -> None:
+        self.recipe, self.code, self.seed, self.is_simulated = recipe, code, seed, is_simulated
+        # A swept `traffic` or `where` may bring fields that the recipe itself lacks.
+        swept = [values for name, values in grid.axes.items() if name in INNER_RECIPES]
+        self.fields = _fields_of([recipe, *swept]) if recipe else FIELDS
+        self.points = grid.groups(self.fields)
+        firsts = [grid.points[points[0]] for points in self.points]
+        self.settings = [{name: point[name] for name in point if name in self.fields} for point in firsts]
+        self.variants = [_varied(recipe or Scenario(), setting if recipe else {}) for setting in self.settings]
         if is_simulated and not isinstance(recipe, Simulation):
-            self.variants = [_one_slot(one) for one in self.variants]
+            self.variants = [Simulation(one, 1, weights=lambda average, backlog_bits: 1) for one in self.variants]
+
+    def drawn(self, drop: int, given: Any) -> Iterator[tuple[int, Any, Origin]]:
+        """Each setting's index, its Network or over slots its Layout, and where that comes from."""
+        if given is not None:
+            for i, setting in enumerate(self.settings):
+                varied = given.replace(**setting)
+                yield i, given_layout(varied) if self.is_simulated else varied, Origin(None, self.seed, drop)
+        elif self.is_simulated:
+            for i, simulation in enumerate(self.variants):
+                yield i, drawn_layout(simulation.where, self.seed, drop), Origin(simulation.where, self.seed, drop)
+        else:
+            for group in self._sharing_channels:
+                first = self.variants[group[0]].draw(self.seed, drop)
+                for i in group:
+                    net = first if i == group[0] else _on_same_channels(self.variants[i], first)
+                    yield i, net, Origin(self.variants[i], self.seed, drop)
+
+    def code_for(self, setting: int, drop: int) -> str:
+        changes = f".replace({as_keywords(self.settings[setting])})" if self.settings[setting] else ""
+        if self.recipe is None:
+            return f"{self.code}[{drop}]{changes}"
+        return f"{self.code}{changes}.draw(seed={self.seed}, drop={drop})"
 
     @cached_property
-    def _groups(self) -> list[list[int]]:
-        return sharing_groups(self.variants, self.seed)
+    def _sharing_channels(self) -> list[list[int]]:
+        """Scenarios that differ only in their radios or their number of users share one draw, of the most users."""
+        groups = defaultdict(list)
+        for i in sorted(range(len(self.variants)), key=lambda i: -self.variants[i].users):
+            fields = {name: value for name, value in vars(self.variants[i]).items() if name not in _RADIO_FIELDS}
+            if not any(map(callable, fields.values())):  # the user's own may depend on the number of users
+                del fields["users"]
+            groups[tuple(id(value) if callable(value) else value for value in fields.values())].append(i)
+        if type(self.recipe) is Scenario and all(map(self._may_share, groups.values())):
+            return list(groups.values())
+        return [[i] for i in range(len(self.variants))]
 
-    def networks(self, drop: int) -> Iterator[tuple[int, Network]]:
-        """Each setting's index and network. Channels are drawn once for the settings that share them."""
-        for first, *others in self._groups:
-            net = self.variants[first].draw(self.seed, drop)
-            yield first, net
-            for setting in others:
-                yield setting, on_same_channels(self.variants[setting], net)
-
-    def layout(self, setting: int, drop: int) -> Layout:
-        return drawn_layout(self.variants[setting].where, self.seed, drop)
-
-    def subchannel_khz(self, setting: int) -> float | None:
-        return self.variants[setting].subchannel_khz
-
-    def replay_code(self, setting: int, drop: int) -> str:
-        return f"{self.code}{_replace_code(self.settings[setting])}.draw(seed={self.seed}, drop={drop})"
-
-
-@dataclass(frozen=True)
-class GivenNetworks:
-    """Drop d is the user's Network or Area number d."""
-
-    by_drop: dict[int, Any]
-    settings: list[Point]
-    code: str
-    is_simulated: bool  # they are Areas
-    seed = 0
-
-    @property
-    def variants(self) -> list[Simulation]:
-        """Only for their rules. The area takes the place of `where`."""
-        return [_one_slot(Scenario())] * len(self.settings)
-
-    def layout(self, setting: int, drop: int) -> Layout:
-        return given_layout(self.by_drop[drop].replace(**self.settings[setting]))
-
-    def part(self, drops: range) -> "GivenNetworks":
-        return replace(self, by_drop={drop: self.by_drop[drop] for drop in drops})
-
-    def networks(self, drop: int) -> Iterator[tuple[int, Network]]:
-        return enumerate(self.by_drop[drop].replace(**setting) for setting in self.settings)
-
-    def subchannel_khz(self, setting: int) -> float | None:
-        return None
-
-    def replay_code(self, setting: int, drop: int) -> str:
-        return f"{self.code}[{drop}]{_replace_code(self.settings[setting])}"
+    def _may_share(self, group: list[int]) -> bool:
+        """Whether sharing gives drop 0 as `draw` does. After an edit to `draw`, it may not."""
+        if len(group) == 1:
+            return True
+        first = self.variants[group[0]].draw(self.seed)
+        pairs = ((_on_same_channels(self.variants[i], first), self.variants[i].draw(self.seed)) for i in group)
+        return all(np.array_equal(getattr(a, name), getattr(b, name)) for a, b in pairs for name in FIELDS)
 
 
-def parts_of(recipe: Any) -> dict[str, Any]:
-    """A recipe and those inside it, under "simulation", "deployment", "scenario" and "traffic".
-
-    Scenarios in a list are under "scenario[0]" and so on.
-    """
-    kind = next(kind for kind in (Scenario, Deployment, Simulation, Traffic) if isinstance(recipe, kind))
-    parts = {kind.__name__.lower(): recipe}
-    for inner in inner_recipes(vars(recipe)).values():
-        if isinstance(inner, list | tuple):
-            parts |= {f"scenario[{cell}]": scenario for cell, scenario in enumerate(inner)}
-        else:
-            parts |= parts_of(inner)
-    return parts
+def _on_same_channels(scenario: Scenario, net: Network) -> Network:
+    """What `scenario` would draw, where the first of its group has drawn `net`."""
+    users = scenario.users
+    fields = radio_fields(scenario, net.gain[:users])
+    if users == net.users:
+        return net.replace(**fields)
+    positions_m = None if net.positions_m is None else net.positions_m[:users]
+    return Network(
+        gain=net.gain[:users], cross_gain=net.cross_gain[:users, :users], positions_m=positions_m, **fields
+    )
 
 
-def inner_recipes(fields: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: fields[name] for name in INNER_RECIPES if _is_recipe(fields.get(name))}
-
-
-def _is_recipe(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return all(isinstance(one, Scenario) for one in value)
-    return isinstance(value, Recipe | Traffic)
+def _fields_of(recipe: Any) -> list[str]:
+    """With those of the recipes inside it."""
+    if isinstance(recipe, list | tuple):
+        return list(dict.fromkeys(name for one in recipe for name in _fields_of(one)))
+    fields = vars(recipe) if isinstance(recipe, Recipe | Traffic) else {}
+    return [*fields, *_fields_of([fields[name] for name in INNER_RECIPES if name in fields])]
 
 
 def _varied(recipe: Any, setting: Point) -> Any:
     """With each value in the part that has a field of its name."""
     if isinstance(recipe, list | tuple):
         return [_varied(scenario, setting) for scenario in recipe]
+    if not isinstance(recipe, Recipe | Traffic):  # the recipe that holds it will say what is wrong
+        return recipe
     changes = {name: value for name, value in setting.items() if name in vars(recipe)}
-    inner = {name: _varied(part, setting) for name, part in inner_recipes(vars(recipe) | changes).items()}
-    return recipe.replace(**changes | inner)
+    fields = vars(recipe) | changes
+    return recipe.replace(
+        **changes | {name: _varied(fields[name], setting) for name in INNER_RECIPES if name in fields}
+    )
 
 
-Source = Recipes | GivenNetworks
-
-
-def sources_of(scenario: Any, grid: Grid, parameters: Collection[str], seed: int) -> dict[str, Source]:
-    """The sources for `sweep`'s first argument. The grid names their fields, or the schemes' `parameters`."""
+def sources_of(scenario: Any, grid: Grid, seed: int) -> tuple[dict[str, Source], dict[str, list[Any]]]:
+    """The sources for `sweep`'s first argument, and the networks or areas that it gives. A lone one is ""."""
     named = checks.by_name("scenario", scenario, "recipes") if isinstance(scenario, Mapping) else {"": scenario}
     if isinstance(scenario, Mapping) and ("" in named or "scenario" in grid.axes):
         raise ValueError("several scenarios need a name each, and then over= cannot vary 'scenario' too")
-    codes = {name: f"scenario[{name!r}]" if name else "scenario" for name in named}  # as the caller would write it
-    given = {name: _listed(codes[name], one) for name, one in named.items() if not isinstance(one, Recipe)}
-    firsts = (named | {name: drops[0] for name, drops in given.items()}).values()
-    is_simulated = any(isinstance(one, Deployment | Simulation | Area) for one in firsts)
-    sources: dict[str, Source] = {}
-    for name, one in named.items():
-        if name not in given:
-            settings = _settings(grid, _fields_of(one, grid), parameters, type(one).__name__)
-            sources[name] = Recipes(one, settings, seed, codes[name], is_simulated)
-        elif is_simulated and isinstance(given[name][0], Network):
-            raise TypeError(f"{codes[name]} must be a recipe or Areas, like the others; got {one!r:.60}")
-        else:
-            sources[name] = _given_networks(codes[name], given[name], grid, parameters)
-    return sources
-
-
-def simulations_of(sources: dict[str, Source]) -> list[Simulation]:
-    return [simulation for source in sources.values() if source.is_simulated for simulation in source.variants]
-
-
-def _fields_of(recipe: Recipe, grid: Grid) -> Collection[str]:
-    """A swept `traffic` or `where` may bring fields that the recipe itself lacks."""
-    swept = (inner for point in grid.points for inner in inner_recipes(point).values())
-    recipes = [recipe, *(inner for inner in swept if not isinstance(inner, tuple))]
-    return {name: None for one in recipes for part in parts_of(one).values() for name in vars(part)}
+    keys = {name: f"[{name!r}]" if name else "" for name in named}
+    given = {
+        name: _listed(f"scenario{keys[name]}", one) for name, one in named.items() if not isinstance(one, Recipe)
+    }
+    firsts = named | {name: drops[0] for name, drops in given.items()}
+    is_simulated = any(isinstance(one, Deployment | Simulation | Area) for one in firsts.values())
+    sources = {}
+    for name, one in firsts.items():
+        if is_simulated and isinstance(one, Network):
+            raise TypeError(f"scenario{keys[name]} must be a recipe or Areas, like the others; got Networks")
+        recipe, code = (None, "networks") if name in given else (one, "scenario")
+        sources[name] = Source(recipe, code + keys[name], seed, grid, is_simulated)
+    for name, drops in given.items():  # refuse a setting that does not fit, before any drop runs
+        networks = [net for area in drops for net in area.networks] if is_simulated else drops
+        for net, setting in itertools.product(
+            {net.gain.shape: net for net in networks}.values(), sources[name].settings
+        ):
+            net.replace(**setting)
+    return sources, given
 
 
 def _listed(code: str, given: Any) -> list[Any]:
@@ -169,27 +158,5 @@ def _listed(code: str, given: Any) -> list[Any]:
         raise ValueError(f"{wanted}; got an empty sequence")
     kind = Area if isinstance(drops[0], Area) else Network
     if wrong := [one for one in drops if not isinstance(one, kind)]:
-        raise TypeError(
-            f"{wanted}; got {type(wrong[0]).__name__}" + (" among others" if len(wrong) < len(drops) else "")
-        )
+        raise TypeError(f"{wanted}; got {type(wrong[0]).__name__}{' among others' * (len(wrong) < len(drops))}")
     return drops
-
-
-def _given_networks(code: str, drops: list[Any], grid: Grid, parameters: Collection[str]) -> GivenNetworks:
-    """With every setting checked."""
-    are_areas = isinstance(drops[0], Area)
-    networks = [net for area in drops for net in area.networks] if are_areas else drops
-    settings = _settings(grid, FIELDS, parameters, "Network")
-    for net, setting in itertools.product({net.gain.shape: net for net in networks}.values(), settings):
-        net.replace(**setting)
-    return GivenNetworks(dict(enumerate(drops)), settings, code.replace("scenario", "networks", 1), are_areas)
-
-
-def _settings(grid: Grid, fields: Collection[str], parameters: Collection[str], kind: str) -> list[Point]:
-    checks.known_names(grid.axes, dict.fromkeys([*fields, *parameters]), f"{kind} field or scheme parameter")
-    firsts = [grid.points[group[0]] for group in grid.groups(fields)]
-    return [{name: value for name, value in point.items() if name in fields} for point in firsts]
-
-
-def _replace_code(setting: Point) -> str:
-    return f".replace({as_keywords(setting)})" if setting else ""

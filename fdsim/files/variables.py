@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support import checks
-from ..network import FIELDS
+from ..network import FIELDS, GAINS
 
-GAINS = ("gain", "ul_gain", "cross_gain")
 Variables = dict[str, NDArray[Any]]
 Shape = tuple[int, ...]
 Shapes = Mapping[str, Shape]

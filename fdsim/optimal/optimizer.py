@@ -5,7 +5,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._support import searches
 from .._support.types import Floats
 from ..allocation import Allocation, Bound, evaluate
 from ..network import Network, require_network
@@ -35,7 +34,6 @@ def optimize(net: Network) -> Allocation:
     This is not the paper's method. The answer is kept for as long as `net` lives.
     """
     require_network(net)
-    searches.calls["optimize"] += 1
     if net not in _solved:
         _solved[net] = _solve(net)
     return _solved[net]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._support import checks, searches
+from .._support import checks
 from ..allocation import Allocation
 from ..network import Network, require_network
 from ..schemes import allocate
@@ -34,7 +34,6 @@ def exhaustive(net: Network, rtol: float = 1e-3) -> Allocation:
             f"{net.users} users on {net.subchannels} sub-channels are too large for exhaustive: (K + 1)^(2N) "
             f"must be at most {MAX_ASSIGNMENTS:g}. Use optimize(net), whose result has a proven bound"
         )
-    searches.calls["exhaustive"] += 1
     best = plan_from(net, allocate(net))
     if best.value == 0:  # the allocator uses any link that has a rate
         return allocation_from(net, best, 0.0)

@@ -3,9 +3,10 @@
 A kernel calls only kernels of its own file: numba's cache does not notice a change in another one.
 """
 
+import time
 from collections.abc import Callable
 from functools import cache
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -30,6 +31,16 @@ def compiled(function: Function) -> Function:
     """Compile on the first call, into any kernel that calls it. Division by zero gives inf or NaN, as in NumPy."""
     kernel = numba.njit(function, cache=can_cache(), nogil=True, error_model="numpy", forceinline=True)
     return cast(Function, kernel)
+
+
+def clocked(function: Callable[[Any], Any], argument: Any) -> tuple[Any, float, bool]:
+    """Its result, its seconds without numba's compiling and loading, and whether there was any of that."""
+    compiling: list[float] = []
+    with event.install_timer("numba:compiler_lock", compiling.append):
+        started = time.perf_counter()
+        result = function(argument)
+        seconds = time.perf_counter() - started
+    return result, seconds - sum(compiling), bool(compiling)
 
 
 class _Announcer(event.Listener):

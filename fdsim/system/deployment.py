@@ -77,10 +77,11 @@ class Deployment:
         return DeploymentDrop(sites_of(self), seed, drop).area(slot)
 
 
-def scenarios_of(deployment: Deployment) -> tuple[Scenario, ...]:
+def scenarios_of(where: Scenario | Deployment) -> tuple[Scenario, ...]:
     """One for each site."""
-    given = deployment.scenario
-    return given if isinstance(given, tuple) else (given,) * deployment.cells
+    if isinstance(where, Scenario):
+        return (where,)
+    return where.scenario if isinstance(where.scenario, tuple) else (where.scenario,) * where.cells
 
 
 def sites_of(deployment: Deployment) -> Sites:

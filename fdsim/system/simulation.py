@@ -55,19 +55,13 @@ class Simulation:
             values["min_rate"] = {side: checks.per_user("min_rate", rates.get(side, 0)) for side in DIRECTIONS}
         elif rates is not None:
             values["min_rate"] = checks.per_user("min_rate", rates)
-        for scenario in scenarios_in(self):
+        for scenario in scenarios_of(self.where):
             guarantees(self, scenario.users)
         check_run_size(self, runs=1)
 
     def replace(self, **changes: Any) -> "Simulation":
         """A copy with some fields changed."""
         return checks.replaced(self, changes)
-
-
-def scenarios_in(simulation: Simulation) -> tuple[Scenario, ...]:
-    """One for each cell."""
-    where = simulation.where
-    return scenarios_of(where) if isinstance(where, Deployment) else (where,)
 
 
 def guarantees(simulation: Simulation, users: int) -> Floats:
@@ -79,7 +73,7 @@ def guarantees(simulation: Simulation, users: int) -> Floats:
 
 def check_run_size(simulation: Simulation, runs: int) -> None:
     """`runs` are held in memory at once: one for each scheme, and in `schedule` for each drop."""
-    users, traffic = [scenario.users for scenario in scenarios_in(simulation)], simulation.traffic
+    users, traffic = [scenario.users for scenario in scenarios_of(simulation.where)], simulation.traffic
     checks.within_limit(
         "a run", "schemes and drops x slots x all cells' users", runs, simulation.slots, sum(users)
     )

@@ -1,94 +1,77 @@
 """Take one drop of a Simulation through its slots."""
 
-from collections.abc import Collection, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.failures import failure
 from .._support.types import Floats
-from ..allocation import Allocation, RateCurve, evaluate
+from ..allocation import Allocation, evaluate
 from ..network import Network
-from ..schemes import Scheme, is_joint
 from .area import Area
+from .calls import Call, Origin, failure
+from .deployment import scenarios_of
 from .guarantees import Account
 from .layout import Layout
 from .queues import FileQueues, Queues
 from .results import Schedule, table_of
 from .scheduler import Scheduler
-from .simulation import Simulation, guarantees, scenarios_in
+from .simulation import Simulation, guarantees
 from .traffic import DIRECTIONS
 
-Frame = Sequence[Scheme]
 SYMBOLS = 14  # in a slot, as in 5G
 ROUNDING = 1e-9  # a rate that falls short of its guarantee by a smaller share has met it
 # The mean cell's weighted sum, downlink and uplink in the mean slot, with its N; and the slots themselves.
 Outcome = tuple[Floats, Schedule]
 
 
-def as_frame(scheme: Any, name: str = "scheme") -> Frame:
-    frame = scheme if isinstance(scheme, list | tuple) else [scheme]
-    if not frame:
-        raise ValueError(f"{name} is an empty list; a frame needs a scheme for each of its slots")
-    if wrong := [one for one in frame if not callable(one)]:
-        raise TypeError(f"{name} must be a function of a Network, or a list of them; got {wrong[0]!r:.60}")
-    return frame
+class Entrant(NamedTuple):
+    """A frame, with what scores it and the values that they may name."""
+
+    title: str  # for an error's message
+    frame: list[Call]
+    rate: Call | None
+    swept: Mapping[str, Any]
 
 
-def simulate(
-    simulation: Simulation,
-    layout: Layout,
-    frames: Sequence[tuple[str, Frame]],
-    seed: int,
-    drop: int,
-    rate: RateCurve | None,
-) -> list[Outcome]:
-    """The frames go side by side, so each slot is drawn once. Each comes with the name that an error gives it."""
-    runs = [_Run(simulation, layout, name, frame, seed, drop) for name, frame in frames]
+def simulate(simulation: Simulation, layout: Layout, origin: Origin, entrants: Sequence[Entrant]) -> list[Outcome]:
+    """The entrants go side by side, so each slot is drawn once."""
+    runs = [_Run(simulation, layout, origin, entrant) for entrant in entrants]
     for slot in range(simulation.slots):
         area = layout.area(slot)
         for run in runs:
-            run.advance(slot, area, rate)
+            run.advance(slot, area)
     return [run.outcome() for run in runs]
 
 
 class _Run:
     """One frame on one drop, with C cells and U users in all. Rates and weights are (2, U)."""
 
-    def __init__(
-        self, simulation: Simulation, layout: Layout, name: str, frame: Frame, seed: int, drop: int
-    ) -> None:
-        self.simulation, self.layout, self.frame = simulation, layout, frame[: simulation.slots]
-        self.is_joint = [is_joint(scheme) for scheme in self.frame]
-        culprit = name if simulation.weights is None else f"{name} or its weights"
-        self.failed = f"{culprit} failed with seed={seed}, drop={drop}"
-
-        traffic, slots, users = simulation.traffic, simulation.slots, len(layout.served_by)
+    def __init__(self, simulation: Simulation, layout: Layout, origin: Origin, entrant: Entrant) -> None:
+        self.simulation, self.layout, self.origin, self.entrant = simulation, layout, origin, entrant
+        self.frame = entrant.frame[: simulation.slots]
+        slots, users = simulation.slots, len(layout.served_by)
         sizes = np.array([len(served) for served in layout.served])
-        self.queues = (
-            FileQueues(traffic, scenarios_in(simulation), slots, seed, drop) if traffic else Queues(users)
-        )
+        self.queues = Queues(users)
+        if simulation.traffic:
+            scenarios = scenarios_of(simulation.where)
+            self.queues = FileQueues(simulation.traffic, scenarios, slots, origin.seed, origin.drop)
         min_rate = np.hstack([guarantees(simulation, count) for count in layout.users_at_home])
-        turn_slots = len(frame) * np.ceil(sizes[layout.served_by] / layout.subchannels).astype(int)
-        self.scheduler = Scheduler(
-            Account(min_rate, turn_slots), simulation.window, simulation.weights, self.queues
-        )
+        turn_slots = len(entrant.frame) * np.ceil(sizes[layout.served_by] / layout.subchannels).astype(int)
+        account = Account(min_rate, turn_slots)
+        self.scheduler = Scheduler(account, simulation.window, simulation.weights, self.queues)
         # For each place in the frame, the moving average of what every node has heard from other cells.
         self.measured = np.zeros((len(self.frame), len(sizes), sizes.max() + 1, layout.subchannels))
         self.rates = np.empty((slots, users, 2))
         # Over the slots after the warm-up: the three totals, what each link was owed, and whether it was idle.
-        self.totals, self.account, self.is_idle = (
-            np.zeros(3),
-            Account(min_rate, turn_slots),
-            np.ones((2, users), bool),
-        )
+        self.totals, self.account = np.zeros(3), Account(min_rate, turn_slots)
+        self.is_idle = np.ones((2, users), bool)
 
-    def advance(self, slot: int, area: Area, rate: RateCurve | None) -> None:
+    def advance(self, slot: int, area: Area) -> None:
         self.queues.start_slot(slot)
         was_empty = self.queues.backlog_bits == 0
         frames_before, place = divmod(slot, len(self.frame))
-        rates, heard = self._transmit(slot, area, rate)
+        rates, heard = self._transmit(slot, area)
         self.measured[place] += (heard - self.measured[place]) / min(frames_before + 1, self.simulation.window)
         self.scheduler.end_slot(rates)
         self.rates[slot] = rates.T
@@ -98,25 +81,27 @@ class _Run:
             self.account.add_slot(rates, self.queues)
             self.is_idle &= (weights == 0) | was_empty
 
-    def _transmit(self, slot: int, area: Area, rate: RateCurve | None) -> tuple[Floats, Floats]:
+    def _transmit(self, slot: int, area: Area) -> tuple[Floats, Floats]:
         """The slot's delivered rates, and its mean interference.
 
         Once a queue has run empty, its cell allocates anew from the next symbol on; under a joint scheme, all do.
         """
         place, queues = slot % len(self.frame), self.queues
-        believed = [] if self.is_joint[place] else area.with_more_noise(self.measured[place])
+        believed = [] if self.frame[place].is_joint else area.with_more_noise(self.measured[place])
         allocations: dict[int, Allocation] = {}
         due: Collection[int] = range(len(area.networks))
         delivered, mean_heard = np.zeros(queues.backlog_bits.shape), np.zeros_like(self.measured[place])
         symbols_left = SYMBOLS
         while symbols_left:
-            if not self.is_joint[place]:
-                allocations |= {cell: self._alone(slot, believed[cell], cell) for cell in due}
+            if not self.frame[place].is_joint:
+                allocations |= {cell: self._allocated(slot, believed[cell], cell) for cell in due}
             elif due:
-                allocations = dict(enumerate(self._jointly(slot, area)))
+                allocations = dict(enumerate(self._allocated(slot, area)))
             heard = area.interference(list(allocations.values()))
-            scores = map(partial(evaluate, rate=rate), area.with_more_noise(heard), allocations.values())
-            possible = self.layout.by_user([(score.downlink, score.uplink) for score in scores])
+            networks = enumerate(area.with_more_noise(heard))
+            possible = self.layout.by_user(
+                [self._rates(slot, cell, net, allocations[cell]) for cell, net in networks]
+            )
             symbols = int(np.clip(np.ceil(queues.slots_until_one_empties(possible) * SYMBOLS), 1, symbols_left))
             share, symbols_left = symbols / SYMBOLS, symbols_left - symbols
             mean_heard += share * heard
@@ -126,18 +111,27 @@ class _Run:
             due = sorted(set(self.layout.served_by[has_emptied]))
         return delivered, mean_heard
 
-    def _alone(self, slot: int, net: Network, cell: int) -> Allocation:
-        try:
-            return self.scheduler.allocate(self.frame[slot % len(self.frame)], net, self.layout.served[cell])
-        except Exception as error:
-            where = f", in cell {cell}" if len(self.layout.served) > 1 else ""
-            raise failure(error, f"{self.failed}, slot={slot}{where}") from error
+    def _allocated(self, slot: int, seen: Any, cell: int | None = None) -> Any:
+        """What the slot's scheme makes of one cell's Network, or a joint scheme of the Area."""
 
-    def _jointly(self, slot: int, area: Area) -> list[Allocation]:
+        def scheme(weighted: Any) -> Any:
+            call = self.frame[slot % len(self.frame)]
+            return call.bound(self.entrant.swept, self.origin, weighted, cell or 0, slot)(weighted)
+
         try:
-            return self.scheduler.allocate_jointly(self.frame[slot % len(self.frame)], area, self.layout.served)
+            if cell is None:
+                return self.scheduler.allocate_jointly(scheme, seen, self.layout.served)
+            return self.scheduler.allocate(scheme, seen, self.layout.served[cell])
         except Exception as error:
-            raise failure(error, f"{self.failed}, slot={slot}") from error
+            culprit = self.entrant.title + ("" if self.simulation.weights is None else " or its weights")
+            where = f", in cell {cell}" if cell is not None and len(self.layout.served) > 1 else ""
+            when = f"seed={self.origin.seed}, drop={self.origin.drop}, slot={slot}"
+            raise failure(error, f"{culprit} failed with {when}{where}") from error
+
+    def _rates(self, slot: int, cell: int, net: Network, allocation: Allocation) -> tuple[Floats, Floats]:
+        curve, swept = self.entrant.rate, self.entrant.swept
+        rates = evaluate(net, allocation, curve.bound(swept, self.origin, net, cell, slot) if curve else None)
+        return rates.downlink, rates.uplink
 
     def outcome(self) -> Outcome:
         simulation, everyone = self.simulation, {"user": range(len(self.layout.served_by))}

@@ -5,8 +5,6 @@ import importlib
 import os
 import signal
 import sys
-import threading
-import time
 import warnings
 
 import joblib
@@ -15,13 +13,13 @@ import pytest
 
 import fdsim
 from fdsim import paper
+from fdsim.experiments import workers
 
 from cases import score
 
 pytestmark = pytest.mark.slow
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
 DROPS = 8
-# No edit to `rare` shows on the drops that the caller recomputes, so only the code that travels can get it right.
 OWN = f"""
 import functools, fdsim
 
@@ -87,15 +85,15 @@ def test_reloads_and_assignments_reach_the_workers(load, where):
     assert swept(own.rare, **where) == rates_of("HD-U", last="FD-FD")
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
-def test_a_scheme_may_assign_to_its_module(load, where):
+def test_a_scheme_that_assigns_to_its_module_has_state(load):
     own = load()
 
     def assigning(net):
         own.BASE = "FD-FD" if net.gain[0, 0] == own.LAST else "HD-U"
         return own.scheme(net)
 
-    assert swept(assigning, **where) == rates_of("HD-U", last="FD-FD")
+    with pytest.warns(UserWarning, match=r"one core.*has state.*own\.BASE"):
+        assert swept(assigning, jobs=2) == rates_of("HD-U", last="FD-FD")
 
 
 def importing(net):
@@ -113,35 +111,45 @@ def test_workers_that_imported_an_older_file_are_replaced(load):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_a_module_that_cannot_be_pickled_goes_by_name(load):
-    own = load(OWN + "import threading\nLOCK = threading.Lock()")
-    assert swept(lambda net: own.scheme(net), jobs=2) == rates_of("HD-U")
+@pytest.mark.parametrize("unread", ["", "NUMBERS = (i for i in range(9))"], ids=["whole", "in part"])
+def test_a_changed_dict_in_a_module_with_a_lock_reaches_the_workers(unread, load, where):
+    own = load(OWN + f"import threading\nLOCK = threading.Lock()\n{unread}")
+    scheme = eval("lambda net: own.LOCK and own.rare(net)", {"own": own}) if unread else lambda net: own.rare(net)
+    assert swept(scheme, **where) == rates_of("HD-U")
+    own.SETTINGS["rare"] = "FD-FD"
+    assert swept(scheme, **where) == rates_of("HD-U", last="FD-FD")
 
 
-def test_a_scheme_that_cannot_be_pickled_runs_here():
-    lock = threading.Lock()
-    with pytest.warns(UserWarning, match="runs on one core.*cannot be sent"):
-        assert swept(lambda net: lock and fdsim.allocate(net), jobs=2) == rates_of("FD-FD")
+def test_a_changed_dict_in_a_module_that_the_scheme_imports_counts(load):
+    load().SETTINGS["rare"] = "FD-FD"
+    with pytest.warns(UserWarning, match=r"one core.*workers have another .*own\.SETTINGS"):
+        assert swept(importing, jobs=2) == rates_of("HD-U", last="FD-FD")
+
+
+def test_a_scheme_that_cannot_be_taken_apart_runs_here():
+    names = (name for name in ["HD-U"] * (DROPS - 1) + ["HD-D"])
+    with pytest.warns(UserWarning, match="runs on one core.*cannot see into scheme 'mine'.names"):
+        assert swept(lambda net: fdsim.SCHEMES[next(names)](net), jobs=2) == rates_of("HD-U", last="HD-D")
 
 
 def test_a_patch_to_fdsim_runs_here_and_is_refused_on_a_cluster(client, monkeypatch):
     monkeypatch.setattr(paper, "assign", lambda net: fdsim.SCHEMES["HD-D"](net))
-    with pytest.warns(UserWarning, match="runs on one core.*fdsim.paper has another assign"):
+    with pytest.warns(UserWarning, match="runs on one core.*have another fdsim.paper.assign"):
         assert swept(lambda net: paper.assign(net), jobs=2) == rates_of("HD-D")
-    with pytest.raises(ValueError, match=r"fdsim\.paper has another assign.*client\.restart"):
+    with pytest.raises(ValueError, match=r"have another fdsim\.paper\.assign.*client\.restart"):
         swept(lambda net: paper.assign(net), client=client)
 
 
-def test_the_caller_recomputes_a_drop(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(np, "my_choice", "FD-FD", raising=False)  # in a library, where no inventory looks
-    with pytest.raises(ValueError, match=r"scheme 'mine' from module test_edits gives [\d.]+ on drop \d, not"):
-        swept(lambda net: fdsim.SCHEMES[getattr(np, "my_choice", "HD-U")](net), client=client, store=tmp_path)
+def test_a_cluster_with_another_environment_is_refused(client, tmp_path, monkeypatch):
+    monkeypatch.setenv("MY_CHOICE", "FD-FD")
+    with pytest.raises(ValueError, match="another environment variable MY_CHOICE"):
+        swept(lambda net: fdsim.SCHEMES[os.getenv("MY_CHOICE", "HD-U")](net), client=client, store=tmp_path)
     assert not list(tmp_path.glob("*.npz"))
 
 
 def test_a_scheme_that_fails_only_on_the_workers_runs_here():
     here = os.getpid()
-    with pytest.warns(UserWarning, match="runs on one core.*only there, scheme 'mine' failed"):
+    with pytest.warns(UserWarning, match="runs on one core.*only the workers fail: scheme 'mine' failed"):
         assert swept(lambda net: os.getpid() == here and fdsim.allocate(net), jobs=2) == rates_of("FD-FD")
 
 
@@ -165,12 +173,45 @@ class Rule:
     assert swept(own.Rule(), client=client) == rates_of("HHD")
 
 
-def test_a_random_scheme_runs_on_workers_with_a_warning(client):
-    def mine(net):
-        return fdsim.allocate(net.replace(bs_power=net.bs_power * np.random.default_rng().random()))
+def drawn(metric, **where):
+    return fdsim.sweep(SMALL, {"it": fdsim.SCHEMES["HD-D"]}, drops=200, metrics={"m": metric}, **where).frame.m
 
-    with pytest.warns(UserWarning, match="'mine' does not repeat its own numbers"):
-        assert len(swept(mine, client=client)) == DROPS
+
+def test_a_global_generator_gives_the_draws_of_one_go(client, tmp_path):
+    exec("import numpy as np\nRNG = np.random.default_rng(0)\ndraw = lambda net, a: RNG.random()", names := {})
+    with pytest.warns(UserWarning, match="one core.*has state.*RNG"):
+        assert drawn(names["draw"], jobs=2).tolist() == np.random.default_rng(0).random(200).tolist()
+    for where in ({"client": client}, {"jobs": 2, "store": tmp_path}):
+        with pytest.raises(ValueError, match=r"has state.*RNG.*`rng`"):
+            drawn(names["draw"], **where)
+
+
+def test_state_that_shows_late_gives_the_numbers_of_one_go():
+    late, count = SMALL.draw(0, 150).gain[0, 0], [0]
+
+    def seen(net, allocation):
+        count[0] += int(net.gain[0, 0] == late)
+        return count[0]
+
+    with pytest.warns(UserWarning, match="one core.*has state.*count"):
+        assert drawn(seen, jobs=2).tolist() == [0] * 150 + [1] * 50
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_parameter_rng_gives_the_same_draws_everywhere(where):
+    here, there = (drawn(lambda net, a, rng: rng.random(), **place) for place in ({"jobs": 1}, where))
+    assert here.equals(there) and here.nunique() == 200
+
+
+def test_a_schedule_with_state_equals_one_go():
+    def scheduled(**where):
+        rng = np.random.default_rng(0)
+        return fdsim.schedule(
+            SMALL, lambda net: fdsim.SCHEMES[rng.choice(["HD-U", "HD-D"])](net), 4, drops=6, **where
+        )
+
+    with pytest.warns(UserWarning, match="one core.*has state.*rng"):
+        assert scheduled(jobs=2).frame.equals(scheduled(jobs=1).frame)
 
 
 def noisier(net):
@@ -232,17 +273,14 @@ def test_a_draw_of_another_size_is_refused_over_slots():
 
 
 @pytest.mark.parametrize(
-    ("drops", "seconds_a_drop", "starts_workers"), [(8, 0.001, False), (8, 2.0, True), (3, 60.0, False)]
+    ("drops", "seconds_a_drop", "starts_workers"), [(8, 0.001, False), (8, 2.0, True), (2, 60.0, False)]
 )
 def test_workers_start_only_where_they_save_time(drops, seconds_a_drop, starts_workers, monkeypatch, tmp_path):
-    clock = [0.0]
-
     def mine(net):
-        clock[0] += seconds_a_drop
         (tmp_path / str(os.getpid())).touch()
         return fdsim.allocate(net)
 
-    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(workers, "clocked", lambda work, batch: (work(batch), seconds_a_drop * len(batch), False))
     monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
     assert fdsim.sweep(SMALL, {"mine": mine}, drops=drops).frame.weighted_sum.tolist() == rates_of("FD-FD")[:drops]
     assert (len(list(tmp_path.iterdir())) > 1) == starts_workers

@@ -1,0 +1,195 @@
+"""Is this the same job? Stores and workers both ask, and one fingerprint answers. docs/workers.md explains it."""
+
+import hashlib
+import inspect
+import os
+import pickle
+import random
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .reach import CACHED, Reach, is_fdsim, is_installed, is_library
+
+MOST_NAMED = 6  # parts, in one message
+
+
+class Record(NamedTuple):
+    """A fingerprint, as a store keeps it and a worker reports it."""
+
+    parts: dict[str, str]  # what the job reaches, and the files that its strings name
+    reads: dict[str, str]  # the files and environment variables that it was seen to read
+    writes: dict[str, None]  # the files that it was seen to write
+
+
+class StateError(ValueError):
+    """The job's drops depend on each other, or may."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}. For random numbers, name a parameter `rng`. For a log or a counter, use a metric. "
+            "For a memo, an open file, a loaded model or a reused CVXPY problem, call a function that builds it "
+            "under functools.cache"
+        )
+
+
+class Fingerprint:
+    """Of the `named` values that make up a job. Its `record` grows as the job reads files."""
+
+    def __init__(self, named: Mapping[str, Any]) -> None:
+        _file_digest.cache_clear()
+        self.named, self.reach = named, Reach(named)
+        if self.reach.opaque:
+            raise StateError(f"fdsim cannot see into {_listed(self.reach.opaque)}")
+        self.record = Record(_parts(self.reach), {}, {})
+
+    def differences(self, then: Record) -> str:
+        """What is not as it was `then`, in words. If all is, the files that were used then count here too."""
+        reads = {name: self.record.reads.get(name) or _content(name) for name in then.reads}
+        if changes := self._changes(then, self.record.parts | reads):
+            return changes
+        self.record.reads.update(then.reads)
+        self.record.writes.update(then.writes)
+        return ""
+
+    @contextmanager
+    def watching(self) -> Iterator[Record]:
+        """Record what a block of the job reads and writes. If the job is another after it, it has state."""
+        _listen()
+        generators, used = self._generators(), Record(self.record.parts, {}, {})
+        token = _in_use.set(used)
+        try:
+            yield used
+        finally:
+            _in_use.reset(token)
+        for name in used.reads | used.writes:
+            if _content(name) == "absent" and (name in used.writes or used.reads[name] != "absent"):
+                used.reads.pop(name, None), used.writes.pop(name, None)  # it was a temporary file
+        now = _parts(Reach(self.named)) | {name: _content(name) for name in used.reads}
+        moved = [name for name, state in self._generators().items() if generators.get(name, state) != state]
+        moved += used.reads.keys() & used.writes.keys()
+        if changes := self._changes(used, now) or _listed(moved):
+            raise StateError(f"the job has state, since this changed while it ran: {changes}")
+
+    def _generators(self) -> dict[str, bytes]:
+        states: dict[str, Any] = {"numpy.random": np.random.get_state()}  # noqa: NPY002
+        if "random" in self.reach.libraries:  # only then, because Dask's own threads draw from it too
+            states["random"] = random.getstate()
+        if torch := sys.modules.get("torch"):
+            states["torch"] = torch.get_rng_state().numpy()
+        return {f"the global generator of {name}": pickle.dumps(state) for name, state in states.items()}
+
+    def _changes(self, then: Record, now: dict[str, str]) -> str:
+        before, logs = then.parts | then.reads, (then.writes | self.record.writes).keys() - then.reads.keys()
+        names = [name for name in before | now if before.get(name) != now.get(name) and name not in logs]
+        if len(names) > MOST_NAMED:  # most are then reached by only one side, because of the others
+            names = [name for name in names if name in before and name in now] or names
+        texts = []
+        for name in names:
+            old, new = before.get(name, "absent"), now.get(name, "absent")
+            texts.append(name if "#" in old + new else f"{name} (was {old}, is {new})")
+        return _listed(texts)
+
+
+def _parts(reach: Reach) -> dict[str, str]:
+    """A C library opens files unseen, so each file that a string names counts."""
+    paths = sorted(
+        os.path.normpath(path) for path in map(os.path.expanduser, reach.strings) if os.path.isfile(path)
+    )
+    return reach.parts | {f"file {path}": _content(f"file {path}") for path in paths}
+
+
+def _listed(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED))
+
+
+_compiled_from: WeakKeyDictionary[Any, dict[str, str]] = WeakKeyDictionary()
+
+
+def refresh_memos(named: Mapping[str, Any]) -> None:
+    """Empty the job's caches, and compile its edited kernels again. Both may hold what an edit has outdated."""
+    for memo in Reach(named, is_thorough=False).memos:
+        if type(memo) is CACHED:
+            memo.cache_clear()
+        elif _compiled_from.get(memo) != (parts := Reach({"kernel": memo}).parts):
+            memo.recompile()
+            _compiled_from[memo] = parts
+
+
+# What a job reads as it runs.
+
+_in_use: ContextVar[Record | None] = ContextVar("in_use", default=None)
+
+
+def _content(name: str) -> str:
+    """A digest of "file PATH", which may be a folder, or of "environment variable NAME"."""
+    path = name.removeprefix("file ")
+    if path == name:
+        text = os.environ.get(name.removeprefix("environment variable "))
+    elif os.path.isfile(path):
+        status = os.stat(path)
+        return _file_digest(path, status.st_size, status.st_ctime_ns, status.st_mtime_ns)
+    else:
+        text = repr(sorted(os.listdir(path))) if os.path.isdir(path) else None
+    return "absent" if text is None else "#" + hashlib.sha256(os.fsencode(text)).hexdigest()[:24]
+
+
+@cache
+def _file_digest(path: str, *version: int) -> str:
+    with open(path, "rb") as file:
+        return "#" + hashlib.file_digest(file, "sha256").hexdigest()[:24]
+
+
+@cache  # once, since Python cannot remove an audit hook
+def _listen() -> None:
+    sys.addaudithook(_on_event)
+    environment: Any = type(os.environ)
+    look_up = environment.__getitem__
+
+    def noted(self: Any, key: Any) -> Any:  # Python has no audit event for this
+        if (used := _in_use.get()) is not None:
+            reader = next(module for module in _callers() if module not in (__name__, "os", "collections.abc"))
+            if not (is_library(reader) or is_fdsim(reader)):
+                _note_read(used, f"environment variable {os.fsdecode(key)}")
+        return look_up(self, key)
+
+    environment.__getitem__ = noted
+
+
+def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
+    if event not in ("open", "os.listdir", "os.scandir") or (used := _in_use.get()) is None:
+        return
+    if isinstance(arguments[0], int):  # a file that is open already
+        return
+    path = os.path.normpath(os.fsdecode(arguments[0] or "."))
+    is_plumbing = any(
+        module.startswith(("importlib._", "linecache", "numba.", "tempfile")) for module in _callers()
+    )
+    if is_plumbing or is_installed(path) or path.startswith(("/proc/", "/sys/", "/dev/")):
+        return
+    access = arguments[2] & (os.O_WRONLY | os.O_RDWR) if event == "open" else os.O_RDONLY
+    if access != os.O_RDONLY:
+        used.writes[f"file {path}"] = None
+    if access != os.O_WRONLY:
+        _note_read(used, f"file {path}")
+
+
+def _note_read(used: Record, name: str) -> None:
+    if name not in used.reads:
+        used.reads[name] = ""  # taking its digest reads it too
+        used.reads[name] = _content(name)
+
+
+def _callers() -> Iterator[str]:
+    """The modules of the running functions, from the innermost out to the job's start."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__") != f"{__package__}.workers":
+        yield frame.f_globals.get("__name__", "")
+        frame = frame.f_back

@@ -1,0 +1,82 @@
+"""Pickle a job for a worker, with the user's code and variables as this process holds them now.
+
+A worker imports modules from the disk and keeps them, so it would miss reloads and assignments. The user's own
+modules therefore travel by value. Libraries and fdsim go by name, and the fingerprint compares fdsim on arrival.
+"""
+
+import functools
+import io
+import pkgutil
+import sys
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from .reach import CACHED, LOCKS, Reach, is_fdsim, is_library, library_address
+
+
+def packed(contents: Any, reach: Reach) -> bytes:
+    registered = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    own = {name: module for name, module in list(sys.modules.items()) if _is_users(name, module)}
+    added = [module for name, module in own.items() if name not in registered]
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        _Pickler(file := io.BytesIO(), own, reach).dump(contents)
+        return file.getvalue()
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _is_users(name: str, module: Any) -> bool:
+    return type(module) is ModuleType and module.__name__ == name and not is_fdsim(name) and not is_library(name)
+
+
+class _Pickler(cloudpickle.Pickler):
+    """cloudpickle gives a module and its functions separate variables. Here they share them, as at home."""
+
+    def __init__(self, file: io.BytesIO, modules: dict[str, ModuleType], reach: Reach) -> None:
+        super().__init__(file)
+        self.reach, self.copies = reach, {}
+        for name, module in modules.items():
+            self.copies[name] = _Later(_empty_module, name, module.__package__, vars(module).get("__file__"))
+            self.globals_ref[id(vars(module))] = _Later(vars, self.copies[name])
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, ModuleType) and value.__name__ in self.copies:
+            used = {name: getattr(value, name) for name in self.reach.variables[value.__name__]}
+            return _same, (self.copies[value.__name__],), used
+        if type(value) in LOCKS:
+            return LOCKS[type(value)], ()
+        if type(value) is CACHED and value.__module__ in self.copies:  # it would go by name
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if not hasattr(value, "__name__") and (address := library_address(value)):  # such as scipy.stats.norm
+            return pkgutil.resolve_name, (address,)
+        return super().reducer_override(value)
+
+
+class _Later:
+    """Unpickles as `function(*arguments)`."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self.call = function, arguments
+
+    def __reduce__(self) -> Any:
+        return self.call
+
+
+def _empty_module(name: str, package: str | None, file: str | None) -> ModuleType:
+    module = ModuleType(name)
+    module.__package__, module.__file__ = package, file
+    return module
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)

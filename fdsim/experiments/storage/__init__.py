@@ -1,1 +1,0 @@
-"""Where a sweep's finished drops are kept."""

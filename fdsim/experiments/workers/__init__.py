@@ -1,1 +1,0 @@
-"""Where the drops run, with the caller's code."""
