@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 
 from fdsim import Allocation, Network, repair
-from fdsim.solvers.links import link_table
+from fdsim.solvers.rates import link_table
 from fdsim.solvers.units import as_fractions, cell_of, from_fractions
 
 # With these, Ipopt takes a quarter less time than by default, and ends within 2e-6 of the same rate.

@@ -12,7 +12,7 @@ import numpy as np
 from fdsim import Allocation, Network
 from fdsim._support.types import Floats, Ints
 from fdsim.solvers.dc import DC_TOLERANCE, sorted_by_user
-from fdsim.solvers.links import link_table
+from fdsim.solvers.rates import link_table
 from fdsim.solvers.units import as_fractions, cell_of, from_fractions
 
 MAX_STEPS = 100_000

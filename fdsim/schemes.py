@@ -19,8 +19,8 @@ from .allocation import Allocation, check_feasible, check_size, downlink_of, upl
 from .network import Network, require_network
 from .solvers.dc import DC_MAX_STEPS, DC_TOLERANCE, native_dc
 from .solvers.half_duplex import auction_uplink, fill_budgets
-from .solvers.links import link_table
 from .solvers.pairing import assign_greedily
+from .solvers.rates import link_table
 from .solvers.units import as_bits, as_fractions, as_watts, cell_of, from_fractions
 
 Scheme = Callable[..., Any]  # from a Network, and any parameters of its own, to an Allocation

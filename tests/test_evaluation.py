@@ -252,9 +252,9 @@ def test_all_of_it_works_in_a_store_and_on_a_cluster(client, tmp_path):
     [
         ({"metrics": ["jain"]}, "the list of metrics"),
         ({"metrics": {**METRICS, "watts": lambda net, allocation: 1}}, "differs: metric 'watts'"),
-        ({"rate": None}, "differs: rate"),
+        ({"rate": None}, "differs: .*rate"),
         ({"scenario": {"Indoor": SMALL}}, "the list of scenarios"),
-        ({"scenario": {"Indoor": SMALL, "Outdoor": SMALL}}, r"\['Outdoor'\]\.users \(was 2, is 3\)"),
+        ({"scenario": {"Indoor": SMALL, "Outdoor": SMALL}}, r"differs: scenario\['Outdoor'\]"),
         ({"over": {"share": [0.6, 1], "beta_db": [-np.inf, -100]}}, r"over\['share'\]"),
     ],
 )

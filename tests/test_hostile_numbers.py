@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 
 import fdsim
 from fdsim.solvers import dc
-from fdsim.solvers.links import link_table
+from fdsim.solvers.rates import link_table
 from fdsim.solvers.units import as_fractions, cell_of
 
 from cases import impaired_network, plain_network, random_network, score

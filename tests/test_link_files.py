@@ -45,6 +45,16 @@ def test_user_labels_are_the_files_own_in_the_networks_order(load, tmp_path):
     assert fdsim.user_labels(tmp_path / "a.npz") is None
 
 
+@pytest.mark.parametrize(
+    ("title", "encoding"),
+    [("β = \N{MINUS SIGN}110 dB", encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16")]
+    + [("Süd", "cp1252"), ("", "utf-8")],
+)
+def test_a_label_is_read_as_it_was_typed(title, encoding, load, tmp_path):
+    load((f"{title}\n" + TINY.replace(",b,", ",Büro,")).encode(encoding))
+    assert fdsim.user_labels(tmp_path / "links.csv") == ["a", "Büro"]
+
+
 def test_users_are_in_natural_order_and_one_way_links_are_reciprocal(load):
     net = load(CLEAN)
     gain_db = {tuple(row[:3]): float(row[3]) for row in (line.split(",") for line in CLEAN.splitlines()[1:])}
@@ -87,9 +97,8 @@ FORMS = {
     "aligned with spaces": CLEAN.replace(",", "   "),
     "a BOM": CLEAN.encode("utf-8-sig"),
     "UTF-16": EUROPEAN.replace(";", "\t").encode("utf-16"),
-    "UTF-16 without a BOM": CLEAN.encode("utf-16-be"),
+    "UTF-16, high byte first": "\ufeff".encode("utf-16-be") + CLEAN.encode("utf-16-be"),
     "Windows-1252": ("Messung Büro \N{EN DASH} Süd\n" + EUROPEAN.replace("ue", "Gerät ")).encode("cp1252"),
-    "UTF-16, low byte first, without a BOM": CLEAN.replace("ue", "Gerät ").encode("utf-16-le"),
     "Windows-1252 with one late accent": (CLEAN * 20 + "# Büro\n").encode("cp1252"),
     "Windows-1252 with dashes for minus": CLEAN.replace("-", "\N{EN DASH}").encode("cp1252"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
@@ -158,6 +167,9 @@ def test_files_as_people_save_them(load, form):
         (NOTED + 'bs,a,1,1,"hall\nbs,b,1,2,\na,b,1,3,\n', "line 5 opens a quotation"),
         (NOTED + 'bs,a,1,1,"hall\nbs,b,1,2,\na,b,1,3,5" mast\n', "line 5 opens a quotation"),
         (NOTED + 'bs,a,1,1,"hall\n' + "bs,b,1,2,\n" * 20_000, "line 5 opens a quotation"),
+        (CLEAN.encode("utf-16-be"), "UTF-16 without a byte order mark, save it as UTF-8"),
+        (CLEAN.encode("utf-16-le"), "UTF-16 without a byte order mark, save it as UTF-8"),
+        (NOTED + 'bs,a,1,1,"two\nlines"\na,b,1,x\n', "line 7: 'x' is not a plain number"),
         ("", "no header"),
         ("tx,rx,subchannel,gain\n", "no link"),
     ],

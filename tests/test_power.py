@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 import fdsim
 from fdsim import INDOOR, OUTDOOR, paper
 from fdsim.solvers import dc, units
-from fdsim.solvers.links import link_table
+from fdsim.solvers.rates import link_table
 
 from cases import random_network, score
 

@@ -72,7 +72,7 @@ class Source:
 
     @cached_property
     def _sharing_channels(self) -> list[list[int]]:
-        """Scenarios that differ only in their radios or their number of users share one draw, of the most users."""
+        """Scenarios that differ only in their radios or their number of users share the largest draw."""
         groups = defaultdict(list)
         for i in sorted(range(len(self.variants)), key=lambda i: -self.variants[i].users):
             fields = {name: value for name, value in vars(self.variants[i]).items() if name not in _RADIO_FIELDS}

@@ -9,7 +9,7 @@ from .._support import checks
 from ..allocation import Allocation
 from ..network import FIELDS, REQUIRED, Network, given_fields, require_network
 from .arrays import ARRAY_ENDINGS, write_arrays
-from .links import read_labels, read_links
+from .links import LinkTable
 from .stacks import read_stack, stacked
 from .variables import GAINS, as_linear, require_fields
 
@@ -39,7 +39,7 @@ def load_networks(
 def user_labels(path: str | Path) -> list[str] | None:
     """What a table of links calls users 0, 1, 2 and so on. A file of arrays has no labels, and gives None."""
     with _reading(path) as file:
-        return read_labels(file) if file.suffix.lower() in _TABLES else None
+        return list(LinkTable(file).labels.values()) if file.suffix.lower() in _TABLES else None
 
 
 def save_network(net: Network, path: str | Path) -> None:
@@ -71,7 +71,7 @@ def _loaded(
     with _reading(path) as file:
         if file.suffix.lower() in ARRAY_ENDINGS:
             return read_stack(file, axis, defaults, fields, is_one_drop)
-        fields = defaults | as_linear(read_links(file, "cross_gain" not in fields)) | fields
+        fields = defaults | as_linear(LinkTable(file).gains("cross_gain" not in fields)) | fields
         require_fields(REQUIRED, fields, {})
         return [Network(**fields)]
 

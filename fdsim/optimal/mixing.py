@@ -6,8 +6,6 @@ another, so a Newton step comes down to K + 1 equations for the prices, and its 
 
 A use's *regret* is how far its profit falls short of what its sub-channel is worth, and a budget's *slack* is
 what is left of it. At the optimum every share x regret and every slack x price is 0.
-
-After an edit here, restart Python: a reload does not recompile.
 """
 
 from typing import NamedTuple

@@ -10,7 +10,7 @@ from ..allocation import Allocation, Bound, evaluate
 from ..network import Network, require_network
 from ..schemes import allocate
 from ..solvers.dc import native_dc
-from ..solvers.links import link_table
+from ..solvers.rates import link_table
 from ..solvers.units import cell_of
 from .plan import Plan, allocation_from, plan_from, polished
 from .relaxation import RATE, Region, Relaxation, X, Y, Z, relax, rounded_mix, uses_of

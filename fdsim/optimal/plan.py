@@ -8,7 +8,7 @@ from .._support.types import Floats, Ints
 from ..allocation import Allocation
 from ..network import Network
 from ..solvers.dc import DC_MAX_STEPS, native_dc
-from ..solvers.links import link_table
+from ..solvers.rates import link_table
 from ..solvers.units import as_bits, as_fractions, as_watts, cell_of
 
 ROUNDING_MARGIN = 1e-10  # added to every bound, as a share of it

@@ -4,29 +4,20 @@ docs/optimality.md gives the argument. In short, write x = z (1 + c y), so that 
 distortion. A pair's profit is then w rate(a z) + G(z), where G(z), the rest at its best y, has a closed form and
 is convex. A chord of G therefore bounds the profit on any interval of z, and intervals are split until
 none can beat the best profit found by more than a tolerance.
-
-After an edit here, restart Python: a reload does not recompile.
 """
 
-from math import exp, expm1, log, log1p, sqrt
+from math import sqrt
 
 import numpy as np
 
 from .._support.types import Bools, Floats, Ints
 from ..solvers.jit import compiled
+from ..solvers.rates import best_power, may_add, rate, sinr_for
 from ..solvers.units import Cell
 
 # (w, v, a, b, c, e, kappa, the base station's price, the uplink user's price, the most that y may be)
 PricedPair = tuple[float, float, float, float, float, float, float, float, float, float]
 MAX_DEPTH = 128  # each level halves log(1 + a z), so a search needs fewer than 40
-
-
-@compiled
-def rate(sinr: float, kappa: float) -> float:
-    """In nats, for a link that would have this SINR without distortion."""
-    if kappa:
-        sinr /= 1 + kappa * sinr
-    return log(1 + sinr) if sinr > 1 else log1p(sinr)  # log is quicker, and as exact there
 
 
 @compiled
@@ -42,18 +33,6 @@ def as_uses(subchannel: Ints, dl_user: Ints, ul_user: Ints, links: Floats, power
         for column, value in enumerate((float(subchannel[row]), float(k), float(j), x, y, z, L)):
             uses[row, column] = value
     return uses
-
-
-@compiled
-def best_power(weight: float, signal: float, echo: float, price: float, low: float, high: float) -> float:
-    """The p in [low, high] that maximises weight log(1 + signal p / (1 + echo p)) - price p, which is concave."""
-    if weight * signal <= price * (1 + echo * low) * (1 + (echo + signal) * low):
-        return low
-    if weight * signal >= price * (1 + echo * high) * (1 + (echo + signal) * high):
-        return high
-    excess, linear = weight * signal / price - 1, 2 * echo + signal
-    root = 2 * excess / (linear + sqrt(linear * linear + 4 * echo * (echo + signal) * excess))
-    return min(max(root, low), high)
 
 
 @compiled
@@ -121,19 +100,6 @@ def pair_of(cell: Cell, prices: Floats, n: int, k: int, j: int, z_low: float) ->
 
 
 @compiled
-def sinr_to_earn(profit: float, weight: float) -> float:
-    """With free power and no distortion. The proof calls these sigma and tau."""
-    nats = max(profit, 0.0) / weight
-    return exp(nats) - 1 if nats > 1 else expm1(nats)  # exp is quicker, and as exact there
-
-
-@compiled
-def may_add(needed: float, weight: float, sinr: float) -> bool:
-    """Whether a link with this SINR may earn what is `needed`. Most cases are settled without a logarithm."""
-    return not (weight * sinr < needed or weight * rate(sinr, 0.0) < needed)
-
-
-@compiled
 def best_uses(
     cell: Cell,
     prices: Floats,
@@ -183,16 +149,17 @@ def best_uses(
             if profit > best:
                 best, use = profit, (k, j if y > 0 else -1, z * (1 + pair[4] * y), y, z)
 
-        # Search the pairs that the proof's three facts do not rule out.
+        # Search the pairs that the proof's three facts do not rule out. Its sigma and tau are the SINRs
+        # that would earn a lone link's profit with free power and no distortion.
         count = 0
         for j in range(users):
             if top_dl_alone + ul_alone[j] > best + tolerance:
-                senders[count], per_tau[j] = j, 1 / sinr_to_earn(ul_alone[j], v[j])
+                senders[count], per_tau[j] = j, 1 / sinr_for(max(ul_alone[j], 0.0) / v[j])
                 count += 1
         for k in range(users):
             if dl_alone[k] + top_ul_alone <= best + tolerance:
                 continue
-            per_sigma, per_noise = 1 / sinr_to_earn(dl_alone[k], w[k]), 1 / ue_noise[n, k]
+            per_sigma, per_noise = 1 / sinr_for(max(dl_alone[k], 0.0) / w[k]), 1 / ue_noise[n, k]
             per_most_x = bs_price / w[k] if z_low == 0 else 0.0
             a_over_echo = a[n, k] / (e[n] + per_most_x)
             for i in range(count):

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._support.types import Bools, Floats, Ints
 from ..network import Network
-from ..solvers.links import link_table
+from ..solvers.rates import link_table
 from ..solvers.units import cell_of
 from .mixing import Menu, best_mix, rounded
 from .plan import Powers

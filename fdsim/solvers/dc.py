@@ -12,17 +12,16 @@ Distortion leaves that form as it is: it multiplies a and b by 1 + kappa there, 
 
 `links` is (N, 6) with rows (w, v, a, b, c, e), and the sub-channels of uplink user j are rows
 first[j] to first[j + 1] - 1. `power` and `gradient` are (N, 2): downlink, then uplink.
-
-After an edit here, restart Python: a reload does not recompile.
 """
 
 import warnings
-from math import log, log1p, sqrt
+from math import sqrt
 
 import numpy as np
 
 from .._support.types import Floats, Ints
 from .jit import compiled
+from .rates import rate
 
 DC_TOLERANCE = 1e-6  # stop when a step gains at most this share of the objective
 DC_MAX_STEPS = 500
@@ -34,11 +33,6 @@ NEWTON_TRIALS = 8  # after these, every second trial bisects, so that a search a
 
 
 @compiled
-def nats(sinr: float) -> float:
-    return log(1 + sinr) if sinr > 1 else log1p(sinr)  # log is quicker, and as exact there
-
-
-@compiled
 def objective(links: Floats, power: Floats, kappa: float = 0.0) -> float:
     """f - h, in nats."""
     total = 0.0
@@ -46,9 +40,9 @@ def objective(links: Floats, power: Floats, kappa: float = 0.0) -> float:
         w, v, a, b, c, e = link_at(links, n)
         x, y = power[n, 0], power[n, 1]
         if x != 0:  # NaN counts, so that it shows
-            total += w * nats(a * x / (1 + c * y + kappa * a * x))
+            total += w * rate(a * x / (1 + c * y), kappa)
         if y != 0:
-            total += v * nats(b * y / (1 + e * x + kappa * b * y))
+            total += v * rate(b * y / (1 + e * x), kappa)
     return total
 
 

@@ -1,14 +1,12 @@
-"""What the half-duplex baselines need: water-filling and the uplink auction.
+"""What the half-duplex baselines need: water-filling and the uplink auction."""
 
-After an edit here, restart Python: a reload does not recompile.
-"""
-
-from math import log1p, sqrt
+from math import sqrt
 
 import numpy as np
 
 from .._support.types import Floats, Ints
 from .jit import compiled
+from .rates import rate
 
 
 @compiled
@@ -63,12 +61,6 @@ def fill_budgets(snr: Floats, weight: Floats, owner: Ints, kappa: float = 0.0) -
 
 
 @compiled
-def loss_by_sharing(snr: float, held: float, kappa: float) -> float:
-    """A sub-channel's rate with 1 / held of the power that gives `snr`, less its rate with 1 / (held + 1)."""
-    return log1p(snr / ((held + kappa * snr) * (held + 1 + (1 + kappa) * snr)))
-
-
-@compiled
 def auction_uplink(b: Floats, v: Floats, kappa: float = 0.0) -> Ints:
     """HD-U's assignment: in each of N rounds, the highest bid wins the bidder's best free sub-channel.
 
@@ -88,7 +80,7 @@ def auction_uplink(b: Floats, v: Floats, kappa: float = 0.0) -> Ints:
                 for n in range(subchannels):
                     if ul_user[n] < 0 and b[n, j] > best_snr:
                         wanted[j], best_snr = n, b[n, j]
-                bid[j] = v[j] * (log1p(best_snr / (held[j] + 1 + kappa * best_snr)) - dilution[j])
+                bid[j] = v[j] * (rate(best_snr / (held[j] + 1), kappa) - dilution[j])
         winner = bid.argmax()
         taken = wanted[winner]
         ul_user[taken] = winner
@@ -96,5 +88,6 @@ def auction_uplink(b: Floats, v: Floats, kappa: float = 0.0) -> Ints:
         dilution[winner] = 0.0
         for n in range(subchannels):
             if ul_user[n] == winner:
-                dilution[winner] += loss_by_sharing(b[n, winner], held[winner], kappa)
+                snr = b[n, winner]
+                dilution[winner] += rate(snr / held[winner], kappa) - rate(snr / (held[winner] + 1), kappa)
     return ul_user

@@ -1,11 +1,10 @@
-"""How a kernel is compiled. Kernels take arrays, give arrays, and check nothing.
+"""How a kernel is compiled. Kernels take arrays, give arrays, and check nothing."""
 
-A kernel calls only kernels of its own file: numba's cache does not notice a change in another one.
-"""
-
+import hashlib
 import time
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,6 +14,9 @@ from .._support import checks
 from .._support.progress import announce_compiling
 
 Function = TypeVar("Function", bound=Callable)
+# numba's cache misses an edit to a callee in another file. So a kernel's name has a digest of all their sources.
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
+_DIGEST = hashlib.sha256(b"".join(source for source in _SOURCES if b"\n@compiled" in source)).hexdigest()[:8]
 
 
 @cache
@@ -29,6 +31,7 @@ def can_cache() -> bool:
 
 def compiled(function: Function) -> Function:
     """Compile on the first call, into any kernel that calls it. Division by zero gives inf or NaN, as in NumPy."""
+    function.__qualname__ += f"_{_DIGEST}"
     kernel = numba.njit(function, cache=can_cache(), nogil=True, error_model="numpy", forceinline=True)
     return cast(Function, kernel)
 

@@ -1,25 +1,15 @@
-"""The compiled twin of `paper.proposition_1` and `paper.assign`, in the symbols of `units`.
+"""The compiled twin of `paper.proposition_1` and `paper.assign`, in the symbols of `units`."""
 
-After an edit here, restart Python: a reload does not recompile.
-"""
-
-from math import exp, expm1, log, log1p, sqrt
+from math import sqrt
 
 import numpy as np
 
 from .._support.types import Floats, Ints
 from .jit import compiled
+from .rates import may_add, rate, sinr_for
 from .units import Cell
 
 BELOW_ROUNDING = 1 - 1e-12
-
-
-@compiled
-def rate(sinr: float, kappa: float) -> float:
-    """In nats, for a link that would have this SINR without distortion."""
-    if kappa:
-        sinr /= 1 + kappa * sinr
-    return log(1 + sinr) if sinr > 1 else log1p(sinr)  # log is quicker, and as exact there
 
 
 @compiled
@@ -60,18 +50,6 @@ def best_powers(
             if value > best[0]:
                 best = (value, x, y)
     return best
-
-
-@compiled
-def sinr_below(nats: float) -> float:
-    """An SINR that surely earns less than this, but only just."""
-    return (exp(nats) - 1 if nats > 1 else expm1(nats)) * BELOW_ROUNDING  # exp is quicker
-
-
-@compiled
-def may_add(needed: float, weight: float, sinr: float) -> bool:
-    """Whether a link with this SINR may earn what is `needed`. Most cases are settled without a logarithm."""
-    return not (weight * sinr < needed or weight * rate(sinr, 0.0) < needed)
 
 
 @compiled
@@ -127,7 +105,7 @@ def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints,
         for k in range(users if two_way else 0):
             if dl_alone[k] + top_ul_alone <= best:
                 continue
-            dl_snr, per_ue_noise, sinr_to_win = a[n, k] * x_cap, 1 / ue_noise[n, k], sinr_below(best / w[k])
+            dl_snr, per_ue_noise, sinr_to_win = a[n, k] * x_cap, 1 / ue_noise[n, k], sinr_for(best / w[k])
             for j in range(users):
                 if dl_alone[k] + ul_alone[j] <= best or (j == k and not full_duplex[k]):
                     continue
@@ -135,7 +113,7 @@ def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints,
                 # At the caps, the downlink's SINR is s = dl_snr / noise, and the uplink's is t.
                 noise, t = 1 + leak * per_ue_noise * y_cap[j], ul_snr[j] * per_bs_noise
                 if kappa == 0 and w[k] == v[j]:  # then no candidate is interior, and L is w log((1 + s) (1 + t))
-                    if dl_snr * (1 + t) + t * noise < sinr_to_win * noise:
+                    if dl_snr * (1 + t) + t * noise < sinr_to_win * BELOW_ROUNDING * noise:
                         continue
                 else:
                     over_dl, over_ul, product = best - dl_alone[k], best - ul_alone[j], dl_snr / noise * t
@@ -144,7 +122,7 @@ def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints,
                 c = leak / ue_noise[n, k]
                 value, x_pair, y_pair = best_powers(w[k], v[j], a[n, k], b[n, j], c, e[n], x_cap, y_cap[j], kappa)
                 if value > best:
-                    best, choice, sinr_to_win = value, (k, j, x_pair, y_pair), sinr_below(value / w[k])
+                    best, choice, sinr_to_win = value, (k, j, x_pair, y_pair), sinr_for(value / w[k])
 
         k, j, x[n], y[n] = choice  # lines 14-16
         if x[n] > 0:

@@ -1,15 +1,11 @@
-"""A greedy search with the exact total, one sub-channel at a time (after Goyal, Liu and Panwar, arXiv:1412.8708).
-
-After an edit here, restart Python: a reload does not recompile.
-"""
-
-from math import log
+"""A greedy search with the exact total, sub-channel by sub-channel (Goyal, Liu and Panwar, arXiv:1412.8708)."""
 
 import numpy as np
 
 from ..._support.types import Bools, Floats, Ints
 from ...solvers.jit import compiled
-from .links import AllLinks, SeatPlan
+from ...solvers.rates import rate
+from .links import AllLinks, SeatPlan, disturbance
 
 FIRST_LINKS = 4  # from which a sub-channel's search starts, each in another seat
 LEVELS = (1.0, 0.1, 0.01)  # of a sender's cap
@@ -54,10 +50,11 @@ def best_group(links: AllLinks, snr: Floats, cap: Floats) -> tuple[Ints, Floats]
 @compiled
 def add_best_link(links: AllLinks, snr: Floats, cap: Floats, link: Ints, power: Floats, is_open: Bools) -> float:
     """Fill one open seat with the link and level that raise the total most, if any does. Gives the gain."""
-    others, signal, noise = on_air(links, snr, link, power)
-    rate = np.empty(len(others))
+    taken, noise = np.flatnonzero(power), disturbance(links, snr, link, power, -1)
+    others, signal, earned = link[taken], power[taken], np.empty(len(taken))
     for i, other in enumerate(others):
-        rate[i] = worth(links, other, signal[i], noise[links.receiver[other]])
+        signal[i] *= snr[links.sender[other], links.receiver[other]]
+        earned[i] = worth(links, other, signal[i], noise[links.receiver[other]])
 
     best_gain, best_seat, best_link, best_power = 0.0, -1, 0, 0.0
     for seat in range(len(link)):
@@ -74,7 +71,7 @@ def add_best_link(links: AllLinks, snr: Floats, cap: Floats, link: Ints, power: 
                     break
                 for i, other in enumerate(others):
                     node = links.receiver[other]
-                    gain -= rate[i] - worth(links, other, signal[i], noise[node] + snr[sender, node] * sent)
+                    gain -= earned[i] - worth(links, other, signal[i], noise[node] + snr[sender, node] * sent)
                     if gain <= best_gain:
                         break
                 if gain > best_gain:
@@ -85,20 +82,5 @@ def add_best_link(links: AllLinks, snr: Floats, cap: Floats, link: Ints, power: 
 
 
 @compiled
-def on_air(links: AllLinks, snr: Floats, link: Ints, power: Floats) -> tuple[Ints, Floats, Floats]:
-    """The links that have power, their signals, and each node's noise and interference (M,)."""
-    taken = np.flatnonzero(power)
-    signal, noise = np.empty(len(taken)), np.ones(len(snr))
-    for i, seat in enumerate(taken):
-        sender, receiver = links.sender[link[seat]], links.receiver[link[seat]]
-        signal[i], undisturbed = snr[sender, receiver] * power[seat], noise[receiver]
-        for node in range(len(noise)):
-            noise[node] += snr[sender, node] * power[seat]
-        noise[receiver] = undisturbed
-    return link[taken], signal, noise
-
-
-@compiled
 def worth(links: AllLinks, link: int, signal: float, noise: float) -> float:
-    """The weighted rate. `log1p` would be slower, and a link that is too weak for `log` is left to the prices."""
-    return links.weight[link] * log(1 + signal / (noise + links.kappa[link] * signal))
+    return links.weight[link] * rate(signal / noise, links.kappa[link])

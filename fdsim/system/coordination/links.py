@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._support.types import Floats, Ints
 from ...allocation import Allocation
+from ...solvers.jit import compiled
 from ..area import Area, all_gains, node_spans
 
 
@@ -58,6 +59,20 @@ def links_of(area: Area) -> AllLinks:
         rival=np.where(to_rival, np.arange(len(sender)) + to_rival, -1),
         budget_w=budget_w[sender],
     )
+
+
+@compiled
+def disturbance(links: AllLinks, snr: Floats, link: Ints, power: Floats, without: int) -> Floats:
+    """(M,): each node's noise and interference on a sub-channel with `snr` (M, M), from all seats but one."""
+    noise = np.ones(len(snr))
+    for seat in range(len(link)):
+        if seat != without and power[seat] > 0:
+            sender, receiver = links.sender[link[seat]], links.receiver[link[seat]]
+            undisturbed = noise[receiver]
+            for node in range(len(noise)):
+                noise[node] += snr[sender, node] * power[seat]
+            noise[receiver] = undisturbed  # to its own receiver, it is the signal
+    return noise
 
 
 def as_plan(links: AllLinks, allocations: Sequence[Allocation]) -> SeatPlan:

@@ -2,18 +2,16 @@
 
 Every other link's rate is convex in the interference from one seat, so its tangent is a lower bound. A change that
 raises the seat's `profit`, which is its rate less the tangents' slopes times its power, thus raises the total.
-
-After an edit here, restart Python: a reload does not recompile.
 """
 
-from math import log1p, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.types import Floats, Ints
 from ...solvers.jit import compiled
-from .links import AllLinks, SeatPlan
+from ...solvers.rates import best_power, rate
+from .links import AllLinks, SeatPlan, disturbance
 
 HALVINGS = 16  # of the range in which a budget's multiplier is sought
 
@@ -58,7 +56,7 @@ def offers_for(links: AllLinks, plan: SeatPlan, seat: int) -> Offers:
     first, end = links.first[seat], links.first[seat + 1]
     sinr, price = np.zeros((len(plan.link), end - first)), np.zeros((len(plan.link), end - first))
     for n, snr in enumerate(links.snr):
-        noise = disturbance(links, plan, n, without=seat)
+        noise = disturbance(links, snr, plan.link[n], plan.power[n], without=seat)
         for link in range(first, end):
             is_barred = links.rival[link] == plan.link[n, seat ^ 1] and plan.power[n, seat ^ 1] > 0
             if not is_barred:
@@ -87,7 +85,7 @@ def water_fill(offers: Offers, user: Ints) -> tuple[Floats, Floats]:
     for halving in range(HALVINGS):
         spent[:] = 0
         for n, k in enumerate(user):
-            power[n] = best_power(offers, n, k, multiplier[offers.payer[k]])
+            power[n] = bid_for(offers, n, k, multiplier[offers.payer[k]])
             spent[offers.payer[k]] += power[n]
         if halving == 0 and spent.max() <= 1:
             break
@@ -112,7 +110,7 @@ def best_users(offers: Offers, multiplier: Floats, user: Ints, power: Floats) ->
         held[offers.payer[present]] -= power[n] > 0
         best = 0.0
         for k, payer in enumerate(offers.payer):
-            bid = best_power(offers, n, k, multiplier[payer])
+            bid = bid_for(offers, n, k, multiplier[payer])
             if payer != offers.payer[present]:
                 bid = min(bid, 1 / (held[payer] + 1))
             value = earning(offers, n, k, bid) - multiplier[payer] * bid
@@ -123,16 +121,10 @@ def best_users(offers: Offers, multiplier: Floats, user: Ints, power: Floats) ->
 
 
 @compiled
-def best_power(offers: Offers, n: int, k: int, multiplier: float) -> float:
-    """Where the rate's slope falls to the cost, or else 1. Without distortion, it is weight / cost - 1 / sinr."""
-    sinr, kappa, cost = offers.sinr[n, k], offers.kappa, offers.price[n, k] + multiplier
-    if offers.weight[k] * sinr <= cost:
-        return 0.0
-    if offers.weight[k] * sinr >= cost * (1 + kappa * sinr) * (1 + (1 + kappa) * sinr):
-        return 1.0
-    # The signal s = sinr x power solves kappa (1 + kappa) s^2 + (1 + 2 kappa) s = excess.
-    excess, b = offers.weight[k] * sinr / cost - 1, 1 + 2 * kappa
-    return 2 * excess / (sinr * (b + sqrt(b * b + 4 * kappa * (1 + kappa) * excess)))
+def bid_for(offers: Offers, n: int, k: int, multiplier: float) -> float:
+    """The power at which the rate's slope falls to the cost, or else 1."""
+    sinr = offers.sinr[n, k]
+    return best_power(offers.weight[k], sinr, offers.kappa * sinr, offers.price[n, k] + multiplier, 0.0, 1.0)
 
 
 @compiled
@@ -153,27 +145,8 @@ def total(links: AllLinks, plan: SeatPlan) -> float:
     """The sum of all weighted rates."""
     value = 0.0
     for n, snr in enumerate(links.snr):
-        noise = disturbance(links, plan, n, without=-1)
+        noise = disturbance(links, snr, plan.link[n], plan.power[n], without=-1)
         for seat, link in enumerate(plan.link[n]):
             signal = snr[links.sender[link], links.receiver[link]] * plan.power[n, seat]
             value += links.weight[link] * rate(signal / noise[links.receiver[link]], links.kappa[link])
     return value
-
-
-@compiled
-def disturbance(links: AllLinks, plan: SeatPlan, n: int, without: int) -> Floats:
-    """(M,): each node's noise and interference on a sub-channel, from all seats but one."""
-    noise = np.ones(links.snr.shape[1])
-    for seat, link in enumerate(plan.link[n]):
-        if seat != without and plan.power[n, seat] > 0:
-            snr, power = links.snr[n, links.sender[link]], plan.power[n, seat]
-            undisturbed = noise[links.receiver[link]]
-            for node in range(len(noise)):
-                noise[node] += snr[node] * power
-            noise[links.receiver[link]] = undisturbed  # to its own receiver, it is the signal
-    return noise
-
-
-@compiled
-def rate(sinr: float, kappa: float) -> float:
-    return log1p(sinr / (1 + kappa * sinr))
