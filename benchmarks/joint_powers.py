@@ -6,7 +6,7 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from fdsim._support.types import Floats, Ints
+from fdsim._support.checks import Floats, Ints
 from fdsim.system.coordination.links import AllLinks, SeatPlan
 
 from .ipopt import OPTIONS

@@ -1,5 +1,5 @@
 from . import paper, plots, report
-from .allocation import Allocation, evaluate
+from .allocation import Allocation, evaluate, repair
 from .channels.scenario import INDOOR, OUTDOOR, Scenario
 from .experiments.metrics import METRICS
 from .experiments.schedule import schedule
@@ -9,7 +9,6 @@ from .files import load_network, load_networks, save_network, save_networks, use
 from .network import Network
 from .optimal.optimizer import dual_bound, optimize
 from .optimal.search import exhaustive
-from .repairs import repair
 from .schemes import SCHEMES, allocate, assign_subchannels, dc_power, tdd, water_fill
 from .system.area import Area
 from .system.coordination import coordinate

@@ -1,6 +1,7 @@
-"""A solution of problem P1, and the one function that checks and scores it."""
+"""A solution of problem P1: the one function that checks and scores it, and one that makes it feasible."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._support import checks
-from ._support.types import Floats, Ints
+from ._support.checks import Floats, Ints
 from .network import Network, noise_and_interference, require_network
 
 if TYPE_CHECKING:
@@ -230,3 +231,31 @@ def _spent(net: Network, allocation: Allocation) -> tuple[float, Any]:
     sender = np.maximum(allocation.ul_user, 0)
     with np.errstate(over="ignore"):
         return allocation.dl_power.sum(), np.bincount(sender, allocation.ul_power, net.users)
+
+
+def repair(net: Network, allocation: Allocation) -> Allocation:
+    """A feasible allocation close to this one. One that is feasible comes back as it is.
+
+    A user that does not exist becomes -1, and a power that is negative, NaN or has no user becomes 0.
+    A half-duplex user with both roles on a sub-channel keeps the one that earns more. A node that overspends is
+    scaled down.
+    """
+    check_size(net, allocation)
+    with suppress(ValueError):
+        return check_feasible(net, allocation)
+    users = np.array([allocation.dl_user, allocation.ul_user])
+    k, j = np.where((users >= 0) & (users < net.users), users, -1)
+    dl_power = _usable(allocation.dl_power, k, net.bs_power)
+    ul_power = _usable(allocation.ul_power, j, net.ue_power[j])
+
+    affordable = scaled_to_budgets(net, Allocation(k, j, dl_power, ul_power))
+    (dl_alone, _), (_, ul_alone) = sinrs(net, downlink_of(affordable)), sinrs(net, uplink_of(affordable))
+    downlink, uplink = net.dl_weight[k] * np.log1p(dl_alone), net.ul_weight[j] * np.log1p(ul_alone)
+    clash = (k == j) & ~net.full_duplex[k]
+    k, j = np.where(clash & (downlink < uplink), -1, k), np.where(clash & (downlink >= uplink), -1, j)
+    return scaled_to_budgets(net, Allocation(k, j, dl_power * (k >= 0), ul_power * (j >= 0)))
+
+
+def _usable(power: Floats, user: Ints, budget: float | Floats) -> Floats:
+    """An infinite power asks for the whole budget."""
+    return np.where((power > 0) & (user >= 0), np.where(power < np.inf, power, budget), 0.0)

@@ -16,11 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ._support import checks
-from ._support.types import Bools, Floats, Ints
+from ._support.checks import Bools, Floats, Ints
 from .allocation import Allocation, check_feasible
 from .network import Network, noise_and_interference, require_network
-from .solvers.agreement import check_agreement
-from .solvers.convex_program import ACCURACY, ConvexProgram
+from .solvers.convex_program import ACCURACY, ConvexProgram, check_agreement
 
 Value = float | Floats  # one number, or arrays that broadcast together
 Candidates = list[tuple[Value, Value]]  # powers (p_d, p_u) in W

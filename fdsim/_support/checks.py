@@ -1,4 +1,4 @@
-"""Argument checks whose messages name the argument, its value and what is allowed."""
+"""Names for kinds of array, and checks whose messages name the argument, its value and what is allowed."""
 
 import dataclasses
 import difflib
@@ -13,6 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Complexes = NDArray[np.complex128]
 MAX_SIZE = 250_000_000  # numbers in one array, which take 2 GB; or rows in one table
 
 

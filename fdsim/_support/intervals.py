@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from .types import Floats
+from .checks import Floats
 
 LEAST_EFFECTIVE_DROPS = 10
 ROUNDING = 1e-9  # a smaller share of a drop's value is no difference

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
-from .._support.types import Floats
+from .._support.checks import Floats
 
 FADING_MODELS = ("rayleigh", "none", "tdl-c")
 LINKS_AT_ONCE = 10_000  # so that the taps take no more memory than the gains

@@ -1,12 +1,17 @@
-"""What a Scenario's fields may be, where they have no effect, and where a model stops being trustworthy."""
+"""What a Scenario's fields and the user's functions among them may be, and where a model can be trusted."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from .._support import checks
+from .._support.checks import Floats
 from ..network import check_network_size
-from . import own_functions, pathloss, tr38901
+from . import pathloss, tr38901
 
 PATH_LOSS_MODELS = (*pathloss.HATA_MODELS, "itu", *tr38901.OUTDOOR_MODELS, *tr38901.OFFICE_MODELS)
 
@@ -57,6 +62,7 @@ _READ_BY = {
     "bs_height_m": _WITH_HEIGHTS,
     "ue_height_m": _WITH_HEIGHTS,
 }
+OwnFunction = Callable[..., Any]
 
 
 def checked_numbers(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,7 +89,7 @@ def checked_weight(name: str, value: Any, users: int) -> Any:
 def check_path_loss(field: str, model: Any, **settings: float) -> None:
     """`settings` are the carrier, and the heights and lengths of the links that the model is for."""
     if callable(model):
-        own_functions.check_signature(field, model, "distance_m")
+        check_signature(field, model, "distance_m")
         return
     checks.known_names([model], PATH_LOSS_MODELS, f"{field} (a name, or a function of metres)")
     for name, value in settings.items():
@@ -110,3 +116,43 @@ def warn_of_unread_fields(fields: Mapping[str, Any], defaults: Mapping[str, Any]
         if fields[name] != defaults[name] and not any(model in readers for model in models):
             needed = f"{'fading' if name == 'delay_spread_ns' else 'path_loss'}={' or '.join(map(repr, readers))}"
             checks.warn(f"{name}={fields[name]:g} has no effect on this scenario. It needs {needed}")
+
+
+def check_signature(field: str, function: OwnFunction, argument: str) -> None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # some compiled functions do not say
+        return
+    try:
+        inspect.signature(with_rng(function, None)).bind(argument)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"{field} must be a function of {argument} alone, or of {argument} and a generator that is "
+            f"named rng; got one that takes {signature}"
+        ) from None
+
+
+def with_rng(function: OwnFunction, rng: np.random.Generator | None) -> Callable[[Any], Any]:
+    """The function of its one other argument. It gets the generator only if it has a parameter `rng`."""
+    if "rng" not in (parameters := _parameters(function)):
+        return function
+    return partial(function, rng) if parameters[0] == "rng" else partial(function, rng=rng)
+
+
+def own_loss_db(function: OwnFunction, distance_m: Floats, rng: np.random.Generator) -> Floats:
+    """A path-loss function's value for each link."""
+    if "rng" in _parameters(function):  # with all distances at once, `rng.normal()` would be one draw for all
+        values = checks.one_by_one(with_rng(function, rng), distance_m)
+    else:
+        values = checks.elementwise(function, distance_m)
+    if not (values >= 0).all():
+        at = np.argmin(values >= 0)
+        raise ValueError(
+            f"path_loss must give a loss in dB, 0 or more; got {values[at]:g} at {distance_m[at]:g} m"
+        )
+    return values
+
+
+def _parameters(function: OwnFunction) -> list[str]:
+    """Without those that a `partial` has set."""
+    return [one.name for one in checks.parameters(function) if one.name not in getattr(function, "keywords", ())]

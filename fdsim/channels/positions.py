@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
-from .._support.types import Complexes, Floats
+from .._support.checks import Complexes, Floats
 
 MIN_USER_SPACING_M = 1.0  # path-loss formulas fail at no distance
 

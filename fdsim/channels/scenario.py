@@ -10,16 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.types import Complexes, Floats
+from .._support.checks import Complexes, Floats
 from ..network import Network
-from . import fading, own_functions, pathloss, positions, tr38901
-from .limits import check_path_loss, checked_numbers, checked_weight, warn_of_unread_fields
-from .own_functions import OwnFunction
-from .streams import BS_PATH_LOSS, FADING, POSITIONS, SHADOWING, UE_PATH_LOSS, Stream, random_stream
+from . import fading, limits, pathloss, positions, tr38901
+from .limits import OwnFunction
 
+# A drop's independent random streams. A seed keeps its drops only while these numbers stay as they are.
+POSITIONS, SHADOWING, FADING, BS_PATH_LOSS, UE_PATH_LOSS, OTHER_CELL, BETWEEN_CELLS, ARRIVALS, BY_NAME = range(9)
+
+Stream = Callable[[], np.random.Generator]  # called only by a model that draws, since a generator is slow to make
 Weight = float | Sequence[float] | str
 PathLoss = str | OwnFunction
 INDOOR_SPREAD_NS, OUTDOOR_SPREAD_NS = 30.0, 300.0
+
+
+def random_stream(seed: int, drop: int, cell: int, *key: int) -> np.random.Generator:
+    """The stream that `key` names. Cell 0 is a scenario's own."""
+    place = (drop, OTHER_CELL, cell) if cell else (drop,)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*place, *key)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,30 +63,30 @@ class Scenario:
 
     def __post_init__(self) -> None:
         values = vars(self)
-        values |= checked_numbers(values)
+        values |= limits.checked_numbers(values)
         for name in ("dl_weight", "ul_weight"):
-            values[name] = checked_weight(name, values[name], self.users)
+            values[name] = limits.checked_weight(name, values[name], self.users)
 
         if callable(self.fading):
-            own_functions.check_signature("fading", self.fading, "shape")
+            limits.check_signature("fading", self.fading, "shape")
         else:
             checks.known_names([self.fading], fading.FADING_MODELS, "fading (a name, or a function of shape)")
         links = {"carrier_mhz": self.carrier_mhz, "ue_height_m": self.ue_height_m}
         if self.positions is None:
             links |= {"radius_m": self.radius_m}
         elif callable(self.positions):
-            own_functions.check_signature("positions", self.positions, "users")
+            limits.check_signature("positions", self.positions, "users")
         else:
             position_m, distance_m = positions.as_given("positions", self.positions, self.users)
             values["positions"] = tuple((place.real, place.imag) for place in position_m.tolist())
             links |= {"positions": distance_m.max()}
 
         nearest = {"min_distance_m": self.min_distance_m} if self.positions is None else {}
-        check_path_loss("path_loss", self.path_loss, **links, **nearest, bs_height_m=self.bs_height_m)
+        limits.check_path_loss("path_loss", self.path_loss, **links, **nearest, bs_height_m=self.bs_height_m)
         if self.ue_path_loss is not None:
-            check_path_loss("ue_path_loss", self.ue_path_loss, **links)
+            limits.check_path_loss("ue_path_loss", self.ue_path_loss, **links)
         if checks.is_fdsims(self.draw):
-            warn_of_unread_fields(values, vars(Scenario))
+            limits.warn_of_unread_fields(values, vars(Scenario))
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some fields changed."""
@@ -151,7 +159,7 @@ class Drop:
         """For links (L,) of these lengths over the ground, whose two ends have these heights."""
         scenario, mhz = self.scenario, self.scenario.carrier_mhz
         if callable(model):
-            return own_functions.loss_db(model, distance_m, stream())
+            return limits.own_loss_db(model, distance_m, stream())
         if model == "itu":
             return pathloss.itu_indoor_db(distance_m, mhz, scenario.itu_db_per_decade, scenario.itu_floor_loss_db)
         if model in pathloss.HATA_MODELS:
@@ -162,7 +170,7 @@ class Drop:
         """Power gains (links, N)."""
         scenario, shape = self.scenario, (links, self.scenario.subchannels)
         if callable(scenario.fading):
-            return fading.as_given(own_functions.with_rng(scenario.fading, rng)(shape), shape)
+            return fading.as_given(limits.with_rng(scenario.fading, rng)(shape), shape)
         if scenario.fading == "tdl-c":
             is_indoor = scenario.path_loss in ("itu", *tr38901.OFFICE_MODELS)
             spread_ns = scenario.delay_spread_ns or (INDOOR_SPREAD_NS if is_indoor else OUTDOOR_SPREAD_NS)
@@ -174,7 +182,7 @@ def _positions_m(scenario: Scenario, rng: np.random.Generator) -> tuple[Complexe
     if scenario.positions is None:
         return positions.in_ring(rng, scenario.users, scenario.min_distance_m, scenario.radius_m)
     if callable(scenario.positions):
-        drawn = own_functions.with_rng(scenario.positions, rng)(scenario.users)
+        drawn = limits.with_rng(scenario.positions, rng)(scenario.users)
         return positions.as_given("the result of positions", drawn, scenario.users)
     return positions.as_given("positions", scenario.positions, scenario.users)
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
-from .._support.types import Floats
+from .._support.checks import Floats
 from ..allocation import Allocation, Rates, evaluate
 from ..channels.scenario import Scenario
 from ..network import Network
-from ..system.overload import FLAGS_OF_DELAY
+from ..system.results import FLAGS_OF_DELAY
 
 Metric = Callable[..., Any]
 PAPERS_KHZ = Scenario.subchannel_khz

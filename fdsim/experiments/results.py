@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._support import checks
+from .._support.checks import Floats
 from .._support.intervals import mean_interval, mean_interval_of_known, mean_over_users, paired_gain
 from .._support.labels import SCHEDULE_TITLES, TITLES, gain_title, labels, varying
-from .._support.types import Floats
 from .._support.writing import written_whole
-from ..system.overload import FLAGS_OF_DELAY, overloaded_share
+from ..system.results import FLAGS_OF_DELAY, overloaded_share
 from . import exports
 from .metrics import time_shared
 from .study import RATES

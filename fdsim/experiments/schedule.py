@@ -13,11 +13,10 @@ from ..channels.scenario import Scenario
 from ..schemes import Frame, Scheme
 from ..system.calls import Call, Origin, as_frame, as_rate
 from ..system.deployment import Deployment, scenarios_of
-from ..system.layout import drawn_layout
 from ..system.results import Schedule, joined
 from ..system.scheduler import Policy
 from ..system.simulation import Simulation, check_run_size
-from ..system.slots import Entrant, simulate
+from ..system.slots import Entrant, drawn_layout, simulate
 from ..system.traffic import Traffic
 from .workers import Job, checked_jobs, map_drops
 

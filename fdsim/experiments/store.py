@@ -19,8 +19,8 @@ from filelock import FileLock
 
 from .. import __version__
 from .._support import checks
+from .._support.checks import Bools
 from .._support.labels import labels
-from .._support.types import Bools
 from .._support.writing import written_whole
 from ..network import Network, given_fields
 from .fingerprint import Fingerprint, Record

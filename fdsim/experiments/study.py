@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
-from .._support.types import Floats
+from .._support.checks import Floats
 from ..allocation import Allocation, Bound, evaluate
 from ..network import Network
 from ..solvers.jit import clocked
 from ..system.area import Area
 from ..system.calls import Call, Origin, as_keywords, failure
 from ..system.slots import Entrant, simulate
-from .grid import Grid
 from .metrics import kind_of, run_time_ms
-from .sources import Source
+from .sources import Grid, Source
 
 # A sweep's numbers are arrays of shape (drops, points, schemes, width). The first has the RATES and the number of
 # sub-channels. Each metric adds one, as wide as its longest value, with NaN where there is no number.

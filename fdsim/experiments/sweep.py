@@ -18,10 +18,9 @@ from ..system.calls import Call, as_frame, as_rate
 from ..system.deployment import scenarios_of
 from ..system.simulation import Simulation, check_run_size
 from .fingerprint import Fingerprint
-from .grid import MAX_CURVE_POINTS, Grid, sized_axes
 from .metrics import METRICS, PAPERS_KHZ, Metric, checked_metrics, with_overload_flags
 from .results import COLUMNS, Results
-from .sources import Recipe, Source, sources_of
+from .sources import MAX_CURVE_POINTS, Grid, Recipe, Source, sized_axes, sources_of
 from .store import Store
 from .study import Measurements, Study, blank, put
 from .workers import Job, checked_jobs, map_drops

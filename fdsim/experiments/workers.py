@@ -17,8 +17,8 @@ import joblib
 import numpy as np
 
 from .._support import checks
+from .._support.checks import Bools
 from .._support.progress import progress_bar
-from .._support.types import Bools
 from ..solvers.jit import clocked
 from .fingerprint import Fingerprint, Record, StateError, refresh_memos
 from .shipping import packed

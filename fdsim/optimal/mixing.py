@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.types import Floats, Ints
+from .._support.checks import Floats, Ints
 from ..solvers.jit import compiled
 
 MAX_STEPS = 60

@@ -10,7 +10,7 @@ from math import sqrt
 
 import numpy as np
 
-from .._support.types import Bools, Floats, Ints
+from .._support.checks import Bools, Floats, Ints
 from ..solvers.jit import compiled
 from ..solvers.rates import best_power, may_add, rate, sinr_for
 from ..solvers.units import Cell

@@ -15,8 +15,7 @@ from .._support.labels import TITLES, labels, varying
 from ..channels.scenario import OUTDOOR
 from ..network import FIELDS
 from .legends import as_text, curve_names, legend_below
-from .palette import looks
-from .style import column_figure, whole_ticks
+from .style import column_figure, looks, whole_ticks
 
 MOST_TICKS = 7
 RATE_LABEL = TITLES["weighted_sum"]

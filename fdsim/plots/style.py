@@ -1,14 +1,46 @@
-"""One look for every figure: an IEEE column wide, and readable in grey."""
+"""One look for every figure: an IEEE column wide and readable in grey, with its own look for each curve."""
 
+import io
+import itertools
+import zlib
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import seaborn as sns
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
 COLUMN_WIDTH_IN = 3.5
+Look = tuple[Any, str, str]
+COLOURS = sns.color_palette("colorblind")
+_LOOKS: dict[str, Look] = {
+    "FD-FD": (COLOURS[0], "o", "-"),
+    "Paper's method": (COLOURS[0], "o", "-"),
+    "FD-HD": (COLOURS[3], "s", "--"),
+    "HHD": (COLOURS[2], "^", "-."),
+    "HD-D": (COLOURS[4], "v", ":"),
+    "HD-U": (COLOURS[1], "D", ":"),
+    "Upper bound": ("0.1", "x", "--"),
+    "TDD": ("0.5", ".", "-"),
+    "Exhaustive": ("0.1", "+", ":"),
+    "Dual bound": ("0.1", "1", ":"),
+    "Optimized": (COLOURS[5], "*", "-."),
+}
+_OTHER_LOOKS: list[Look] = [
+    ("#1b7f8c", "d", "-"),
+    ("#5b2a86", "4", "--"),
+    ("#8c1c13", "<", "-."),
+    ("0.45", ">", ":"),
+    ("#4f6d1a", "p", "-"),
+    ("#12355b", "h", "--"),
+]
+_SPARE_COLOURS = [*(look[0] for look in _OTHER_LOOKS), COLOURS[9]]
+_SPARE_MARKERS = "PXosv^D*+x3"
+_DASHES = ("-", "--", ":", "-.")
 
 
 def use_style() -> None:
@@ -29,3 +61,57 @@ def column_figure(rows: int = 1, columns: int = 1, height_in: float = 2.7, **opt
 def whole_ticks(*axes: Axis) -> None:
     for axis in axes:
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def looks(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Each curve's colour, marker and dashes. They follow from its name, unless two names would clash.
+
+    Names such as "FD-FD, users=2" take their colour and marker from the part before the comma, and their dashes
+    from the rest. A name's look depends on the names before it, never on those after it.
+    """
+    chosen: dict[str, Look] = {}
+    families: dict[str, Look] = {}
+    variants: dict[str, str] = {}  # the dashes of each
+    for name in dict.fromkeys(names):
+        family, _, variant = name.partition(", ")
+        if family not in families:
+            in_use = {look[:2] for look in (*families.values(), *chosen.values())}
+            families[family] = next(look for look in _choices(family) if look[:2] not in in_use)
+        colour, marker, dashes = families[family]
+        if variant:
+            dashes = variants.setdefault(variant, _DASHES[len(variants) % len(_DASHES)])
+        wishes = itertools.chain(((colour, marker, style) for style in (dashes, *_DASHES)), _spare_looks())
+        chosen[name] = next(look for look in wishes if look not in chosen.values())
+    return {name: dict(zip(("color", "marker", "linestyle"), look, strict=True)) for name, look in chosen.items()}
+
+
+def _choices(name: str) -> Iterator[Look]:
+    yield _LOOKS.get(name) or _OTHER_LOOKS[zlib.crc32(name.encode()) % len(_OTHER_LOOKS)]
+    yield from _OTHER_LOOKS
+    yield from _spare_looks()
+
+
+def _spare_looks() -> Iterator[Look]:
+    """Without end: once every colour has met every marker, the markers are numbers."""
+    for i, colour, dashes in zip(itertools.count(), itertools.cycle(_SPARE_COLOURS), itertools.cycle(_DASHES)):
+        is_new_pair = i < len(_SPARE_COLOURS) * len(_SPARE_MARKERS)
+        yield colour, _SPARE_MARKERS[i % len(_SPARE_MARKERS)] if is_new_pair else f"${i}$", dashes
+
+
+class LiveFigure:
+    """A figure that is drawn again and again, as for a slider. Call `clear`, plot on its axes, and take `png`."""
+
+    def __init__(self, figure: Figure) -> None:
+        self._figure, self._canvas = figure, FigureCanvasAgg(figure)
+
+    def clear(self) -> None:
+        """Remove what was plotted. `Axes.clear` would also remove the ticks, which are slow to make."""
+        for ax in self._figure.axes:
+            for artist in (*ax.collections, *ax.patches, *ax.lines, *ax.texts, *ax.images):
+                artist.remove()
+            ax.relim()
+
+    def png(self) -> bytes:
+        pixels, size = self._canvas.print_to_buffer()
+        Image.frombytes("RGBA", size, pixels).convert("RGB").save(png := io.BytesIO(), "png", compress_level=1)
+        return png.getvalue()

@@ -1,5 +1,6 @@
-"""A figure's four files: how they are written, and where they may go."""
+"""A figure's four files: how they are written, where they may go, and how a notebook shows the stored ones."""
 
+import io
 import json
 import math
 import os
@@ -17,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from PIL import Image
 
 from .. import __version__
 from .._support.labels import labels
@@ -35,6 +37,7 @@ LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "seaborn")
 HELD_IN = "FDSIM_HOLD_FIGURES_IN"  # the command's staging folder, where figures wait for their notebook's end
 _INTERVAL, _GAIN = ("mean", "low", "high"), ("percent", "percent_low", "percent_high", "reliable")
 _SIGNS = {"+": "plus", "-": "minus", ".": "point", "=": "", ",": "", " ": ""}
+SHRINK = 2  # from the 300 dpi of the saved picture to the 150 dpi of a notebook's
 
 
 def save_figure(
@@ -222,3 +225,23 @@ def _as_json(value: Any) -> Any:
     if value is None or isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value)):
         return value
     return getattr(value, "__name__", str(value))
+
+
+def full_run(name: str) -> None:
+    """Show the figure and the verdict that `make figures` last stored under this name."""
+    from IPython import display
+
+    _, picture, _, settings = files_of(BUNDLE, name)
+    if not (picture.exists() and settings.exists()):
+        print(f"No full run of {name} is stored. `make figures` makes one.")
+        return
+    record = json.loads(settings.read_text(encoding="utf-8"))
+    kind = "QUICK" if record["quick"] else "FULL"
+    drops = f"{record['fewest_drops']} to {record['drops']}" if "fewest_drops" in record else record["drops"]
+    print(f"{kind} RUN, stored by `make figures`: {drops} drops a point")
+    if changed := ", ".join(f"{name} = {value}" for name, value in record.get("changed", {}).items()):
+        print(f"It was made with {changed}. The text that follows it is about the default run, and may not fit.")
+    with Image.open(picture) as image:
+        image.convert("RGB").reduce(SHRINK).save(png := io.BytesIO(), "png")
+    display.display(display.Image(png.getvalue()))
+    print(*record.get("summary", ["Its verdict is not stored. `make figures` stores it."]), sep="\n")

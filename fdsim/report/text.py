@@ -9,8 +9,7 @@ import pandas as pd
 from .._support import checks
 from .._support.labels import labels
 from ..allocation import Allocation
-from .brackets import Answer, Bracket
-from .verdicts import MARKS
+from .verdicts import MARKS, Answer, Bracket
 
 LINE_WIDTH = 88  # that of a notebook's cell
 

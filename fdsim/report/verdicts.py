@@ -1,18 +1,165 @@
-"""A verdict has three values: a claim holds, it fails, or this run cannot tell."""
+"""What a run knows about a number, and whether a claim holds, fails or is left open.
+
+docs/results.md gives the reasons for each interval.
+"""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv
 
+from .._support.intervals import mean_interval as mean_interval
+from .._support.intervals import paired_gain
 from .._support.labels import labels
 from ..channels.scenario import Scenario
-from .brackets import Answer, Bracket, crossing_in, gain_at_each
 
+Answer = bool | None  # None: this run cannot tell
+UNSEEN_DROPS = 3  # an event that n drops all missed may still happen in 3 of every n, at 95 % confidence
+WIDEST_STEP_DB = 5  # of a grid, across which a crossing is still quoted as one number
+_DIGITS = {"%": 1, "times": 2, "dB": 0}
 MARKS = {True: "yes", False: "no", None: "?"}
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """A measured `value`, and the range from `low` to `high` that the run cannot narrow down.
+
+    The value is NaN where the run has none, and an end is infinite where the run sets no limit.
+    """
+
+    value: float = math.nan
+    low: float = -math.inf
+    high: float = math.inf
+    unit: str = "%"
+    note: str = field(default="", compare=False)  # why the range is so wide
+    roughly: tuple[float, ...] = field(default=(), compare=False)  # two grid points, quoted in place of the value
+
+    def above(self, limit: "float | Bracket") -> Answer:
+        least, most = (limit.low, limit.high) if isinstance(limit, Bracket) else (limit, limit)
+        return True if self.low > most else False if self.high <= least else None
+
+    def below(self, limit: float) -> Answer:
+        return True if self.high < limit else False if self.low >= limit else None
+
+    def within(self, least: float, most: float) -> Answer:
+        if self.high <= least or self.low >= most:
+            return False
+        return True if least <= self.low and self.high <= most else None
+
+    def is_located(self) -> bool:
+        """Whether a crossing lies between close grid points, and the run is sure of the gain before it."""
+        return math.isfinite(self.value + self.low) and not self.roughly
+
+    def brief(self) -> str:
+        """The value and its unit, without the range."""
+        if not math.isfinite(self.value):
+            return "unknown"
+        return f"{' to '.join(_rounded(number, self.unit) for number in self.roughly or [self.value])} {self.unit}"
+
+    def __str__(self) -> str:
+        low, high = (_rounded(number, self.unit) for number in (self.low, self.high))
+        limits = {
+            (True, True): f"between {low} and {high}",
+            (True, False): f"above {low}",
+            (False, True): f"below {high}",
+        }.get((math.isfinite(self.low), math.isfinite(self.high)))
+        if not math.isfinite(self.value) or self.roughly == (self.low, self.high):
+            return f"somewhere {limits} {self.unit}" if limits else "unknown"
+        if limits and math.isinf(self.high - self.low):
+            limits = f"the run shows only that it is {limits}"
+        return f"{self.brief()} ({limits or 'this run sets no limits on it'}{self.note and '; '}{self.note})"
+
+
+def spread(brackets: Sequence[Bracket]) -> str:
+    """The least and the greatest of some measured values, as "1.97 to 1.99 times"."""
+    known = [bracket for bracket in brackets if math.isfinite(bracket.value)]
+    if not known:
+        return "unknown"
+    values = [value for bracket in known for value in bracket.roughly or [bracket.value]]
+    unit, missing = brackets[0].unit, len(brackets) - len(known)
+    text = f"{_rounded(min(values), unit)} to {_rounded(max(values), unit)} {unit}"
+    return f"{text} ({missing} unknown)" if missing else text
+
+
+def _rounded(number: float, unit: str) -> str:
+    return f"{number:z.{_DIGITS.get(unit, 2)}f}"
+
+
+def gain(ours: ArrayLike, base: ArrayLike) -> Bracket:
+    """By how many percent the mean of `ours` exceeds that of `base`. Both have a value for each of the same drops.
+
+    Where few drops carry the difference, the 95 % interval is widened by what the drops not seen yet might add.
+    """
+    if np.ndim(ours) != 1 or np.shape(base) not in ((), np.shape(ours)):
+        raise ValueError(f"ours and base need one value a drop; got shapes {np.shape(ours)} and {np.shape(base)}")
+    row = paired_gain(ours, base)
+    value, low, high = (row[name].item() for name in ("percent", "percent_low", "percent_high"))
+    if math.isnan(low):
+        return Bracket(value)
+    if row["reliable"].item():
+        return Bracket(value, low, high)
+    unseen = 100 * UNSEEN_DROPS / row["drops"]  # each might double its rate
+    return Bracket(value, low - unseen, high + unseen, note="widened, since too few drops show a difference")
+
+
+def ratio(ours: ArrayLike, base: ArrayLike) -> Bracket:
+    """`gain`, as a multiple of `base`."""
+    percent = gain(ours, base)
+    value, low, high = (1 + number / 100 for number in (percent.value, percent.low, percent.high))
+    return Bracket(value, low, high, "times", percent.note)
+
+
+def share(happened: ArrayLike) -> Bracket:
+    """The percentage of drops on which something `happened`, with Clopper and Pearson's 95 % interval."""
+    flags = np.asarray(happened)
+    if flags.ndim != 1 or flags.dtype != bool or not len(flags):
+        raise ValueError(f"happened needs True or False for each drop; got {flags.dtype} of shape {flags.shape}")
+    hits, misses = int(flags.sum()), int((~flags).sum())
+    low = betaincinv(hits, misses + 1, 0.025) if hits else 0
+    high = betaincinv(hits + 1, misses, 0.975) if misses else 1
+    return Bracket(100 * hits / len(flags), 100 * float(low), 100 * float(high))
+
+
+def gain_at_each(ours: pd.Series, base: pd.Series) -> dict[float, Bracket]:
+    """`ours` is a column of `Results.by_drop()` for a sweep of one value. `base` is another, or is not swept."""
+    if ours.index.nlevels != 2:
+        raise ValueError(f"the rates need one swept value and the drop; the index has {list(ours.index.names)}")
+    is_swept = base.index.nlevels == 2
+    return {x: gain(ours.loc[x], base.loc[x] if is_swept else base) for x in ours.index.unique(0).sort_values()}
+
+
+def crossing(ours: pd.Series, base: pd.Series, percent: float) -> Bracket:
+    """The value in dB, such as a beta, at which the gain of `ours` over `base` falls below `percent` for good.
+
+    Both are as for `gain_at_each`. The crossing is interpolated between two grid points, and prints as those two
+    if they are far apart. Its range runs from the last point surely above to the first of those surely below.
+    """
+    return crossing_in(gain_at_each(ours, base), percent)
+
+
+def crossing_in(gains: dict[float, Bracket], percent: float) -> Bracket:
+    means = pd.Series({x: bracket.value for x, bracket in gains.items()})
+    low = max((x for x, bracket in gains.items() if bracket.above(percent)), default=-math.inf)
+    high = stays_below_from(pd.Series({x: bracket.high for x, bracket in gains.items()}), percent)
+
+    value, after = math.nan, stays_below_from(means, percent)
+    before = max(means.index[means.index < after], default=-math.inf)
+    if math.isfinite(before):
+        value = before + (after - before) * (means[before] - percent) / (means[before] - means[after])
+    roughly = (float(before), after) if WIDEST_STEP_DB < after - before < math.inf else ()
+    return Bracket(float(value), float(low), math.inf if math.isnan(high) else high, "dB", roughly=roughly)
+
+
+def stays_below_from(curve: pd.Series, limit: float) -> float:
+    """The first index from which every value is below `limit`, or NaN if the last one is not."""
+    stays = curve.sort_index(ascending=False).fillna(math.inf).cummax() < limit
+    return float(stays.index[stays].min()) if stays.any() else math.nan
 
 
 class Gains:

@@ -4,13 +4,13 @@ It knows no model of its own. Its f is a weighted sum of logarithms, of what `pa
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from .._support.types import Floats
+from .._support.checks import Floats
 from ..allocation import Allocation
 from ..network import Network
 from . import units
@@ -19,6 +19,8 @@ ACCURACY = 1e-6  # the share of the objective that the solver's own tolerances m
 # Sub-channels. CVXPY's map from parameters to a program spares it building each step, but takes memory in N^2.
 MOST_PARAMETRISED = 128
 _RECEIVERS = ((0, 1), (2, 3))  # where each one's S and U stand in `Pair.heard`
+NUDGE = 1e-3  # of a power, to measure the slope of h
+ROUNDING = 1e-9  # for each unit of weight: far more than logarithms of watts lose, and far less than an edit moves
 
 
 class ConvexProgram:
@@ -107,3 +109,28 @@ class ConvexProgram:
             is_large = self.net.subchannels > MOST_PARAMETRISED
             self.problem.solve(solver=cp.CLARABEL, warm_start=False, ignore_dpp=is_large, **settings)
         return self.scaled.value is not None
+
+
+def check_agreement(
+    pairs: Any, step: ConvexProgram, f: Callable, h: Callable, rate_and_gradient: Callable
+) -> None:
+    """After an edit to `paper.py`, refuse to go on if DC's parts no longer describe one model."""
+    p = (step.budgets * step.in_use / step.sharing).T  # an even split of the budgets
+    rate, gradient = rate_and_gradient(pairs, p)
+    rounding = ROUNDING * np.sum(step.weights)
+
+    found = []
+    if abs(f(pairs, p) - h(pairs, p) - rate) > rounding:
+        found.append("f - h is not the sum of Pair.L")
+    if abs(f(pairs, p) - step.f(p)) > rounding:
+        found.append("f is not what the convex step maximises, a weighted log2 of terms that are linear in p")
+    nudges = NUDGE * p * [[1], [0]], NUDGE * p * [[0], [1]]  # of the downlink's powers, and of the uplink's
+    rises = np.array([h(pairs, p + nudge) - h(pairs, p - nudge) for nudge in nudges]) / 2
+    predicted = [np.sum(gradient * nudge) for nudge in nudges]
+    if np.any(abs(predicted - rises) > NUDGE * abs(rises) + rounding):
+        found.append("gradient_of_h is not the slope of h")
+    if found:
+        raise ValueError(
+            f"in paper.py, {', and '.join(found)}. To change the model, edit Pair.heard, which L, f, h, the "
+            "gradient and the convex step all follow. To run DC regardless, delete check_agreement from dc"
+        )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
-from .._support.types import Floats
+from .._support.checks import Floats
 from ..allocation import Allocation, check_feasible
 from ..network import MAX_SNR, Network
 

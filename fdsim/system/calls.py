@@ -8,8 +8,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from .._support import checks
-from ..channels.scenario import Scenario
-from ..channels.streams import BY_NAME, random_stream
+from ..channels.scenario import BY_NAME, Scenario, random_stream
 from ..network import GAINS, Network, given_fields
 from .area import Area, with_networks
 from .deployment import Deployment, scenarios_of

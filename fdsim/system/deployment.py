@@ -14,8 +14,7 @@ from ..channels.limits import check_path_loss
 from ..channels.positions import spacing_m
 from ..channels.scenario import PathLoss, Scenario
 from .area import Area, check_area_size, checked_sites
-from .deployment_drop import DeploymentDrop, warn_of_own_draw
-from .sites import PERIODS, SITES, Sites
+from .deployment_drop import PERIODS, SITES, DeploymentDrop, Sites, warn_of_own_draw
 
 BAND = ("subchannels", "subchannel_khz", "carrier_mhz")  # the fields on which all scenarios must agree
 ATTACHMENTS = ("own", "strongest")

@@ -1,22 +1,70 @@
-"""Draw a Deployment: where its users stand, and the random links between its cells."""
+"""Draw a Deployment: where its sites and users stand, the links between its cells, and who serves whom.
+
+Places are complex numbers x + iy.
+"""
 
 import itertools
+from collections.abc import Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support import checks
-from .._support.types import Complexes, Floats, Ints
+from .._support.checks import Complexes, Floats, Ints
 from ..channels import pathloss, tr38901
 from ..channels.positions import as_xy, spacing_m
-from ..channels.scenario import Drop, Scenario, networks_by_slot
-from ..channels.streams import BETWEEN_CELLS, FADING, POSITIONS, Stream, random_stream
-from .area import Area, unchecked_area
-from .attachment import regrouped
-from .sites import Sites, offset_m
+from ..channels.scenario import (
+    BETWEEN_CELLS,
+    FADING,
+    POSITIONS,
+    Drop,
+    PathLoss,
+    Scenario,
+    Stream,
+    fairness_weights,
+    networks_by_slot,
+    random_stream,
+)
+from ..network import FOLLOWERS, Network
+from .area import Area, all_gains, node_spans, unchecked_area
 
+_SIX_TURNS = np.exp(1j * np.pi / 3 * np.arange(6))
+_A1, _A2 = _SIX_TURNS[:2]  # the grid's basis, in units of the distance between neighbours
+
+# The centre, its six neighbours, and the twelve beyond them. A deployment takes the first 1, 7 or 19.
+SITES = np.concatenate([[0], _SIX_TURNS, np.outer(_SIX_TURNS, [2 * _A1, _A1 + _A2]).ravel()])
+# For each number of cells, the shift at which they repeat and so tile the plane.
+PERIODS = {1: _A1, 7: 2 * _A1 + _A2, 19: 3 * _A1 + 2 * _A2}
 MASTS_IN_SIGHT = 0.75  # the chance for neighbouring macro sites, from 3GPP's TR 38.858, Annex C
 NEIGHBOURLY = 1.05  # a site's neighbours are at most so many times as far as the nearest
+USERS_OWN = ("full_duplex", "ue_beta", "ue_power", "dl_weight", "ul_weight")
+SITES_OWN = ("beta", "bs_power", "bs_noise", "evm")
+
+
+class Sites(NamedTuple):
+    """A Deployment's C sites, with all that it leaves to a default worked out."""
+
+    scenarios: tuple[Scenario, ...]
+    places_m: Complexes  # (C,)
+    neighbour_m: Floats  # (C,), to the nearest other site
+    period_m: complex | None  # of the wrap-around
+    walls_db: Floats  # (C, C), on every link between two cells
+    bs_isolation_db: float
+    bs_path_loss: PathLoss | None
+    attach: str
+
+
+def offset_m(near_m: Complexes, far_m: Complexes, period_m: complex | None) -> Complexes:
+    """`near_m - far_m`. If the plane repeats with a period, it counts from the nearest image of the far end."""
+    if period_m is None:
+        return near_m - far_m
+    # Rounding to the grid of the images gives the nearest one, or one of its six neighbours.
+    periods = (near_m - far_m) / period_m
+    row = np.round(periods.imag / _A2.imag)
+    rounded = row * _A2 + np.round(periods.real - row * _A2.real)
+    offsets_m = np.array([near_m - (far_m + (rounded + step) * period_m) for step in SITES[:7]])
+    return np.choose(np.abs(offsets_m).argmin(axis=0), offsets_m)
 
 
 def warn_of_own_draw(scenarios: tuple[Scenario, ...]) -> None:
@@ -123,3 +171,57 @@ class DeploymentDrop:
 def _fading_of(scenario: Scenario) -> tuple[object, ...]:
     """All that its fading depends on, besides the band."""
     return scenario.fading, scenario.delay_spread_ns, scenario.fading == "tdl-c" and scenario.path_loss
+
+
+def regrouped(at_home: Area, served_by: Ints, positions_m: Floats, scenarios: Sequence[Scenario]) -> Area:
+    """Hand users to other sites. Each keeps its place, its channels, its radio and its weights.
+
+    Users (U,) are in the order of their home cells, and `positions_m` (U, 2) count from the serving site.
+    """
+    gain, homes = all_gains(at_home), at_home.networks
+    masts = [span.stop - 1 for span in node_spans(at_home)]
+    user_nodes = np.delete(np.arange(len(gain)), masts)
+    own = {name: np.concatenate([np.full(net.users, getattr(net, name)) for net in homes]) for name in USERS_OWN}
+    ue_noise = np.concatenate([np.full(net.gain.shape, net.ue_noise.reshape(net.users, -1)) for net in homes])
+    own |= {"ue_noise": ue_noise, "positions_m": positions_m}
+
+    # The rule "fairness" looks at the link to the serving site.
+    to_site = gain[user_nodes, np.take(masts, served_by)]
+    bs_power = np.take([net.bs_power for net in homes], served_by)
+    for name, weights in fairness_weights(to_site, ue_noise[:, 0], bs_power, own["ue_power"]).items():
+        has_rule = np.repeat([getattr(one, name) == "fairness" for one in scenarios], [net.users for net in homes])
+        own[name] = np.where(has_rule, weights, own[name])
+
+    networks, nodes = [], {}
+    for site, (home, mast) in enumerate(zip(homes, masts, strict=True)):
+        if not (is_served := served_by == site).any():
+            networks.append(_silent_cell(home.subchannels))
+            continue
+        users, fields = user_nodes[is_served], {name: values[is_served] for name, values in own.items()}
+        fields |= {name: getattr(home, name) for name in SITES_OWN}
+        fields |= {
+            "gain": gain[users, mast],
+            "ul_gain": gain[mast, users],
+            "cross_gain": gain[np.ix_(users, users)],
+        }
+        networks.append(Network(**_without_repeats(fields)))
+        nodes[site] = np.append(users, mast)
+    between = {(c, d): gain[np.ix_(nodes[c], nodes[d])] for c, d in itertools.combinations(nodes, 2)}
+    return unchecked_area(at_home.sites_m, networks, between)
+
+
+def _without_repeats(fields: dict[str, Any]) -> dict[str, Any]:
+    """As in a drawn Network, so that `ul_gain` and `ue_beta` follow a later change of `gain` or `beta`."""
+    for name, leader in FOLLOWERS.items():
+        if np.all(fields[name] == fields[leader]):
+            del fields[name]
+    if np.all(fields["ue_noise"] == fields["ue_noise"][:, :1]):
+        fields["ue_noise"] = fields["ue_noise"][:, 0]
+    return fields
+
+
+def _silent_cell(subchannels: int) -> Network:
+    """A Network needs a user, so a site that nobody picks has a stand-in. Nothing here can send or be heard."""
+    nothing = np.zeros((1, subchannels))
+    silence = dict.fromkeys(("full_duplex", "beta", "bs_power", "ue_power", "dl_weight", "ul_weight"), 0)
+    return Network(gain=nothing, cross_gain=[nothing], bs_noise=1, ue_noise=1, **silence)

@@ -1,4 +1,4 @@
-"""The memory from slot to slot of all cells' U users, and the weights that follow from it."""
+"""The memory from slot to slot of all cells' U users, what `min_rate` owes them, and the weights that follow."""
 
 from collections.abc import Callable
 
@@ -6,17 +6,42 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.types import Bools, Floats, Ints
+from .._support.checks import Bools, Floats, Ints
 from ..allocation import Allocation, check_feasible
 from ..network import Network
 from ..schemes import Scheme
 from .area import Area, with_networks
-from .guarantees import Account
-from .queues import Queues
+from .traffic import Queues
 
+# A link that is this many slots ahead of its guarantee has its plain weight. The weight is BOOST times as great
+# once that lead is gone, and grows on. As many slots and one turn behind, the link is given up.
+LEAD_SLOTS, BOOST = 20, 100.0
 Policy = Callable[[Floats, Floats], ArrayLike]  # from average rates and backlogs in bits, to weights
 
 LEAST_AVERAGE = 1e-3  # bit/s/Hz. Every average starts here and stays above it, so that weights are finite.
+
+
+class Account:
+    """The rates (2, U) that each link was `served` and `owed`, summed over slots."""
+
+    def __init__(self, min_rate: Floats, turn_slots: Ints) -> None:
+        """A link may have to wait `turn_slots` (U,) for its turn, even if all is well."""
+        self.min_rate, self.turn_slots = min_rate, turn_slots
+        self.served, self.owed = np.zeros((2, *min_rate.shape))
+
+    def add_slot(self, rates: Floats, queues: Queues) -> None:
+        """Nobody is owed more than has arrived, nor bits that are still waiting for their turn."""
+        self.served = self.served + rates
+        self.owed = np.minimum(self.owed + self.min_rate, self.served + queues.unsent(self.turn_slots))
+
+    def boost(self) -> Floats:
+        """The factor on each link's weight."""
+        if not self.min_rate.any():
+            return np.ones(self.min_rate.shape)
+        with np.errstate(all="ignore"):
+            lead_slots = np.where(self.min_rate > 0, (self.served - self.owed) / self.min_rate, np.inf)
+        is_hopeless = lead_slots < -(LEAD_SLOTS + self.turn_slots)
+        return np.where(is_hopeless, 1.0, BOOST ** np.clip(1 - lead_slots / LEAD_SLOTS, 0, 2))
 
 
 class Scheduler:

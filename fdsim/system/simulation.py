@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.types import Floats
+from .._support.checks import Floats
 from ..channels.scenario import Scenario
 from .deployment import Deployment, scenarios_of
 from .scheduler import Policy

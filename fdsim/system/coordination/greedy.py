@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._support.types import Bools, Floats, Ints
+from ..._support.checks import Bools, Floats, Ints
 from ...solvers.jit import compiled
 from ...solvers.rates import rate
 from .links import AllLinks, SeatPlan, disturbance

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Floats, Ints
+from ..._support.checks import Floats, Ints
 from ...allocation import Allocation
 from ...solvers.jit import compiled
 from ..area import Area, all_gains, node_spans

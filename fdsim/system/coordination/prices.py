@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Floats, Ints
+from ..._support.checks import Floats, Ints
 from ...solvers.jit import compiled
 from ...solvers.rates import best_power, rate
 from .links import AllLinks, SeatPlan, disturbance

@@ -1,5 +1,6 @@
-"""Pictures of one network and one allocation."""
+"""Pictures of a network or an area, and of their allocations."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
+from .._support.checks import Floats
 from ..allocation import Allocation, check_feasible, evaluate
+from ..channels.positions import as_xy
 from ..network import Network, require_network
-from .map_labels import label_users
-from .palette import COLOURS
-from .style import column_figure, whole_ticks
+from ..system.area import Area
+from ..system.deployment_drop import SITES
+from .style import COLOURS, column_figure, whole_ticks
 
 DOWNLINK, UPLINK = COLOURS[0], COLOURS[1]
 MAX_NAMED_USERS = 50
@@ -27,6 +30,11 @@ ABOVE: dict[str, Any] = {
     "columnspacing": 0.8,
     "handletextpad": 0.3,
 }
+TYPE: dict[str, Any] = {"fontsize": 6, "ha": "center", "va": "center", "in_layout": False}
+DIGIT_PT = np.array([4.0, 6.4])  # width and height
+MARKER_PT = 5.0
+LAYOUT_SLACK = 0.9  # a later layout pass may shrink the axes
+SIDES = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)])
 
 
 def plot_cell(net: Network, allocation: Allocation | None = None, ax: Axes | None = None) -> Axes:
@@ -134,3 +142,66 @@ def plot_rates(net: Network, allocation: Allocation, ax: Axes | None = None) -> 
     whole_ticks(ax.xaxis)
     ax.legend(ncols=2, **ABOVE)
     return ax
+
+
+def plot_area(area: Area, allocations: Any = None, ax: Axes | None = None) -> Axes:
+    """A line joins each user to its site, or with a list of allocations the links within each cell do.
+
+    A cell whose network has no `positions_m` shows only its site.
+    """
+    if not isinstance(area, Area):
+        raise TypeError(f"area must be an Area, such as deployment.draw(seed); got {type(area).__name__}")
+    if area.sites_m is None:
+        raise ValueError("this area has no sites_m; give it some with Area(networks=, between=, sites_m=)")
+    allocations = None if allocations is None else area.checked(allocations)
+    ax, sites_m = ax or column_figure(height_in=3.7)[1], area.sites_m
+    ax.add_collection(LineCollection(_hexagons(sites_m), colors="0.75", linewidths=0.6))
+    users_m, full_duplex = [np.empty((0, 2))], [np.empty(0, bool)]
+    for cell, (site_m, net) in enumerate(zip(sites_m, area.networks, strict=True)):
+        if net.positions_m is None:
+            continue
+        users_m.append(site_m + net.positions_m)
+        full_duplex.append(net.full_duplex)
+        if allocations is None:
+            ax.add_collection(
+                LineCollection([(site_m, end_m) for end_m in users_m[-1]], colors="0.6", linewidths=0.4)
+            )
+        else:
+            apart_m = 0.02 * np.hypot(*net.positions_m.T).max()
+            draw_links(ax, net.positions_m, allocations[cell], apart_m, site_m, scale=0.6)
+    draw_nodes(ax, sites_m, np.concatenate(users_m), np.concatenate(full_duplex), scale=0.4)
+    ax.set_adjustable("datalim")  # sites in a row would otherwise leave a sliver
+    ax.autoscale()
+    ax.grid(False)
+    handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))  # one for each label
+    ax.legend(handles.values(), handles.keys(), ncols=3, **ABOVE)
+    return ax
+
+
+def _hexagons(sites_m: Floats) -> list[Floats]:
+    """The cells' outlines, or none if the sites are not a Deployment's hexagonal ones."""
+    places_m = sites_m @ [1, 1j]
+    if len(places_m) not in (7, 19) or not np.allclose(places_m, places_m[1] * SITES[: len(places_m)]):
+        return []
+    corners_m = np.exp(1j * np.pi / 3 * (np.arange(7) + 0.5)) * places_m[1] / np.sqrt(3)
+    return list(sites_m[:, None] + as_xy(corners_m))
+
+
+def label_users(ax: Axes, positions_m: Floats, order: Iterable[int]) -> None:
+    """Each number takes the first free side of its marker. One that finds none is left out."""
+    side_pt = LAYOUT_SLACK * min(ax.bbox.size) * 72 / ax.figure.dpi
+    positions_pt = positions_m * side_pt / np.ptp(ax.get_xlim())
+    # What is taken, as boxes: the users' markers and the base station's, and then each label.
+    centres_pt = np.vstack([positions_pt, (0, 0)])
+    sizes_pt = np.full(centres_pt.shape, MARKER_PT)
+    sizes_pt[-1] *= 1.6
+    for user in order:
+        size_pt = DIGIT_PT * (len(str(user)), 1)
+        offsets_pt = SIDES * ((size_pt + MARKER_PT) / 2 + 0.1)
+        distances_pt = np.abs((positions_pt[user] + offsets_pt)[:, None] - centres_pt)
+        is_free = (distances_pt >= (size_pt + sizes_pt) / 2).any(axis=2).all(axis=1)
+        if is_free.any():
+            offset_pt = offsets_pt[is_free.argmax()]
+            ax.annotate(str(user), positions_m[user], offset_pt, textcoords="offset points", **TYPE)
+            centres_pt = np.vstack([centres_pt, positions_pt[user] + offset_pt])
+            sizes_pt = np.vstack([sizes_pt, size_pt])
