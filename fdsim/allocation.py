@@ -46,10 +46,8 @@ class Allocation:
         for name in ARRAYS:
             array = checks.real_array(name, getattr(self, name))
             if array.ndim != 1 or len(array) != len(self.dl_user):
-                raise ValueError(
-                    f"{name} must have one entry for each sub-channel; "
-                    f"got shape {array.shape}, and dl_user has {np.shape(self.dl_user)}"
-                )
+                shapes = f"got shape {array.shape}, and dl_user has {np.shape(self.dl_user)}"
+                raise ValueError(f"{name} must have one entry for each sub-channel; {shapes}")
             is_user = name.endswith("user")
             if is_user and array.dtype.kind != "i" and not (np.isfinite(array) & (array == array.round())).all():
                 raise ValueError(f"{name} must hold whole numbers, a user's index or -1; got {array}")
@@ -103,13 +101,10 @@ class Rates:
     ul_sinr: Floats
 
     def __repr__(self) -> str:
-        def describe(rates: Floats) -> str:
-            return f"{rates.sum():.1f} for {np.count_nonzero(rates)} of {len(rates)} users"
-
-        return (
-            f"<Rates in bit/s/Hz, total over sub-channels: weighted sum {self.weighted_sum:.1f}; "
-            f"downlink {describe(self.downlink)}; uplink {describe(self.uplink)}>"
-        )
+        parts = [f"weighted sum {self.weighted_sum:.1f}"]
+        for name, rates in (("downlink", self.downlink), ("uplink", self.uplink)):
+            parts.append(f"{name} {rates.sum():.1f} for {np.count_nonzero(rates)} of {len(rates)} users")
+        return f"<Rates in bit/s/Hz, total over sub-channels: {'; '.join(parts)}>"
 
 
 class Bound(float):
@@ -168,19 +163,16 @@ def check_feasible(net: Network, allocation: Allocation) -> Allocation:
         n = clash.argmax()
         raise ValueError(f"half-duplex user {k[n]} both sends and receives on sub-channel {n}")
 
-    bs_spent, ue_spent = _spent(net, allocation)
+    with np.errstate(over="ignore"):
+        bs_spent = allocation.dl_power.sum()
+        ue_spent = np.bincount(np.maximum(j, 0), allocation.ul_power, net.users)
     limit = 1 + BUDGET_SLACK
     if bs_spent <= net.bs_power * limit and not np.count_nonzero(ue_spent > net.ue_power * limit):
         return allocation
-    if bs_spent > net.bs_power * (1 + SINGLE_PRECISION_SLACK):
-        raise ValueError(
-            f"the base station's power, {bs_spent:.10g} W, exceeds its budget of {net.bs_power:.10g} W"
-        )
-    if (over := ue_spent > net.ue_power * (1 + SINGLE_PRECISION_SLACK)).any():
-        who = over.argmax()
-        raise ValueError(
-            f"user {who}'s power, {ue_spent[who]:.10g} W, exceeds its budget of {net.ue_power[who]:.10g} W"
-        )
+    nodes = ["the base station", *(f"user {user}" for user in range(net.users))]
+    for node, spent, budget in zip(nodes, [bs_spent, *ue_spent], [net.bs_power, *net.ue_power], strict=True):
+        if spent > budget * (1 + SINGLE_PRECISION_SLACK):
+            raise ValueError(f"{node}'s power, {spent:.10g} W, exceeds its budget of {budget:.10g} W")
     return scaled_to_budgets(net, allocation)
 
 
@@ -224,13 +216,6 @@ def _scaled(power: Floats, sender: Ints, budget: float | Floats) -> Floats:
     mean, allowed = np.bincount(sender, power / len(power))[sender], budget / len(power)
     is_over = mean > allowed * (1 + BUDGET_SLACK)
     return np.where(is_over, power / np.where(is_over, mean, 1) * allowed, power)
-
-
-def _spent(net: Network, allocation: Allocation) -> tuple[float, Any]:
-    """In W, by the base station and by each user (K,)."""
-    sender = np.maximum(allocation.ul_user, 0)
-    with np.errstate(over="ignore"):
-        return allocation.dl_power.sum(), np.bincount(sender, allocation.ul_power, net.users)
 
 
 def repair(net: Network, allocation: Allocation) -> Allocation:

@@ -124,10 +124,8 @@ class Network:
     def __repr__(self) -> str:
         beta = f"{10 * np.log10(self.beta):.4g} dB" if self.beta else "0"
         evm = f", EVM {100 * self.evm:.3g} %" if self.evm else ""
-        return (
-            f"<Network: {self.users} users ({self.full_duplex.sum()} full duplex), "
-            f"{self.subchannels} sub-channels, beta {beta}, base station {self.bs_power:.3g} W{evm}>"
-        )
+        size = f"{self.users} users ({self.full_duplex.sum()} full duplex), {self.subchannels} sub-channels"
+        return f"<Network: {size}, beta {beta}, base station {self.bs_power:.3g} W{evm}>"
 
 
 def require_network(net: object) -> None:

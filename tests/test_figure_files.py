@@ -94,7 +94,7 @@ def test_curves_with_different_drops_each_say_theirs_and_changed_parameters_show
     numbers = save(tmp_path, table_of(["x", "y"], drops=[2, 5]))
     assert numbers[["drops", "x_drops", "y_drops"]].to_numpy().tolist() == [[2, 2, 5]]
     figure_files.add_summary(tmp_path, "a", "Verdict", {"beta_db": -80})
-    monkeypatch.setattr("fdsim.report.shipped.BUNDLE", tmp_path)
+    monkeypatch.setattr("fdsim.report.figure_files.BUNDLE", tmp_path)
     report.full_run("a")
     assert (
         "FULL RUN, stored by `make figures`: 2 to 5 drops a point\nIt was made with beta_db = -80."

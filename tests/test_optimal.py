@@ -9,8 +9,9 @@ from scipy.optimize import linprog, minimize
 import fdsim
 from fdsim.optimal import optimizer, pricing, relaxation
 from fdsim.optimal.mixing import Menu, best_mix
+from fdsim.optimal.plan import plan_from
 from fdsim.optimal.pricing import best_uses
-from fdsim.optimal.relaxation import Region, plan_from
+from fdsim.optimal.relaxation import Region
 from fdsim.solvers.units import cell_of
 
 from cases import IMPAIRED, REFERENCE, impaired_network, random_network, score

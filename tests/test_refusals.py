@@ -54,7 +54,7 @@ MISTAKES = [
     (lambda: OUTDOOR.replace(users=10**400), "too large"),
     (lambda: OUTDOOR.replace(users=1000, subchannels=251), "too large"),
     (lambda: OUTDOOR.replace(path_loss="cost-231"), "Did you mean 'cost231'"),
-    (lambda: OUTDOOR.replace(path_loss=lambda metres: -80).draw(0), "a loss in dB, 0 or more"),
+    (lambda: OUTDOOR.replace(path_loss=lambda metres: -80).draw(0), "a loss of 0 dB or more"),
     (lambda: OUTDOOR.replace(dl_weight=[1, 2]), "one for each of 20 users"),
     (lambda: OUTDOOR.replace(evm=3.5), "is this in percent"),
     (lambda: plain_network(evm=1), "is this in percent"),

@@ -5,6 +5,8 @@ import difflib
 import inspect
 import math
 import numbers
+import os
+import sys
 import warnings
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
@@ -17,6 +19,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
+PROGRESS_ON_STDERR = "FDSIM_PROGRESS_ON_STDERR"  # the command sets it, to pass a notebook's bars to the terminal
 MAX_SIZE = 250_000_000  # numbers in one array, which take 2 GB; or rows in one table
 
 
@@ -26,6 +29,12 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith(("fdsim.", "dataclasses")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+def screen() -> Any:
+    """Where progress shows. In a notebook that is stdout, since JupyterLab marks even an erased stderr in red."""
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel") and PROGRESS_ON_STDERR not in os.environ
+    return sys.stdout if in_notebook else sys.stderr
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -115,9 +124,7 @@ def stopping_rule(tolerance: Any, max_steps: Any) -> tuple[float, int]:
 def permutation(name: str, values: Any, size: int) -> NDArray[Any]:
     array = real_array(name, list(values) if np.iterable(values) else values)
     if array.shape != (size,) or array.dtype.kind not in "iu" or set(array) != set(range(size)):
-        raise ValueError(
-            f"{name} must give each whole number from 0 to {size - 1} once; got {array.tolist()!s:.80}"
-        )
+        raise ValueError(f"{name} must give each integer from 0 to {size - 1} once; got {array.tolist()!s:.80}")
     return array
 
 
@@ -215,15 +222,6 @@ def non_negative(name: str, array: NDArray[Any], hint: str = "") -> None:
         entry = f"{name}[{', '.join(map(str, where))}]" if where else name
         advice = hint if array[where] < 0 else ""
         raise ValueError(f"{name} must be finite and not negative, but {entry} is {array[where]:g}{advice}")
-
-
-def hashable(value: Any) -> Any:
-    """The value as a dictionary's key. One that cannot be a key, such as a dict, goes by its text."""
-    try:
-        hash(value)
-    except TypeError:
-        return repr(value)
-    return value
 
 
 def frozen(array: NDArray[Any], dtype: type) -> NDArray[Any]:

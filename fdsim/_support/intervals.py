@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from .checks import Floats
 
@@ -18,7 +18,7 @@ def mean_interval(samples: ArrayLike) -> dict[str, Any]:
     drops, mean = len(samples), samples.mean(axis=0).ravel()
     half_width = np.nan
     if drops > 1:
-        half_width = stdtrit(drops - 1, 0.975) * samples.std(axis=0, ddof=1).ravel() / np.sqrt(drops)
+        half_width = scipy.stats.t.ppf(0.975, drops - 1) * samples.std(axis=0, ddof=1).ravel() / np.sqrt(drops)
     return {"mean": mean, "low": mean - half_width, "high": mean + half_width, "drops": drops}
 
 
@@ -47,9 +47,5 @@ def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
         percent = mean_interval(100 * (ratio - 1 + (ours - ratio * base) / base.mean(axis=0)))
         size = np.abs(ours - base)
         effective_drops = size.sum(axis=0) ** 2 / (size**2).sum(axis=0)  # n, if n drops differ equally
-    return mean_interval(ours - base) | {
-        "percent": percent["mean"],
-        "percent_low": percent["low"],
-        "percent_high": percent["high"],
-        "reliable": np.ravel(effective_drops >= LEAST_EFFECTIVE_DROPS),
-    }
+    percents = {"percent": percent["mean"], "percent_low": percent["low"], "percent_high": percent["high"]}
+    return mean_interval(ours - base) | percents | {"reliable": np.ravel(effective_drops >= LEAST_EFFECTIVE_DROPS)}

@@ -38,6 +38,30 @@ SCHEDULE_TITLES = TRAFFIC_TITLES | {
 }
 
 
+AXIS_LABELS = {
+    "users": "Number of users $K$",
+    "subchannels": "Number of sub-channels $N$",
+    "beta_db": r"Residual self-interference $\beta$ (dB)",
+    "ue_beta_db": r"Users' residual self-interference (dB)",
+    "fd_share": "Full-duplex users (fraction of all)",
+    "radius_m": "Cell radius (m)",
+    "bs_power_dbm": "Base station power (dBm)",
+    "ue_power_dbm": "User power (dBm)",
+    "shadowing_db": "Shadowing deviation (dB)",
+    "evm": "EVM (0.035 is 3.5 %)",
+    "delay_spread_ns": "Delay spread (ns)",
+    "step": "DC step",
+    "wall_loss_db": "Wall loss (dB)",
+    "bs_isolation_db": "Isolation between masts (dB)",
+    "site_distance_m": "Distance between sites (m)",
+    "dl_mbps": "Each user's downlink load (Mbit/s)",
+    "ul_mbps": "Each user's uplink load (Mbit/s)",
+    "file_kb": "File size (kB)",
+    "min_rate": "Guarantee, total over sub-channels (bit/s/Hz)",
+    "window": "Averaging window (slots)",
+}
+
+
 def gain_title(metric: str, title: str, base: str) -> str:
     """Without the title's unit. A delay that falls is no loss, so it has no "gain"."""
     if metric == "weighted_sum":
@@ -48,7 +72,11 @@ def gain_title(metric: str, title: str, base: str) -> str:
 
 def labels(values: Iterable[Any]) -> list[str]:
     """A text for each value. Different values that would read alike, such as two lambdas, are numbered."""
-    keys = [(_text(value), id(value) if is_known_by_name(value) else None) for value in values]
+    return numbered([(_text(value), id(value) if is_known_by_name(value) else None) for value in values])
+
+
+def numbered(keys: list[tuple[str, Any]]) -> list[str]:
+    """The text of each (text, identity), with a number where a text has several identities."""
     namesakes, numbers = Counter[str](), {}
     for key in dict.fromkeys(keys):
         namesakes[key[0]] += 1

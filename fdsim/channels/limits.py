@@ -52,6 +52,7 @@ _ADVICE = {
     "ue_height_m": ". It is made for users near the ground",
     "bs_height_m": ". 3GPP has bs_height_m=25 for 'uma', 10 for 'umi' and 3 for an office",
 }
+_IN_A_LIST = {"positions": "a user at {:g} m in positions", "sites_m": "a gap of {:g} m in sites_m"}
 # The fields that only some models read, and those models.
 _WITH_HEIGHTS = tuple(model for model in PATH_LOSS_MODELS if model != "itu")
 _READ_BY = {
@@ -72,10 +73,8 @@ def checked_numbers(fields: Mapping[str, Any]) -> dict[str, Any]:
     for name, limits in _RANGES.items():
         if fields[name] is not None or name not in _MAY_BE_NONE:
             numbers[name] = checks.number_within(name, fields[name], *limits)
-    if numbers["radius_m"] < numbers["min_distance_m"]:
-        raise ValueError(
-            f"radius_m is {numbers['radius_m']:g}, below min_distance_m of {numbers['min_distance_m']:g}"
-        )
+    if (radius_m := numbers["radius_m"]) < (least_m := numbers["min_distance_m"]):
+        raise ValueError(f"radius_m is {radius_m:g}, below min_distance_m of {least_m:g}")
     return numbers | {"evm": checks.evm(fields["evm"])}
 
 
@@ -98,15 +97,9 @@ def check_path_loss(field: str, model: Any, **settings: float) -> None:
         kind = "longest" if name in ("radius_m", "positions", "site_distance_m", "sites_m") else name
         low, high = _TRUSTED.get(model, {}).get(kind, (-inf, inf))
         if not low <= value <= high:
-            listed = {
-                "positions": f"a user at {value:g} m in positions",
-                "sites_m": f"a gap of {value:g} m in sites_m",
-            }
-            what = listed.get(name, f"{name}={value:g}")
-            checks.warn(
-                f"{what} is outside the range of {field} {model!r}, which we trust from {low:g} to "
-                f"{high:g}{_ADVICE.get(name, '')}"
-            )
+            what = _IN_A_LIST.get(name, name + "={:g}").format(value)
+            trusted = f"which we trust from {low:g} to {high:g}{_ADVICE.get(name, '')}"
+            checks.warn(f"{what} is outside the range of {field} {model!r}, {trusted}")
 
 
 def warn_of_unread_fields(fields: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
@@ -126,10 +119,8 @@ def check_signature(field: str, function: OwnFunction, argument: str) -> None:
     try:
         inspect.signature(with_rng(function, None)).bind(argument)
     except (TypeError, ValueError):
-        raise TypeError(
-            f"{field} must be a function of {argument} alone, or of {argument} and a generator that is "
-            f"named rng; got one that takes {signature}"
-        ) from None
+        wanted = f"a function of {argument} alone, or of {argument} and a generator that is named rng"
+        raise TypeError(f"{field} must be {wanted}; got one that takes {signature}") from None
 
 
 def with_rng(function: OwnFunction, rng: np.random.Generator | None) -> Callable[[Any], Any]:
@@ -147,9 +138,7 @@ def own_loss_db(function: OwnFunction, distance_m: Floats, rng: np.random.Genera
         values = checks.elementwise(function, distance_m)
     if not (values >= 0).all():
         at = np.argmin(values >= 0)
-        raise ValueError(
-            f"path_loss must give a loss in dB, 0 or more; got {values[at]:g} at {distance_m[at]:g} m"
-        )
+        raise ValueError(f"path_loss must give a loss of 0 dB or more; got {values[at]:g} at {distance_m[at]:g} m")
     return values
 
 

@@ -21,10 +21,8 @@ def as_given(name: str, positions_m: Any, users: int) -> tuple[Complexes, Floats
     """The same for the user's own (x, y) of shape (K, 2)."""
     array = checks.real_array(name, positions_m, complex_hint="give (x, y) for each user")
     if array.shape != (users, 2):
-        raise ValueError(
-            f"{name} must be (x, y) in metres for each of {users} users; got shape {array.shape}. "
-            "Set `users` with them"
-        )
+        wanted = f"(x, y) in metres for each of {users} users"
+        raise ValueError(f"{name} must be {wanted}; got shape {array.shape}. Set `users` with them")
     checks.non_negative(f"abs({name})", np.abs(array))
     position_m = array[:, 0] + 1j * array[:, 1].astype(float)
     return position_m, spacing_m(position_m, 0)

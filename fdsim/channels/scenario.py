@@ -14,20 +14,11 @@ from .._support.checks import Complexes, Floats
 from ..network import Network
 from . import fading, limits, pathloss, positions, tr38901
 from .limits import OwnFunction
+from .streams import BS_PATH_LOSS, FADING, POSITIONS, SHADOWING, UE_PATH_LOSS, Stream, random_stream
 
-# A drop's independent random streams. A seed keeps its drops only while these numbers stay as they are.
-POSITIONS, SHADOWING, FADING, BS_PATH_LOSS, UE_PATH_LOSS, OTHER_CELL, BETWEEN_CELLS, ARRIVALS, BY_NAME = range(9)
-
-Stream = Callable[[], np.random.Generator]  # called only by a model that draws, since a generator is slow to make
 Weight = float | Sequence[float] | str
 PathLoss = str | OwnFunction
 INDOOR_SPREAD_NS, OUTDOOR_SPREAD_NS = 30.0, 300.0
-
-
-def random_stream(seed: int, drop: int, cell: int, *key: int) -> np.random.Generator:
-    """The stream that `key` names. Cell 0 is a scenario's own."""
-    place = (drop, OTHER_CELL, cell) if cell else (drop,)
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*place, *key)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,22 +119,19 @@ class Drop:
         self._mean_gain = 10 ** (-loss_db[:, None] / 10)
 
     def network(self, slot: int) -> Network:
-        gain, cross_gain = self._gains(slot)
-        radio = radio_fields(self.scenario, gain)
-        return Network(gain=gain, cross_gain=cross_gain, positions_m=positions.as_xy(self.position_m), **radio)
-
-    def mean_gain_to_mast(self) -> Floats:
-        """(K,), without fading."""
-        return self._mean_gain[np.equal(*self._ends), 0]
-
-    def _gains(self, slot: int) -> tuple[Floats, Floats]:
         (k, j), users = self._ends, self.scenario.users
         link_gain = self.fading(self._stream(FADING, slot), len(k))
         link_gain *= self._mean_gain
         gain, cross_gain = link_gain[k == j], np.empty((users, users, self.scenario.subchannels))
         link_gain[k == j] = 0
         cross_gain[k, j] = cross_gain[j, k] = link_gain
-        return gain, cross_gain
+        del link_gain  # before the Network takes memory for its copy
+        radio = radio_fields(self.scenario, gain)
+        return Network(gain=gain, cross_gain=cross_gain, positions_m=positions.as_xy(self.position_m), **radio)
+
+    def mean_gain_to_mast(self) -> Floats:
+        """(K,), without fading."""
+        return self._mean_gain[np.equal(*self._ends), 0]
 
     def loss_to_mast_db(self, distance_m: Floats, stream: Stream) -> Floats:
         heights_m = self.scenario.bs_height_m, self.scenario.ue_height_m

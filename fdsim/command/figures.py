@@ -64,9 +64,7 @@ class _Run:
     def __init__(self, notebook: Path, changes: dict[str, Any], quick: bool) -> None:
         self.notebook, defaults = notebook, runner.parameters_of(notebook)
         if not {"drops", "full_drops", "out_dir"} <= set(defaults):
-            raise ValueError(
-                f"{notebook} is no figure notebook: it needs the parameters drops, full_drops, out_dir"
-            )
+            raise ValueError(f"{notebook} is no figure notebook: it needs drops, full_drops and out_dir")
         self.changed = {name: value for name, value in changes.items() if value != defaults.get(name, value)}
         names = [name for name in changes if name in defaults and not (quick and name == "full_drops")]
         given = {name: self._checked(name, changes[name], defaults[name]) for name in names}
@@ -108,9 +106,8 @@ class _Run:
         return "\n".join(publish(staging, out_dir, name, redefines_full_run) for name in names)
 
     def show(self) -> None:
-        print(
-            f"{self.notebook.stem}: {self.parameters['drops']} drops{', a quick run' * self.is_quick}", flush=True
-        )
+        note = ", a quick run" if self.is_quick else ""
+        print(f"{self.notebook.stem}: {self.parameters['drops']} drops{note}", flush=True)
         self._is_shown = True
         self.flush()
 

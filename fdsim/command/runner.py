@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from .._support import progress
+from .._support import checks
 from ..report.figure_files import BUNDLE, PACKAGE
 from ..solvers.jit import can_cache
 
@@ -86,7 +86,7 @@ def current_python_kernel() -> Iterator[None]:
         spec.write_text(json.dumps({"argv": command, "language": "python", "display_name": "Python 3"}))
         os.environ.update(dict.fromkeys(("JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"), scratch))
         os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
-        os.environ[progress.ON_STDERR] = "1"
+        os.environ[checks.PROGRESS_ON_STDERR] = "1"
         if PACKAGE.parent == BUNDLE:
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(BUNDLE), os.getenv("PYTHONPATH")]))
         if not os.access(os.path.expanduser("~"), os.W_OK):
@@ -128,17 +128,10 @@ def execute(
     contents = nbformat.read(notebook, 4)
     contents.cells = [cell for cell in contents.cells if exercises or not has_tag(cell, "exercise")]
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    kernel = {"kernel_name": KERNEL_NAME, "language": "python", "kernel_manager_class": Kernel}
+    screen = {"progress_bar": False, "stderr_file": stderr or sys.stderr}  # which shows the sweeps' own bars
     try:
-        executed = papermill.execute_notebook(
-            contents,
-            None,
-            parameters,
-            kernel_name=KERNEL_NAME,
-            language="python",
-            kernel_manager_class=Kernel,
-            progress_bar=False,
-            stderr_file=stderr or sys.stderr,  # the sweeps' progress bars
-        )
+        executed = papermill.execute_notebook(contents, None, parameters, **kernel, **screen)
     except papermill.PapermillExecutionError as error:
         raise ValueError(f"{notebook.stem} failed. {error.ename}: {error.evalue}") from None
     except DeadKernelError:

@@ -66,11 +66,8 @@ class _Writer(cloudpickle.Pickler):
 
 
 def _add_newer_fields(value: Any) -> None:
-    newer: dict[str, Any] = {}
-    if dataclasses.is_dataclass(value):
-        newer = {
-            field.name: getattr(value, field.name, None) for field in dataclasses.fields(value)
-        }  # its default
+    fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+    newer = {field.name: getattr(value, field.name, None) for field in fields}  # the class has their defaults
     if isinstance(value, results.Results):
         newer = {"_kinds": {}, "_metrics": {}}
     if isinstance(value, schedules.Schedule):  # no link counted as idle, and the traffic was not recorded

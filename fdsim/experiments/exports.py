@@ -67,10 +67,8 @@ def tabular(keys: pd.DataFrame, titles: Sequence[str], cells: NDArray[Any]) -> s
 
 def _latex_column(values: pd.Series) -> list[str]:
     """A grid's values: numbers in full, and all else by its label."""
-    return [
-        _latex_number(value) if _is_number(value) else latex_text(label)
-        for value, label in zip(values, labels(values), strict=True)
-    ]
+    pairs = zip(values, labels(values), strict=True)
+    return [_latex_number(value) if _is_number(value) else latex_text(label) for value, label in pairs]
 
 
 def latex_intervals(summary: pd.DataFrame, digits: int, may_scale: bool) -> list[str]:
@@ -85,11 +83,8 @@ def latex_intervals(summary: pd.DataFrame, digits: int, may_scale: bool) -> list
         parts = [f"{value / 10.0**exponent:.{digits}f}" for value in (mean, half_width) if not math.isnan(value)]
         text = r" \pm ".join(parts)
         cells.append(rf"$({text}) \times 10^{{{exponent}}}$" if exponent else f"${text}$")
-    if "overloaded" in summary:
-        cells = [
-            cell + " (overloaded)" * (share > 0) for cell, share in zip(cells, summary["overloaded"], strict=True)
-        ]
-    return cells
+    shares = summary.get("overloaded", [0] * len(cells))
+    return [cell + " (overloaded)" * (share > 0) for cell, share in zip(cells, shares, strict=True)]
 
 
 def latex_text(text: str) -> str:

@@ -1,15 +1,15 @@
 """Is this the same job? Stores and workers both ask, and one fingerprint answers. docs/workers.md explains it."""
 
 import hashlib
-import inspect
 import os
 import pickle
 import random
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextvars import ContextVar, copy_context
 from functools import cache
+from itertools import takewhile
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -18,6 +18,8 @@ import numpy as np
 from .reach import CACHED, Reach, is_fdsim, is_installed, is_library
 
 MOST_NAMED = 6  # parts, in one message
+CURES = "For random numbers, name a parameter `rng`. For a log or a counter, use a metric. For a memo, an open "
+CURES += "file, a loaded model or a reused CVXPY problem, call a function that builds it under functools.cache"
 
 
 class Record(NamedTuple):
@@ -31,13 +33,6 @@ class Record(NamedTuple):
 class StateError(ValueError):
     """The job's drops depend on each other, or may."""
 
-    def __str__(self) -> str:
-        return (
-            f"{self.args[0]}. For random numbers, name a parameter `rng`. For a log or a counter, use a metric. "
-            "For a memo, an open file, a loaded model or a reused CVXPY problem, call a function that builds it "
-            "under functools.cache"
-        )
-
 
 class Fingerprint:
     """Of the `named` values that make up a job. Its `record` grows as the job reads files."""
@@ -46,7 +41,7 @@ class Fingerprint:
         _file_digest.cache_clear()
         self.named, self.reach = named, Reach(named)
         if self.reach.opaque:
-            raise StateError(f"fdsim cannot see into {_listed(self.reach.opaque)}")
+            raise StateError(f"fdsim cannot see into {_listed(self.reach.opaque)}. {CURES}")
         self.record = Record(_parts(self.reach), {}, {})
 
     def differences(self, then: Record) -> str:
@@ -58,24 +53,21 @@ class Fingerprint:
         self.record.writes.update(then.writes)
         return ""
 
-    @contextmanager
-    def watching(self) -> Iterator[Record]:
-        """Record what a block of the job reads and writes. If the job is another after it, it has state."""
+    def watch(self, work: Callable[..., Any], arguments: Iterable[tuple]) -> tuple[list[Any], Record]:
+        """The results of some drops, and what they read and wrote. A job that is another after them has state."""
         _listen()
         generators, used = self._generators(), Record(self.record.parts, {}, {})
-        token = _in_use.set(used)
-        try:
-            yield used
-        finally:
-            _in_use.reset(token)
+        context = copy_context()
+        context.run(_in_use.set, used)
+        results = [context.run(work, *one) for one in arguments]
         for name in used.reads | used.writes:
             if _content(name) == "absent" and (name in used.writes or used.reads[name] != "absent"):
                 used.reads.pop(name, None), used.writes.pop(name, None)  # it was a temporary file
         now = _parts(Reach(self.named)) | {name: _content(name) for name in used.reads}
         moved = [name for name, state in self._generators().items() if generators.get(name, state) != state]
-        moved += used.reads.keys() & used.writes.keys()
-        if changes := self._changes(used, now) or _listed(moved):
-            raise StateError(f"the job has state, since this changed while it ran: {changes}")
+        if changes := self._changes(used, now) or _listed([*moved, *used.reads.keys() & used.writes.keys()]):
+            raise StateError(f"the job has state, since this changed while it ran: {changes}. {CURES}")
+        return results, used
 
     def _generators(self) -> dict[str, bytes]:
         states: dict[str, Any] = {"numpy.random": np.random.get_state()}  # noqa: NPY002
@@ -99,10 +91,8 @@ class Fingerprint:
 
 def _parts(reach: Reach) -> dict[str, str]:
     """A C library opens files unseen, so each file that a string names counts."""
-    paths = sorted(
-        os.path.normpath(path) for path in map(os.path.expanduser, reach.strings) if os.path.isfile(path)
-    )
-    return reach.parts | {f"file {path}": _content(f"file {path}") for path in paths}
+    paths = filter(os.path.isfile, map(os.path.expanduser, sorted(reach.strings)))
+    return reach.parts | {name: _content(name) for name in (f"file {os.path.normpath(path)}" for path in paths)}
 
 
 def _listed(names: list[str]) -> str:
@@ -164,9 +154,8 @@ def _listen() -> None:
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
-    if event not in ("open", "os.listdir", "os.scandir") or (used := _in_use.get()) is None:
-        return
-    if isinstance(arguments[0], int):  # a file that is open already
+    used = _in_use.get() if event in ("open", "os.listdir", "os.scandir") else None
+    if used is None or isinstance(arguments[0], int):  # that is a file which is open already
         return
     path = os.path.normpath(os.fsdecode(arguments[0] or "."))
     is_plumbing = any(
@@ -189,7 +178,5 @@ def _note_read(used: Record, name: str) -> None:
 
 def _callers() -> Iterator[str]:
     """The modules of the running functions, from the innermost out to the job's start."""
-    frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__") != f"{__package__}.workers":
-        yield frame.f_globals.get("__name__", "")
-        frame = frame.f_back
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
+    return takewhile(lambda module: module != f"{__package__}.workers", modules)

@@ -57,9 +57,7 @@ class Reach:
         self._cycles: dict[int, int] = {}
         with warnings.catch_warnings(action="ignore"):  # a reducer may be deprecated
             self._members("", named)
-        self.parts = {
-            name: _digest(*texts) if len(texts) > 1 else min(texts) for name, texts in self._texts.items()
-        }
+        self.parts = {name: _digest(*one) if len(one) > 1 else min(one) for name, one in self._texts.items()}
 
     def _members(self, prefix: str, members: Mapping[str, Any]) -> list[str]:
         """Each becomes a part. Its owner gets only a pointer to it, so that an edit changes one part alone."""
@@ -101,7 +99,10 @@ class Reach:
         if kind in (set, frozenset):
             return [kind.__name__, *sorted(self.text(item, name) for item in value)]
         if kind in (np.ndarray, np.memmap) or isinstance(value, np.number):
-            return [str(value.dtype), value.shape, self._array(value, name)]
+            if value.dtype.kind not in "biufc":
+                return [str(value.dtype), self.text(value.tolist(), name)]
+            digest = self._is_thorough and hashlib.sha256(np.ascontiguousarray(value).data).digest()
+            return [str(value.dtype), value.shape, digest]
         if address := library_address(value):
             self.libraries.add(address.partition(":")[0])
             return [address]
@@ -131,11 +132,6 @@ class Reach:
             return ["scalars", self.text(np.array(items))]
         return [len(items), *(self.text(item, name) for item in items)]
 
-    def _array(self, array: Any, name: str) -> str:
-        if array.dtype.kind not in "biufc":
-            return self.text(array.tolist(), name)
-        return hashlib.sha256(np.ascontiguousarray(array).data).hexdigest() if self._is_thorough else ""
-
     def _reduced(self, value: Any, name: str) -> list[Any]:
         """Pickle's reducers take any other object apart. The attributes of the user's and fdsim's are parts."""
         reducer = cloudpickle.Pickler.dispatch_table.get(type(value))
@@ -158,12 +154,12 @@ class Reach:
         return [kind.__name__, ancestry, *self._members(f"{kind.__name__}.", members)]
 
     def _function(self, function: FunctionType, name: str) -> list[Any]:
-        home, raw = function.__globals__.get("__name__", "__main__"), function.__code__
+        namespace, raw = function.__globals__, function.__code__
+        home = namespace.get("__name__", "__main__")
         if is_fdsim(home) and not self._is_thorough and not function.__closure__:
             return [home, function.__qualname__]
-        held = dict(
-            zip(raw.co_varnames[: raw.co_argcount][::-1], (function.__defaults__ or ())[::-1], strict=False)
-        )
+        defaults = function.__defaults__ or ()
+        held = dict(zip(raw.co_varnames[raw.co_argcount - len(defaults) :], defaults, strict=False))
         held |= (function.__kwdefaults__ or {}) | vars(function)
         for key, cell in zip(raw.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # not assigned yet
@@ -176,11 +172,9 @@ class Reach:
             self.strings |= code.strings
             self.opaque += _UNTRACEABLE & {".".join(path[:size]) for path in code.loads for size in (1, 2)}
         for path in code.loads:
-            contents += self._loaded(function.__globals__, path)
+            contents += self._loaded(namespace, path)
         for module, names, level in code.imports:
-            contents += self._imported(
-                resolve_name("." * level + module, function.__globals__.get("__package__")), names
-            )
+            contents += self._imported(resolve_name("." * level + module, namespace.get("__package__")), names)
         return contents
 
     def _loaded(self, home: Any, path: tuple[str, ...]) -> list[str]:

@@ -214,9 +214,8 @@ class Results:
 
     def _each_run(self) -> pd.DataFrame:
         drops, points, schemes, _ = self._scores.shape
-        return _repeated(self._points, drops * schemes).assign(
-            drop=np.tile(np.repeat(self._drops, schemes), points), scheme=self._schemes * (points * drops)
-        )
+        table, drop = _repeated(self._points, drops * schemes), np.tile(np.repeat(self._drops, schemes), points)
+        return table.assign(drop=drop, scheme=self._schemes * (points * drops))
 
     def _values(self, metric: str) -> Floats:
         """(drops, points, schemes)"""

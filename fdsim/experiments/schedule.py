@@ -16,7 +16,7 @@ from ..system.deployment import Deployment, scenarios_of
 from ..system.results import Schedule, joined
 from ..system.scheduler import Policy
 from ..system.simulation import Simulation, check_run_size
-from ..system.slots import Entrant, drawn_layout, simulate
+from ..system.slots import Entrant, simulate
 from ..system.traffic import Traffic
 from .workers import Job, checked_jobs, map_drops
 
@@ -61,9 +61,7 @@ def schedule(
     else:
         parts = {"fdsim": (_schedules, Call), "the simulation": simulation, "rate": rate}
         parts |= {f"scheme {name!r}": one for name, one in named.items()}
-        job = Job(
-            work, lambda i: drop + i, parts, calls=simulation.slots * len(scenarios_of(scenario)) * len(named)
-        )
+        job = Job(work, lambda i: (drop + i,), parts, simulation.slots * len(scenarios_of(scenario)) * len(named))
         by_drop: list[list[Schedule]] = []
         map_drops(job, np.zeros(count, bool), lambda _, batch: by_drop.extend(batch), jobs, client)
         results = [joined(dict(enumerate(schedules, drop))) for schedules in zip(*by_drop, strict=True)]
@@ -71,5 +69,5 @@ def schedule(
 
 
 def _schedules(simulation: Simulation, entrants: list[Entrant], seed: int, drop: int) -> list[Schedule]:
-    layout, origin = drawn_layout(simulation.where, seed, drop), Origin(simulation.where, seed, drop)
-    return [schedule for _, schedule in simulate(simulation, layout, origin, entrants)]
+    origin = Origin(simulation.where, seed, drop)
+    return [schedule for _, schedule in simulate(simulation, origin, None, entrants)]

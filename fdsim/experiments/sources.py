@@ -18,13 +18,12 @@ from ..system.area import Area
 from ..system.calls import Origin, as_keywords
 from ..system.deployment import Deployment
 from ..system.simulation import Simulation
-from ..system.slots import drawn_layout, given_layout
 from ..system.traffic import Traffic
 
 MAX_CURVE_POINTS = 2_000_000  # scenarios x grid points x schemes
 Point = dict[str, Any]  # a value for each name of the grid
 Recipe = Scenario | Deployment | Simulation
-INNER_RECIPES = ("where", "traffic", "scenario")  # the fields in which one recipe holds another
+INNER = ("where", "traffic", "scenario")  # the fields in which one recipe holds another
 _RADIO_FIELDS = {"fd_share", "beta_db", "ue_beta_db", "dl_weight", "ul_weight", "evm"}
 _RADIO_FIELDS |= {"bs_power_dbm", "ue_power_dbm", "noise_dbm_per_hz"}
 
@@ -36,9 +35,8 @@ class Grid:
         self.axes = {name: _axis(name, values) for name, values in axes.items()}
         places = itertools.product(*(range(len(values)) for values in self.axes.values()))
         self._places = [dict(zip(self.axes, place, strict=True)) for place in places]
-        self.points = [
-            {name: _plain(value) for name, value in self.values(i).items()} for i in range(len(self._places))
-        ]
+        given = map(self.values, range(len(self._places)))
+        self.points = [{name: _plain(value) for name, value in point.items()} for point in given]
 
     def values(self, point: int) -> Point:
         """As the user gave them. In `points`, lists and arrays are tuples."""
@@ -55,25 +53,25 @@ class Grid:
 
 def sized_axes(over: Any) -> dict[str, Collection[Any]]:
     """`over` with a length for each axis, so that a grid can be refused before it is built."""
-    over = {} if over is None else over
-    if not isinstance(over, Mapping):
+    if not isinstance(over, Mapping | None):
         raise TypeError(f"over must map fields to values, such as {{'beta_db': [-120, -110]}}; got {over!r}")
-    return {name: _sized(name, values) for name, values in over.items()}
-
-
-def _sized(name: str, values: Any) -> Collection[Any]:
-    if isinstance(values, str) or not np.iterable(values):
-        raise TypeError(f"over[{name!r}] must be a list of values; got {values!r}")
-    sized = values if isinstance(values, Collection) else list(itertools.islice(values, MAX_CURVE_POINTS + 1))
-    if not len(sized):
-        raise ValueError(f"over[{name!r}] must list one or more different values; got []")
-    return sized
+    axes = dict(over or {})
+    for name, values in axes.items():
+        if isinstance(values, str) or not np.iterable(values):
+            raise TypeError(f"over[{name!r}] must be a list of values; got {values!r}")
+        if not isinstance(values, Collection):
+            axes[name] = list(itertools.islice(values, MAX_CURVE_POINTS + 1))
+    return axes
 
 
 def _axis(name: str, values: Iterable[Any]) -> list[Any]:
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     plain = [_plain(list(value.items()) if isinstance(value, dict) else value) for value in values]
-    if len(set(map(checks.hashable, plain))) < len(plain):
+    try:
+        distinct = set(plain)
+    except TypeError:  # a value that cannot be a key goes by its text
+        distinct = set(map(repr, plain))
+    if not values or len(distinct) < len(values):
         raise ValueError(f"over[{name!r}] must list one or more different values; got {values!s:.200}")
     return values
 
@@ -93,9 +91,9 @@ class Source:
     """
 
     def __init__(self, recipe: Any, code: str, seed: int, grid: Grid, is_simulated: bool) -> None:
-        self.recipe, self.code, self.seed, self.is_simulated = recipe, code, seed, is_simulated
+        self.recipe, self.code, self.seed, self.grid, self.is_simulated = recipe, code, seed, grid, is_simulated
         # A swept `traffic` or `where` may bring fields that the recipe itself lacks.
-        swept = [values for name, values in grid.axes.items() if name in INNER_RECIPES]
+        swept = [values for name, values in grid.axes.items() if name in INNER]
         self.fields = _fields_of([recipe, *swept]) if recipe else FIELDS
         self.points = grid.groups(self.fields)
         firsts = [grid.points[points[0]] for points in self.points]
@@ -104,20 +102,21 @@ class Source:
         if is_simulated and not isinstance(recipe, Simulation):
             self.variants = [Simulation(one, 1, weights=lambda average, backlog_bits: 1) for one in self.variants]
 
+    def swept(self, point: int) -> Point:
+        """The point's values that are no fields, and so are for functions."""
+        return {name: value for name, value in self.grid.values(point).items() if name not in self.fields}
+
     def drawn(self, drop: int, given: Any) -> Iterator[tuple[int, Any, Origin]]:
-        """Each setting's index, its Network or over slots its Layout, and where that comes from."""
+        """Each setting's index, its Network or Area, and where that comes from. A Simulation draws its own."""
         if given is not None:
             for i, setting in enumerate(self.settings):
-                varied = given.replace(**setting)
-                yield i, given_layout(varied) if self.is_simulated else varied, Origin(None, self.seed, drop)
+                yield i, given.replace(**setting), Origin(None, self.seed, drop)
         elif self.is_simulated:
             for i, simulation in enumerate(self.variants):
-                yield i, drawn_layout(simulation.where, self.seed, drop), Origin(simulation.where, self.seed, drop)
+                yield i, None, Origin(simulation.where, self.seed, drop)
         else:
             for group in self._sharing_channels:
-                first = self.variants[group[0]].draw(self.seed, drop)
-                for i in group:
-                    net = first if i == group[0] else _on_same_channels(self.variants[i], first)
+                for i, net in zip(group, self._on_shared_channels(group, drop), strict=True):
                     yield i, net, Origin(self.variants[i], self.seed, drop)
 
     def code_for(self, setting: int, drop: int) -> str:
@@ -141,23 +140,19 @@ class Source:
 
     def _may_share(self, group: list[int]) -> bool:
         """Whether sharing gives drop 0 as `draw` does. After an edit to `draw`, it may not."""
-        if len(group) == 1:
-            return True
-        first = self.variants[group[0]].draw(self.seed)
-        pairs = ((_on_same_channels(self.variants[i], first), self.variants[i].draw(self.seed)) for i in group)
+        drawn = (self.variants[i].draw(self.seed) for i in group)
+        pairs = zip(self._on_shared_channels(group, 0), drawn, strict=True) if len(group) > 1 else ()
         return all(np.array_equal(getattr(a, name), getattr(b, name)) for a, b in pairs for name in FIELDS)
 
-
-def _on_same_channels(scenario: Scenario, net: Network) -> Network:
-    """What `scenario` would draw, where the first of its group has drawn `net`."""
-    users = scenario.users
-    fields = radio_fields(scenario, net.gain[:users])
-    if users == net.users:
-        return net.replace(**fields)
-    positions_m = None if net.positions_m is None else net.positions_m[:users]
-    return Network(
-        gain=net.gain[:users], cross_gain=net.cross_gain[:users, :users], positions_m=positions_m, **fields
-    )
+    def _on_shared_channels(self, group: list[int], drop: int) -> Iterator[Network]:
+        """What each variant would draw, from what the first one draws."""
+        yield (net := self.variants[group[0]].draw(self.seed, drop))
+        for scenario in (self.variants[i] for i in group[1:]):
+            k, fields = slice(scenario.users), radio_fields(scenario, net.gain[: scenario.users])
+            if scenario.users < net.users:
+                fields |= {"gain": net.gain[k], "cross_gain": net.cross_gain[k, k]}
+                fields["positions_m"] = None if net.positions_m is None else net.positions_m[k]
+            yield Network(**fields) if "gain" in fields else net.replace(**fields)
 
 
 def _fields_of(recipe: Any) -> list[str]:
@@ -165,7 +160,7 @@ def _fields_of(recipe: Any) -> list[str]:
     if isinstance(recipe, list | tuple):
         return list(dict.fromkeys(name for one in recipe for name in _fields_of(one)))
     fields = vars(recipe) if isinstance(recipe, Recipe | Traffic) else {}
-    return [*fields, *_fields_of([fields[name] for name in INNER_RECIPES if name in fields])]
+    return [*fields, *_fields_of([fields[name] for name in INNER if name in fields])]
 
 
 def _varied(recipe: Any, setting: Point) -> Any:
@@ -175,10 +170,8 @@ def _varied(recipe: Any, setting: Point) -> Any:
     if not isinstance(recipe, Recipe | Traffic):  # the recipe that holds it will say what is wrong
         return recipe
     changes = {name: value for name, value in setting.items() if name in vars(recipe)}
-    fields = vars(recipe) | changes
-    return recipe.replace(
-        **changes | {name: _varied(fields[name], setting) for name in INNER_RECIPES if name in fields}
-    )
+    inner = {name: _varied(part, setting) for name, part in (vars(recipe) | changes).items() if name in INNER}
+    return recipe.replace(**changes | inner)
 
 
 def sources_of(scenario: Any, grid: Grid, seed: int) -> tuple[dict[str, Source], dict[str, list[Any]]]:
@@ -186,24 +179,20 @@ def sources_of(scenario: Any, grid: Grid, seed: int) -> tuple[dict[str, Source],
     named = checks.by_name("scenario", scenario, "recipes") if isinstance(scenario, Mapping) else {"": scenario}
     if isinstance(scenario, Mapping) and ("" in named or "scenario" in grid.axes):
         raise ValueError("several scenarios need a name each, and then over= cannot vary 'scenario' too")
-    keys = {name: f"[{name!r}]" if name else "" for name in named}
-    given = {
-        name: _listed(f"scenario{keys[name]}", one) for name, one in named.items() if not isinstance(one, Recipe)
-    }
+    codes = {name: f"scenario[{name!r}]" if name else "scenario" for name in named}
+    given = {name: _listed(codes[name], one) for name, one in named.items() if not isinstance(one, Recipe)}
     firsts = named | {name: drops[0] for name, drops in given.items()}
     is_simulated = any(isinstance(one, Deployment | Simulation | Area) for one in firsts.values())
     sources = {}
     for name, one in firsts.items():
         if is_simulated and isinstance(one, Network):
-            raise TypeError(f"scenario{keys[name]} must be a recipe or Areas, like the others; got Networks")
-        recipe, code = (None, "networks") if name in given else (one, "scenario")
-        sources[name] = Source(recipe, code + keys[name], seed, grid, is_simulated)
-    for name, drops in given.items():  # refuse a setting that does not fit, before any drop runs
-        networks = [net for area in drops for net in area.networks] if is_simulated else drops
-        for net, setting in itertools.product(
-            {net.gain.shape: net for net in networks}.values(), sources[name].settings
-        ):
-            net.replace(**setting)
+            raise TypeError(f"{codes[name]} must be a recipe or Areas, like the others; got Networks")
+        code = codes[name].replace("scenario", "networks", 1) if name in given else codes[name]
+        sources[name] = Source(None if name in given else one, code, seed, grid, is_simulated)
+        networks = [net for drop in given.get(name, ()) for net in getattr(drop, "networks", [drop])]
+        for net in {net.gain.shape: net for net in networks}.values():
+            for setting in sources[name].settings:  # one that does not fit is refused before any drop runs
+                net.replace(**setting)
     return sources, given
 
 

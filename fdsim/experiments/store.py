@@ -20,7 +20,7 @@ from filelock import FileLock
 from .. import __version__
 from .._support import checks
 from .._support.checks import Bools
-from .._support.labels import labels
+from .._support.labels import labels, numbered
 from .._support.writing import written_whole
 from ..network import Network, given_fields
 from .fingerprint import Fingerprint, Record
@@ -53,9 +53,7 @@ def load_results(store: str | Path) -> Results:
 class Store:
     """One sweep's use of a folder. Nothing is written there before the first batch is finished."""
 
-    def __init__(
-        self, folder: Path, study: Study, fingerprint: Fingerprint, given: dict[str, list[Any]], drops: int
-    ) -> None:
+    def __init__(self, folder: Path, study: Study, fingerprint: Fingerprint, given: dict, drops: int) -> None:
         self.folder, self.fingerprint, self._files_written = folder, fingerprint, -1
         columns = {name: _encoded([point[name] for point in study.points]) for name in study.points[0]}
         self.manifest: Manifest = {
@@ -66,9 +64,7 @@ class Store:
             "grid": [{name: column[i] for name, column in columns.items()} for i in range(len(study.points))],
             "schemes": list(study.schemes),
             "metrics": {name: {"kind": kind} for name, kind in study.kinds.items()},
-            "given": {
-                study.sources[name].code: list(map(_digest_of, nets[:drops])) for name, nets in given.items()
-            },
+            "given": {study.sources[name].code: list(map(_digest_of, given[name][:drops])) for name in given},
             "fingerprint": fingerprint.record._asdict(),
         }
 
@@ -105,10 +101,8 @@ class Store:
             return False
         stored, ours = _read_manifest(self.folder), self.manifest
         if stored["format_version"] < FORMAT_VERSION:
-            raise ValueError(
-                f"{self.folder} is a store of format {stored['format_version']}, which has no fingerprint of its "
-                "code and so no longer resumes. load_results still opens it. For more drops, use a new folder"
-            )
+            fault = f"{self.folder} is a store of format {stored['format_version']}, which no longer resumes"
+            raise ValueError(f"{fault}. load_results still opens it. For more drops, use a new folder")
         changes = self.fingerprint.differences(Record(**stored["fingerprint"]))
         for name, digests in stored["given"].items():  # a list of networks may grow
             pairs = enumerate(zip(digests, ours["given"].get(name, ()), strict=False))
@@ -149,10 +143,9 @@ def _from_format_1(manifest: Manifest) -> Manifest:
     for name in manifest["grid"][0]:
         values = [point[name] for point in manifest["grid"]]
         functions = [one for one in values if isinstance(one, dict) and "function" in one]
-        distinct = dict.fromkeys((one["function"], one["fingerprint"]) for one in functions)
-        for one in functions:
-            namesakes = [digest for function, digest in distinct if function == one["function"]]
-            one["function"] += f" {namesakes.index(one['fingerprint']) + 1}" if len(namesakes) > 1 else ""
+        texts = numbered([(one["function"], one["fingerprint"]) for one in functions])
+        for function, text in zip(functions, texts, strict=True):
+            function["function"] = text
     return manifest | {"metrics": {}}
 
 

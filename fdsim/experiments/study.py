@@ -1,11 +1,10 @@
 """One drop of a sweep: run each scheme at each point of the grid, and take its rates and metrics."""
 
-import itertools
 import math
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from ..system.area import Area
 from ..system.calls import Call, Origin, as_keywords, failure
 from ..system.slots import Entrant, simulate
 from .metrics import kind_of, run_time_ms
-from .sources import Grid, Source
+from .sources import Grid, Point, Source
 
 # A sweep's numbers are arrays of shape (drops, points, schemes, width). The first has the RATES and the number of
 # sub-channels. Each metric adds one, as wide as its longest value, with NaN where there is no number.
@@ -42,90 +41,73 @@ def put(measured: Measurements, where: tuple[Any, ...], part: Measurements) -> N
         measured[i][*where, ..., :needed] = values
 
 
-class Study:
-    """What a sweep measures. A scheme is a frame, and over slots a metric may be a column's name."""
+class Run(NamedTuple):
+    """A scheme with its swept values. It runs once for all points that differ only in values that it lacks."""
 
-    def __init__(
-        self,
-        sources: dict[str, Source],
-        grid: Grid,
-        schemes: dict[str, list[Call]],
-        metrics: dict[str, Any],
-        rate: Call | None,
-    ) -> None:
+    entrant: Entrant
+    column: int
+    scorings: list[tuple[list[int], Point]]  # those points, grouped by the values that the scores take
+
+
+class Study:
+    """What a sweep measures. A scheme is a frame. A metric is a Call, or over slots may be a column's name."""
+
+    def __init__(self, sources: dict[str, Source], grid: Grid, schemes: dict, metrics: dict, rate: Any) -> None:
         self.sources, self.grid, self.schemes, self.metrics, self.rate = sources, grid, schemes, metrics, rate
         self.kinds = {name: kind_of(getattr(metric, "function", metric)) for name, metric in metrics.items()}
         self.points = [point | ({"scenario": name} if name else {}) for name in sources for point in grid.points]
-        by_metrics = {name for metric in metrics.values() for name in getattr(metric, "names", ())}
-        self.is_timed, by_rate = "seconds" in by_metrics, set(rate.names if rate else ())
+        self._scored_by = {name for call in (rate, *metrics.values()) for name in getattr(call, "names", ())}
+        self.is_timed = "seconds" in self._scored_by
+        self._runs = [  # for each source and setting
+            [list(self._planned(source, points, i * len(grid.points))) for points in source.points]
+            for i, source in enumerate(sources.values())
+        ]
 
-        # A function runs once for all values of a name that it lacks. So for each source, setting and scheme,
-        # the points are grouped by the values that the run takes, and then by those that its scores take.
-        self._runs: dict[tuple[str, int], list[tuple[int, str, list[list[int]]]]] = {}
-        for name, source in sources.items():
-            for (setting, among), (column, scheme) in itertools.product(
-                enumerate(source.points), enumerate(schemes)
-            ):
-                by_run = {key for call in schemes[scheme] for key in call.names}
-                for points in grid.groups(by_run | by_rate if source.is_simulated else by_run, among):
-                    run = column, scheme, grid.groups(by_metrics | by_rate, points)
-                    self._runs.setdefault((name, setting), []).append(run)
+    def _planned(self, source: Source, among: list[int], offset: int) -> Iterator[Run]:
+        for column, (name, frame) in enumerate(self.schemes.items()):
+            calls = [*frame, self.rate] if self.rate and source.is_simulated else frame  # rates steer a scheduler
+            for points in self.grid.groups({key for call in calls for key in call.names}, among):
+                place = as_keywords(self.points[offset + points[0]]) if source.is_simulated else ""
+                title = f"scheme {name!r} at {place}" if place else f"scheme {name!r}"
+                groups = self.grid.groups(self._scored_by, points)
+                scorings = [([offset + point for point in group], source.swept(group[0])) for group in groups]
+                yield Run(Entrant(title, frame, self.rate, source.swept(points[0])), column, scorings)
 
-    def measure(self, drop_and_given: tuple[int, dict[str, Any]]) -> Measurements:
-        """(1, points, schemes, width) of a drop. Sources of the user's own networks get theirs with it."""
-        drop, given = drop_and_given
+    def measure(self, drop: int, given: dict[str, Any]) -> Measurements:
+        """(1, points, schemes, width) of a drop. A source of the user's own networks is `given` its one."""
         measured = blank(1, len(self.points), len(self.schemes), len(self.metrics))
-        for i, (name, source) in enumerate(self.sources.items()):
+        for (name, source), runs in zip(self.sources.items(), self._runs, strict=True):
             for setting, drawn, origin in source.drawn(drop, given.get(name)):
                 scores = self._over_slots if source.is_simulated else self._on_network
-                for points, column, values in scores(name, setting, drawn, origin):
-                    put(measured, (0, [i * len(self.grid.points) + point for point in points], column), values)
+                for points, column, values in scores(runs[setting], source, setting, drawn, origin):
+                    put(measured, (0, points, column), values)
         return measured
 
-    def _swept(self, source: str, point: int) -> dict[str, Any]:
-        """The point's values that are no fields."""
-        return {
-            name: value
-            for name, value in self.grid.values(point).items()
-            if name not in self.sources[source].fields
-        }
-
-    def _on_network(self, source: str, setting: int, net: Network, origin: Origin) -> Scores:
-        for column, name, groups in self._runs[source, setting]:
-            (scheme,), swept = self.schemes[name], self._swept(source, groups[0][0])
-            culprit, call = f"scheme {name!r}", scheme
+    def _on_network(self, runs: list[Run], source: Source, setting: int, net: Network, origin: Origin) -> Scores:
+        for (title, (scheme,), rate, swept), column, scorings in runs:
+            culprit = title
             try:
-                answer, seconds = self._allocated(partial(scheme.bound, swept, origin, net), scheme.is_joint, net)
-                for points in groups:
-                    swept, rates, culprit, call = self._swept(source, points[0]), None, f"scheme {name!r}", scheme
-                    if isinstance(answer, Bound):  # it has no allocation to measure
-                        totals = [answer, math.nan, math.nan]
-                    else:
-                        rates = evaluate(net, answer, self.rate.bound(swept, origin, net) if self.rate else None)
+                answer, seconds = self._answer(scheme, swept, origin, net)
+                for points, swept in scorings:
+                    culprit, totals, rates = title, [answer, math.nan, math.nan], None
+                    if not isinstance(answer, Bound):  # a bound has no allocation to measure
+                        rates = evaluate(net, answer, rate.bound(swept, origin, net) if rate else None)
                         totals = [rates.weighted_sum, rates.downlink.sum(), rates.uplink.sum()]
                     values = [np.array([*totals, net.subchannels])]
-                    known = {"rates": rates, "seconds": seconds, "subchannel_khz": origin.subchannel_khz}
-                    for metric, call in self.metrics.items():
-                        culprit, has_value = (
-                            f"metric {metric!r} of scheme {name!r}",
-                            rates or call.function is run_time_ms,
-                        )
-                        value = call.bound(swept, origin, net, **known)(net, answer) if has_value else math.nan
-                        values.append(_as_values(value))
+                    for name, metric in self.metrics.items():
+                        culprit, has_value = f"metric {name!r} of {title}", rates or metric.function is run_time_ms
+                        call = metric.bound(swept, origin, net, rates=rates, seconds=seconds, **origin.band)
+                        values.append(_as_values(call(net, answer) if has_value else math.nan))
                     yield points, column, values
             except Exception as error:
-                taken = {key: value for key, value in swept.items() if key in (*scheme.names, *call.names)}
-                what = f"{culprit} failed on drop {origin.drop}{' with ' * bool(taken)}{as_keywords(taken)}"
-                code = self.sources[source].code_for(setting, origin.drop)
-                raise failure(error, what, f"\nReplay it on: {code}") from error
+                what = f"{culprit} failed on drop {origin.drop}" + (f" with {as_keywords(swept)}" if swept else "")
+                raise failure(error, what, f"\nReplay it on: {source.code_for(setting, origin.drop)}") from error
 
-    def _allocated(self, bind: Callable[[], Any], is_joint: bool, net: Network) -> tuple[Any, float]:
-        """A scheme's answer and its seconds.
-
-        It is timed on a copy, so that it inherits no cached work, and again if the call compiled or imported.
-        """
+    def _answer(self, call: Call, swept: Any, origin: Origin, net: Network) -> tuple[Any, float]:
+        """With its seconds, timed on a copy that has no cached work, and again if it compiled or imported."""
         for _ in range(2):
-            modules, scheme = len(sys.modules), partial(_on_one_cell, bind()) if is_joint else bind()
+            modules, scheme = len(sys.modules), call.bound(swept, origin, net)
+            scheme = partial(_on_one_cell, scheme) if call.is_joint else scheme
             if not self.is_timed:
                 return scheme(net), math.nan
             answer, seconds, has_compiled = clocked(scheme, net.replace())
@@ -133,26 +115,16 @@ class Study:
                 break
         return answer, seconds
 
-    def _over_slots(self, source: str, setting: int, layout: Any, origin: Origin) -> Scores:
-        runs, entrants = self._runs[source, setting], []
-        for _, name, groups in runs:
-            point = self.grid.points[groups[0][0]] | ({"scenario": source} if source else {})
-            title = f"scheme {name!r} at {as_keywords(point)}" if point else f"scheme {name!r}"
-            entrants.append(Entrant(title, self.schemes[name], self.rate, self._swept(source, groups[0][0])))
-        outcomes = simulate(self.sources[source].variants[setting], layout, origin, entrants)
-        for (column, _, groups), entrant, (totals, schedule) in zip(runs, entrants, outcomes, strict=True):
+    def _over_slots(self, runs: list[Run], source: Source, setting: int, area: Any, origin: Origin) -> Scores:
+        outcomes = simulate(source.variants[setting], origin, area, [run.entrant for run in runs])
+        for (entrant, column, scorings), (totals, schedule) in zip(runs, outcomes, strict=True):
             statistics = schedule.by_drop() if any(isinstance(one, str) for one in self.metrics.values()) else {}
-            for points in groups:
-                swept, values = self._swept(source, points[0]), [totals]
+            for points, swept in scorings:
+                values = [totals]
                 for name, metric in self.metrics.items():
                     try:
-                        if isinstance(metric, str):
-                            value = statistics.get(metric, math.nan)
-                        else:
-                            value = metric.bound(swept, origin, None, subchannel_khz=origin.subchannel_khz)(
-                                schedule
-                            )
-                        values.append(_as_values(value))
+                        call = isinstance(metric, Call) and metric.bound(swept, origin, None, **origin.band)
+                        values.append(_as_values(call(schedule) if call else statistics.get(metric, math.nan)))
                     except Exception as error:
                         what = f"metric {name!r} of {entrant.title} failed on the Schedule of drop {origin.drop}"
                         raise failure(error, what, "\nHere a metric is a function f(schedule)") from error

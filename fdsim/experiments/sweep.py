@@ -66,8 +66,7 @@ def sweep(
     drops = _checked_drops(drops, given)
     job = _job(study, given, seed)
 
-    size = len(study.points), len(schemes), len(study.metrics)
-    measured, done = blank(drops, *size), np.zeros(drops, bool)
+    measured, done = blank(drops, len(study.points), len(schemes), len(study.metrics)), np.zeros(drops, bool)
     saved = None if store is None else Store(Path(store).expanduser(), study, Fingerprint(job.named), given, drops)
     if saved:
         saved.resume(measured, done)
@@ -85,31 +84,19 @@ def sweep(
 
 def _job(study: Study, given: dict[str, list[Any]], seed: int) -> Job:
     named = {"fdsim": (Study, Source, Grid, Call), "the version of Python": sys.version_info[:2], "seed": seed}
-    lists: dict[str, Any] = {
-        "scenarios": study.sources,
-        "swept names": study.grid.axes,
-        "schemes": study.schemes,
-        "metrics": study.kinds,
-    }
-    named |= {f"the list of {kind}": list(names) for kind, names in lists.items()}
+    named |= {"the list of scenarios": list(study.sources), "the list of swept names": list(study.grid.axes)}
+    named |= {"the list of schemes": list(study.schemes), "the list of metrics": list(study.metrics)}
     named |= {source.code: source.recipe for source in study.sources.values()}
     named |= {f"over[{name!r}]": values for name, values in study.grid.axes.items()}
     named |= {f"scheme {name!r}": [call.function for call in frame] for name, frame in study.schemes.items()}
     named |= {f"metric {name!r}": getattr(one, "function", one) for name, one in study.metrics.items()}
     named["rate"] = study.rate and study.rate.function
-    networks = sum(one.slots * len(scenarios_of(one.where)) for one in _simulations(study.sources)) or len(
-        study.points
-    )
-
-    def argument(drop: int) -> tuple[int, dict[str, Any]]:
-        return drop, {name: drops[drop] for name, drops in given.items()}
-
-    return Job(study.measure, argument, named, calls=networks * len(study.schemes))
+    slots = sum(one.slots * len(scenarios_of(one.where)) for one in _simulations(study.sources))
+    calls = (slots or len(study.points)) * len(study.schemes)
+    return Job(study.measure, lambda drop: (drop, {name: given[name][drop] for name in given}), named, calls)
 
 
-def _checked_study(
-    sources: dict[str, Source], grid: Grid, schemes: dict[str, Any], metrics: Any, rate: Any
-) -> Study:
+def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metrics: Any, rate: Any) -> Study:
     frames = {name: as_frame(scheme, f"scheme {name!r}") for name, scheme in schemes.items()}
     if simulations := _simulations(sources):
         metrics = with_overload_flags(checked_metrics(metrics, {name: name for name in SCHEDULE_TITLES}))
@@ -122,16 +109,21 @@ def _checked_study(
 
     takers = [(f"scheme {name!r}", call) for name, frame in frames.items() for call in frame]
     takers += [("rate", study.rate)] if study.rate else []
-    if simulations:
-        runs = len(frames) * len(grid.groups({name for _, call in takers for name in call.names}))
-        _check_simulations(simulations, study, runs)
+    runs = len(frames) * len(grid.groups({name for _, call in takers for name in call.names}))
+    for simulation in simulations:
+        check_run_size(simulation, runs)
+        for name, frame in frames.items():
+            if len(frame) > (slots := simulation.slots - simulation.warm_up):
+                fault = f"scheme {name!r} is a frame of {len(frame)} slots, but only {slots} would count"
+                raise ValueError(f"{fault}: sweep a Simulation with more slots")
+    for kind in study.kinds.values():
+        if kind in TRAFFIC_TITLES and not any(simulation.traffic for simulation in simulations):
+            raise ValueError(f"the metric {kind!r} needs a Simulation with traffic=")
     _check_names(study, takers + [(f"metric {name!r}", call) for name, call in calls.items()])
     needs_width = any("subchannel_khz" in {*call.names} - call.preset - {*grid.axes} for call in calls.values())
     if needs_width and any(source.recipe is None for source in sources.values()):
-        checks.warn(
-            f"a Network has no bandwidth, so METRICS take the paper's {PAPERS_KHZ:g} kHz for a sub-channel. "
-            "Set yours with functools.partial(METRICS['mbps'], subchannel_khz=...)"
-        )
+        fault = f"a Network has no bandwidth, so METRICS take the paper's {PAPERS_KHZ:g} kHz for a sub-channel"
+        checks.warn(f"{fault}. Set yours with functools.partial(METRICS['mbps'], subchannel_khz=...)")
     return study
 
 
@@ -144,15 +136,11 @@ def _check_names(study: Study, takers: list[tuple[str, Call]]) -> None:
         for owner, call in takers:
             allowed = call.preset | ({"subchannel_khz"} if owner.startswith("metric") else set())
             if both := [name for name in swept if name in source.fields and name in {*call.names} - allowed]:
-                raise ValueError(
-                    f"over sweeps {both[0]!r}, which is both a {kind} field and a parameter of {owner}. "
-                    "Give the parameter another name"
-                )
+                fault = f"over sweeps {both[0]!r}, which is both a {kind} field and a parameter of {owner}"
+                raise ValueError(f"{fault}. Give the parameter another name")
     for name in (*(name for name in swept if name in parameters), *study.metrics):
         if name in COLUMNS or (name in swept and name in study.metrics):
-            raise ValueError(
-                f"{name!r} is a column of the results already; give the metric or parameter another name"
-            )
+            raise ValueError(f"{name!r} is a column of the results already; give it another name")
 
 
 def _check_size(scenario: Any, drops: Any, schemes: int, points: int) -> None:
@@ -176,21 +164,6 @@ def _checked_drops(drops: Any, given: dict[str, list[Any]]) -> int:
 
 def _simulations(sources: dict[str, Source]) -> list[Simulation]:
     return [simulation for source in sources.values() if source.is_simulated for simulation in source.variants]
-
-
-def _check_simulations(simulations: list[Simulation], study: Study, runs: int) -> None:
-    for simulation in simulations:
-        check_run_size(simulation, runs)
-    slots = min(simulation.slots - simulation.warm_up for simulation in simulations)
-    for name, frame in study.schemes.items():
-        if len(frame) > slots:
-            raise ValueError(
-                f"scheme {name!r} is a frame of {len(frame)} slots, but only {slots} would count: "
-                "sweep a Simulation with more slots"
-            )
-    for kind in study.kinds.values():
-        if kind in TRAFFIC_TITLES and not any(simulation.traffic for simulation in simulations):
-            raise ValueError(f"the metric {kind!r} needs a Simulation with traffic=")
 
 
 def _warn_of_idle_axes(study: Study, measured: Measurements) -> None:

@@ -9,16 +9,16 @@ import secrets
 import sys
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
+from tqdm import tqdm
 
 from .._support import checks
 from .._support.checks import Bools
-from .._support.progress import progress_bar
 from ..solvers.jit import clocked
 from .fingerprint import Fingerprint, Record, StateError, refresh_memos
 from .shipping import packed
@@ -33,8 +33,8 @@ Keep = Callable[[range, list[Any]], None]
 
 
 class Job(NamedTuple):
-    work: Callable[[Any], Any]  # of one drop
-    argument: Callable[[int], Any]  # what `work` gets for a drop. It stays in this process
+    work: Callable[..., Any]  # of one drop
+    arguments: Callable[[int], tuple]  # what `work` gets for a drop. It stays in this process
     named: dict[str, Any]  # all that decides the results, under the names that a refusal uses
     calls: int  # of a scheme, in one drop
 
@@ -61,10 +61,13 @@ def map_drops(
     if done.all():
         return
     refresh_memos(job.named)
-    with progress_bar(len(done), int(done.sum())) as progress:
+    screen = checks.screen()
+    bar = {"unit": "drop", "leave": False, "file": screen, "delay": 0 if screen is sys.stderr else 1}
+    with tqdm(total=len(done), initial=int(done.sum()), **bar) as progress:
         run = _Run(job, done, keep, progress, stored_as)
         if client is not None:
-            run.on_workers(_cluster_threads(client), functools.partial(_on_cluster, client))
+            threads = max(sum(client.nthreads().values()), 1)  # a cluster may still be waiting for its workers
+            run.on_workers(threads, functools.partial(_on_cluster, client))
         elif (jobs := jobs or run.trial()) > 1:
             try:
                 run.on_cores(jobs)
@@ -72,7 +75,7 @@ def map_drops(
                 if stored_as and isinstance(error, StateError):
                     raise
                 checks.warn(f"this call runs on one core, because {error}")
-        for drops in run.batches(workers=1):
+        for drops in run.batches():
             run.here(drops)
 
 
@@ -81,19 +84,19 @@ class _Run:
         self.job, self.done, self.keep, self.progress, self.stored_as = job, done, keep, progress, stored_as
 
     def here(self, drops: range) -> None:
-        arguments = map(self.job.argument, drops)
+        arguments = map(self.job.arguments, drops)
         if self.stored_as is None:
-            self._finish(drops, list(map(self.job.work, arguments)))
-            return
-        results, used = _watched(self.job.work, self.stored_as, arguments)
-        if changes := self.stored_as.differences(used):
-            raise ValueError(f"this changed while the sweep ran, so its drops would not fit together: {changes}")
+            results = list(itertools.starmap(self.job.work, arguments))
+        else:
+            results, used = self.stored_as.watch(self.job.work, arguments)
+            if changes := self.stored_as.differences(used):
+                raise ValueError(f"this changed while the sweep ran, so its drops do not fit together: {changes}")
         self._finish(drops, results)
 
     def trial(self) -> int:
         """Compute a few drops here, and give the number of processes that suits the rest."""
         seconds, count = 0.0, 0
-        while seconds < TRIAL_SECONDS and (drops := next(_missing(self.done, count or 1), None)):
+        while seconds < TRIAL_SECONDS and (drops := next(self.batches(size=count or 1), None)):
             seconds, count = seconds + clocked(self.here, drops)[1], count + len(drops)
         left, cores = int((~self.done).sum()), joblib.cpu_count()
         return cores if seconds / count * (left - math.ceil(left / cores)) > LEAST_SAVED_SECONDS else 1
@@ -111,7 +114,7 @@ class _Run:
             parcel = packed((self.job.work, self.job.named, secrets.token_hex()), fingerprint.reach)
         except Exception as error:
             raise WorkerError(f"the job cannot be sent to workers ({type(error).__name__}: {error})") from error
-        tasks = ((parcel, list(map(self.job.argument, drops))) for drops in batches)
+        tasks = ((parcel, list(map(self.job.arguments, drops))) for drops in batches)
         with closing(submit(tasks)) as outcomes:
             for drops, outcome in zip(batches, outcomes, strict=True):
                 if isinstance(outcome, StateError):
@@ -120,15 +123,17 @@ class _Run:
                     self.here(drops)  # fails here too, unless the workers are to blame
                     raise WorkerError(f"only the workers fail: {outcome}")
                 if changes := fingerprint.differences(outcome[1]):
-                    raise WorkerError(
-                        f"the workers have another {changes}. Give them the same files and settings, and then "
-                        "restart the kernel, or the cluster with client.restart()"
-                    )
+                    cure = "Give them the same files and settings, and restart the kernel or call client.restart()"
+                    raise WorkerError(f"the workers have another {changes}. {cure}")
                 self._finish(drops, outcome[0])
 
-    def batches(self, workers: int) -> Iterator[range]:
+    def batches(self, workers: int = 1, size: int = 0) -> Iterator[range]:
+        """The drops that are not done, in unbroken runs of at most `size`, or of a size that suits the workers."""
         even_share = int((~self.done).sum()) // (BATCHES_PER_WORKER * workers)
-        return _missing(self.done, max(1, min(MAX_BATCH_CALLS // self.job.calls, even_share)))
+        size = size or max(1, min(MAX_BATCH_CALLS // self.job.calls, even_share))
+        edges = np.flatnonzero(np.diff(self.done, prepend=True, append=True)).tolist()
+        for first, stop in zip(edges[::2], edges[1::2], strict=True):
+            yield from (range(start, min(start + size, stop)) for start in range(first, stop, size))
 
     def _finish(self, drops: range, results: list[Any]) -> None:
         self.keep(drops, results)
@@ -136,28 +141,12 @@ class _Run:
         self.progress.update(len(drops))
 
 
-def _missing(done: Bools, size: int) -> Iterator[range]:
-    """The drops that are not done, in unbroken runs of at most `size`."""
-    edges = np.flatnonzero(np.diff(done, prepend=True, append=True)).tolist()
-    for first, stop in zip(edges[::2], edges[1::2], strict=True):
-        for start in range(first, stop, size):
-            yield range(start, min(start + size, stop))
-
-
-def _watched(
-    work: Callable[[Any], Any], fingerprint: Fingerprint, arguments: Iterable[Any]
-) -> tuple[list, Record]:
-    with fingerprint.watching() as used:
-        return list(map(work, arguments)), used
-
-
 def _on_cores(jobs: int, generation: str, tasks: Iterator[Any]) -> Generator[Outcome, None, None]:
     # joblib starts new workers when `initargs` change. The initializer itself has nothing to do.
     surroundings = [generation, os.getcwd(), *sys.path, *os.environ.items()]
     options = {"batch_size": 1, "max_nbytes": None, "initializer": len, "initargs": (surroundings,)}
-    outcomes = joblib.Parallel(jobs, return_as="generator", **options)(
-        joblib.delayed(_task)(*one) for one in tasks
-    )
+    parallel = joblib.Parallel(jobs, return_as="generator", **options)
+    outcomes = parallel(itertools.starmap(joblib.delayed(_task), tasks))
     try:
         while outcome := next(outcomes, None):
             yield outcome
@@ -170,22 +159,18 @@ def _on_cluster(client: Any, tasks: Iterator[Any]) -> Generator[Outcome, None, N
     """Keep a few batches queued for each thread. Dask gives a lost worker's batches to the others."""
     running: deque[Any] = deque()  # dropping these futures cancels them
     while True:
-        room = max(QUEUED_PER_THREAD * _cluster_threads(client) - len(running), 0)
-        running += [client.submit(_task, *task, pure=False) for task in itertools.islice(tasks, room)]
+        room = QUEUED_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
+        running += [client.submit(_task, *task, pure=False) for task in itertools.islice(tasks, max(room, 0))]
         if not running:
             return
         yield running.popleft().result()
 
 
-def _cluster_threads(client: Any) -> int:
-    """At least 1, since a cluster may still be waiting for its workers."""
-    return max(sum(client.nthreads().values()), 1)
-
-
 def _task(parcel: bytes, arguments: list[Any]) -> Outcome:
     """What a worker runs. An error is returned, so that it takes its turn among the batches."""
     try:
-        return _watched(*_unpacked(parcel), arguments)
+        work, fingerprint = _unpacked(parcel)
+        return fingerprint.watch(work, arguments)
     except Exception as error:
         _unpacked.cache_clear()  # this copy of the job may have changed
         return error if isinstance(error, StateError) else WorkerError(str(error).partition("\n")[0])

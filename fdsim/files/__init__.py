@@ -5,13 +5,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._support import checks
-from ..allocation import Allocation
-from ..network import FIELDS, REQUIRED, Network, given_fields, require_network
+from ..allocation import ARRAYS, check_size
+from ..network import FIELDS, GAINS, REQUIRED, Network, given_fields, require_network
 from .arrays import ARRAY_ENDINGS, write_arrays
 from .links import LinkTable
-from .stacks import read_stack, stacked
-from .variables import GAINS, as_linear, require_fields
+from .stacks import check_stack_size, read_stack, stacked
+from .variables import as_linear, require_fields
 
 _TABLES = (".csv", ".tsv", ".txt")
 
@@ -48,20 +50,34 @@ def save_network(net: Network, path: str | Path) -> None:
     write_arrays(Path(path).expanduser(), given_fields(net))
 
 
-def save_networks(
-    networks: Iterable[Network], path: str | Path, allocations: Iterable[Allocation] | None = None
-) -> None:
+def save_networks(networks: Iterable[Network], path: str | Path, allocations: Any = None) -> None:
     """Write networks of one size, and an allocation for each, to a file that `load_networks` reads back exactly.
 
     In a .npz file the drops come first. In a .mat file they come last, and users count from 1.
     """
-    path = Path(path).expanduser()
-    write_arrays(path, stacked(networks, allocations, for_matlab=path.suffix.lower() == ".mat"))
+    nets: Any = list(networks) if np.iterable(networks) else []
+    if not nets or not all(isinstance(net, Network) for net in nets):
+        raise TypeError(f"networks must be a sequence of one or more Networks; got {networks!r:.80}")
+    if len(sizes := {net.gain.shape for net in nets}) > 1:
+        raise ValueError(f"networks in one file must have one size; got (users, sub-channels) of {sorted(sizes)}")
+    check_stack_size(len(nets), *nets[0].gain.shape)
+    axis, end, first_user = (-1, "last", 1) if Path(path).suffix.lower() == ".mat" else (0, "first", 0)
+    variables = stacked(nets, axis)
+    if allocations is not None:
+        allocations = list(allocations) if np.iterable(allocations) else [allocations]
+        if len(allocations) != len(nets):
+            raise ValueError(f"allocations must have one for each of {len(nets)} networks; got {len(allocations)}")
+        for net, allocation in zip(nets, allocations, strict=True):
+            check_size(net, allocation)
+        for name in ARRAYS:
+            array = np.stack([getattr(allocation, name) for allocation in allocations], axis)
+            variables[name] = array + 1.0 if first_user and name.endswith("user") else array
+    users = f"Users count from {first_user}; in dl_user and ul_user, {first_user - 1} means unused."
+    variables["readme"] = f"The drops are along the {end} axis. Gains are linear, and powers in W. {users}"
+    write_arrays(Path(path).expanduser(), variables)
 
 
-def _loaded(
-    path: str | Path, axis: int | None, defaults: Any, fields: dict[str, Any], is_one_drop: bool
-) -> list[Network]:
+def _loaded(path: str | Path, axis: int | None, defaults: Any, fields: Any, is_one_drop: bool) -> list[Network]:
     if not isinstance(defaults, Mapping | None):
         raise TypeError(f"defaults must map Network fields to values; got {defaults!r:.60}")
     defaults = dict(defaults or {})

@@ -60,9 +60,7 @@ class LinkTable:
         """`gain`, `cross_gain` and, unless it equals `gain`, `ul_gain`; with `_db` added if the table is in dB."""
         for name in self._ignored:
             if field_meant_by(name) == "ul_gain":
-                checks.warn(
-                    f"the column {name!r} is ignored; give ul_gain in rows from each user to {BASE_STATION}"
-                )
+                checks.warn(f"the column {name!r} is ignored; give ul_gain in rows from each user to bs")
         users, numbers = list(self.labels), {n for _, _, n in self.links}
         band = range(min(*numbers, 1), max(numbers) + 1)
         check_network_size(len(users), band.stop - band.start)
@@ -71,9 +69,8 @@ class LinkTable:
         if not np.array_equal(ul_gain, gains["gain"]):
             gains["ul_gain"] = ul_gain
         if with_cross_gain:
-            gains["cross_gain"] = np.array(
-                [[[self._gain(tx, rx, n) for n in band] for tx in users] for rx in users]
-            )
+            cross = [self._gain(tx, rx, n) for rx in users for tx in users for n in band]
+            gains["cross_gain"] = np.reshape(cross, (len(users), len(users), -1))
         if not self._in_db:
             warn_of_path_loss("gain", gains["gain"])
         return {f"{name}_db" if self._in_db else name: array for name, array in gains.items()}

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..network import FIELDS, GAINS
 
 Variables = dict[str, NDArray[Any]]
 Shape = tuple[int, ...]
-Shapes = Mapping[str, Shape]
+
 _FIELD_OF = {name: name for name in FIELDS} | {f"{name}_db": name for name in GAINS}
 # Each field's words, in either order.
 _SPELLINGS = {"".join(name.split("_")[::order]): name for name in FIELDS for order in (1, -1)}
@@ -70,10 +70,8 @@ def warn_of_path_loss(name: str, array: NDArray[Any]) -> None:
     """A loss in dB is positive, and above 10. Few true gains are, in dB or linear."""
     least = 0 if name.endswith("_db") else 10
     if 2 * np.count_nonzero(array > least) > np.count_nonzero(np.isfinite(array) & (array != 0)):
-        checks.warn(
-            f"{name} is mostly above 0 dB, which amplifies the signal: is it a path loss? "
-            "A loss of 92 dB is a gain_db of -92, or in a CSV file a path_loss_db of 92"
-        )
+        cure = "A loss of 92 dB is a gain_db of -92, or in a CSV file a path_loss_db of 92"
+        checks.warn(f"{name} is mostly above 0 dB, which amplifies the signal: is it a path loss? {cure}")
 
 
 def _linear(name: str, array: NDArray[Any]) -> NDArray[Any]:

@@ -208,10 +208,8 @@ def rounded(menu: Menu, share: Floats, prices: Floats) -> Ints:
             spent[sender[u]] -= share[u] * y[u]
         best, choice = -np.inf, first[n]
         for u in range(first[n], first[n + 1]):
-            j = sender[u]
-            profit = (
-                rate[u] - prices[-1] * x[u] * (spent[-1] + x[u] / 2) - prices[j] * y[u] * (spent[j] + y[u] / 2)
-            )
+            j, bs_cost = sender[u], prices[-1] * x[u] * (spent[-1] + x[u] / 2)
+            profit = rate[u] - bs_cost - prices[j] * y[u] * (spent[j] + y[u] / 2)
             if profit > best:
                 best, choice = profit, u
         chosen[n] = choice

@@ -12,21 +12,8 @@ from ..schemes import allocate
 from ..solvers.dc import native_dc
 from ..solvers.rates import link_table
 from ..solvers.units import cell_of
-from .relaxation import (
-    RATE,
-    Plan,
-    Region,
-    Relaxation,
-    X,
-    Y,
-    Z,
-    allocation_from,
-    plan_from,
-    polished,
-    relax,
-    rounded_mix,
-    uses_of,
-)
+from .plan import Plan, allocation_from, plan_from, polished
+from .relaxation import RATE, Region, Relaxation, X, Y, Z, relax, rounded_mix, uses_of
 
 BOUND_TOLERANCE = 2e-5  # how near the bound gets to the lowest that any prices give, as a share of the rate
 FIRST_SCALES = (1, 1.3, 1 / 1.3)  # the first uses are the paper's, at these multiples of its powers, up to 1

@@ -1,4 +1,4 @@
-"""The prices that give the lowest bound, by column generation, and the feasible plans near them.
+"""The prices that give the lowest bound, by column generation.
 
 A *use* is one way to run one sub-channel. `mixing` shares the time among the uses found so far, within the
 budgets, and gives the next prices, at which `pricing` finds new uses. The bound comes from pricing alone, so it
@@ -10,55 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.checks import Bools, Floats, Ints
-from ..allocation import Allocation
 from ..network import Network
-from ..solvers.dc import DC_MAX_STEPS, native_dc
 from ..solvers.rates import link_table
-from ..solvers.units import as_bits, as_fractions, as_watts, cell_of
+from ..solvers.units import cell_of
 from .mixing import Menu, best_mix, rounded
+from .plan import Powers
 from .pricing import as_uses, best_uses
 
-ROUNDING_MARGIN = 1e-10  # added to every bound, as a share of it
-
-Powers = tuple[Ints, Ints, Floats]  # downlink users (N,), uplink users (N,) and their powers (N, 2)
 SUBCHANNEL, DL_USER, UL_USER, X, Y, Z, RATE = range(7)  # the columns of a table of uses
 MAX_ROUNDS = 200
 USUAL_ROUNDS = 8  # more are needed where the sub-channels are alike
 FIRST_DOUBT = 0.01  # as a share of the rate
 EXACT_MIX = 1e-10  # as a share of the rate. A search that has a cutoff must tell which uses are in the mix
-
-
-class Plan(NamedTuple):
-    """A feasible allocation in the solvers' units."""
-
-    dl_user: Ints  # (N,)
-    ul_user: Ints  # (N,)
-    power: Floats  # (N, 2)
-    value: float
-    prices: Floats  # (K + 1,) what DC found each budget to be worth, the base station's last
-
-
-def polished(net: Network, dl_user: Ints, ul_user: Ints, power: Floats, max_steps: int = DC_MAX_STEPS) -> Plan:
-    """Scale `power` (N, 2) down to the budgets, then run DC."""
-    cell, guess = cell_of(net), np.ones(net.users + 1)
-    links = link_table(cell, np.arange(net.subchannels), dl_user, ul_user)
-    power, history, _, prices = native_dc(
-        links, ul_user, power, net.users, max_steps, kappa=cell.kappa, near_prices=guess
-    )
-    prices[:-1] *= np.bincount(np.maximum(ul_user, 0), power[:, 1], net.users) > 0
-    return Plan(dl_user, ul_user, power, history[-1], prices)
-
-
-def plan_from(net: Network, allocation: Allocation) -> Plan:
-    power = as_fractions(net, allocation.ul_user, allocation.dl_power, allocation.ul_power)
-    return polished(net, allocation.dl_user.copy(), allocation.ul_user.copy(), power)
-
-
-def allocation_from(net: Network, plan: Plan, bound: float) -> Allocation:
-    dl_power, ul_power = as_watts(net, plan.ul_user, plan.power)
-    dl_user, ul_user = np.where(dl_power > 0, plan.dl_user, -1), np.where(ul_power > 0, plan.ul_user, -1)
-    bound = float(as_bits(net, bound * (1 + ROUNDING_MARGIN)))
-    return Allocation(dl_user, ul_user, dl_power, ul_power, bound=bound)
 
 
 class Region(NamedTuple):

@@ -13,22 +13,8 @@ from ..allocation import Allocation
 from ..network import Network, require_network
 from ..schemes import allocate
 from ..solvers.units import cell_of
-from .relaxation import (
-    RATE,
-    SUBCHANNEL,
-    Powers,
-    Region,
-    Relaxation,
-    X,
-    Y,
-    Z,
-    allocation_from,
-    plan_from,
-    polished,
-    relax,
-    rounded_mix,
-    uses_of,
-)
+from .plan import Powers, allocation_from, plan_from, polished
+from .relaxation import RATE, SUBCHANNEL, Region, Relaxation, X, Y, Z, relax, rounded_mix, uses_of
 
 MAX_ASSIGNMENTS = 1e7  # (K + 1)^(2N)
 ROUNDING_DC_STEPS = 20

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 
 from .._support import checks
-from .._support.labels import TITLES, labels, varying
+from .._support.labels import AXIS_LABELS, TITLES, labels, varying
 from ..channels.scenario import OUTDOOR
 from ..network import FIELDS
 from .legends import as_text, curve_names, legend_below
@@ -19,28 +20,6 @@ from .style import column_figure, looks, whole_ticks
 
 MOST_TICKS = 7
 RATE_LABEL = TITLES["weighted_sum"]
-AXIS_LABELS = {
-    "users": "Number of users $K$",
-    "subchannels": "Number of sub-channels $N$",
-    "beta_db": r"Residual self-interference $\beta$ (dB)",
-    "ue_beta_db": r"Users' residual self-interference (dB)",
-    "fd_share": "Full-duplex users (fraction of all)",
-    "radius_m": "Cell radius (m)",
-    "bs_power_dbm": "Base station power (dBm)",
-    "ue_power_dbm": "User power (dBm)",
-    "shadowing_db": "Shadowing deviation (dB)",
-    "evm": "EVM (0.035 is 3.5 %)",
-    "delay_spread_ns": "Delay spread (ns)",
-    "step": "DC step",
-    "wall_loss_db": "Wall loss (dB)",
-    "bs_isolation_db": "Isolation between masts (dB)",
-    "site_distance_m": "Distance between sites (m)",
-    "dl_mbps": "Each user's downlink load (Mbit/s)",
-    "ul_mbps": "Each user's uplink load (Mbit/s)",
-    "file_kb": "File size (kB)",
-    "min_rate": "Guarantee, total over sub-channels (bit/s/Hz)",
-    "window": "Averaging window (slots)",
-}
 
 
 def plot_curves(
@@ -53,13 +32,11 @@ def plot_curves(
     """
     checks.known_names([x, by], [*map(str, table.columns)], "column")
     ax = ax or column_figure()[1]
-    table = table.assign(_name=labels(table[by]))
-    if pd.api.types.is_numeric_dtype(table[x]):
-        table = table.sort_values(x, kind="stable")
+    table = table.assign(_name=labels(table[by]))  # numbered in the table's order, before it is sorted
+    table = table.sort_values(x, kind="stable") if is_numeric_dtype(table[x]) else table
     table = table.assign(_x=_positions(ax, table[x]))
-    for name in dict.fromkeys(table["_name"]):
-        curve = table[table["_name"] == name]
-        colour = draw_curve(ax, name, curve["_x"], curve["mean"], **line).get_color()
+    for name, curve in table.groupby("_name", sort=False):
+        colour = _draw_curve(ax, str(name), curve["_x"], curve["mean"], **line).get_color()
         if bands and len(curve) == 1:
             ax.vlines(curve["_x"], curve["low"], curve["high"], color=colour)
         elif bands:
@@ -67,9 +44,7 @@ def plot_curves(
     if "reliable" in table and len(unsure := table[table["reliable"].eq(False)]):
         ax.scatter(unsure["_x"], unsure["mean"], 70, "none", edgecolors="0.5", linewidths=0.6, label="Unreliable")
     if "overloaded" in table and len(full := table[table["overloaded"] > 0]):
-        ax.scatter(
-            full["_x"], full["mean"], 80, "none", marker="s", edgecolors="k", linewidths=0.6, label="Overloaded"
-        )
+        ax.scatter(full["_x"], full["mean"], 80, "none", marker="s", ec="k", lw=0.6, label="Overloaded")
     ax.set(xlabel=AXIS_LABELS.get(x, as_text(x)), ylabel=_title(table, "mean", RATE_LABEL))
     legend_below(ax)
     return ax
@@ -81,20 +56,15 @@ def plot_cdf(samples: pd.DataFrame, x: str | None = None, ax: Axes | None = None
     There is a curve for each scheme, and for each value of any other column before `drop` that varies.
     """
     if not isinstance(samples, pd.DataFrame) or "scheme" not in samples:
-        raise TypeError(
-            f"samples must be a table with a scheme column, such as results.samples(metric); got {samples!r:.60}"
-        )
+        raise TypeError(f"samples must be a table with a scheme column, as from samples(); got {samples!r:.60}")
     x = x or samples.columns[-1]
     checks.known_names([x], [*map(str, samples.columns)], "column")
     ax = ax or column_figure()[1]
     keys = samples.columns[: samples.columns.get_loc("drop")] if "drop" in samples else []
     samples = with_curve_names(samples.dropna(subset=[x]), varying(samples, keys), x)
     for name, values in samples.groupby("_curve", sort=False)[x]:
-        ordered = np.sort(values)
-        shares = np.arange(len(ordered) + 1) / len(ordered)
-        draw_curve(
-            ax, str(name), [ordered[0], *ordered], shares, **{"drawstyle": "steps-post", "markevery": 0.2, **line}
-        )
+        shares, steps = np.arange(len(values) + 1) / len(values), {"drawstyle": "steps-post", "markevery": 0.2}
+        _draw_curve(ax, str(name), [values.min(), *np.sort(values)], shares, **steps | line)
     ax.set(xlabel=_title(samples, x, TITLES.get(x, x)), ylabel="CDF", ylim=(0, 1.02))
     legend_below(ax)
     return ax
@@ -113,17 +83,18 @@ def with_curve_names(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd
     table = table.assign(_curve=table["scheme"]).reset_index(drop=True)
     for key in keys:
         texts = pd.Series(labels(table[key]), table.index)
+        suffixes = (", " if key == "scenario" else f", {key}=") + texts
         is_parameter = key not in ("scenario", *AXIS_LABELS, *FIELDS, *vars(OUTDOOR))
         for _, rows in table.groupby("scheme"):
-            first, *others = (group for _, group in rows[value].groupby(texts))
+            first, *others = (values for _, values in rows[value].groupby(texts))  # at each setting of the key
             if is_parameter and all(np.array_equal(first, other, equal_nan=True) for other in others):
                 table = table.drop(rows.index.difference(first.index))
             else:
-                table.loc[rows.index, "_curve"] += (", " if key == "scenario" else f", {key}=") + texts[rows.index]
+                table.loc[rows.index, "_curve"] += suffixes[rows.index]
     return table
 
 
-def draw_curve(ax: Axes, name: str, x: Any, y: Any, **line: Any) -> Line2D:
+def _draw_curve(ax: Axes, name: str, x: Any, y: Any, **line: Any) -> Line2D:
     """A name has one look throughout a figure. Drawn on the same axes again, it gets other dashes."""
     key = name
     while key in (curve_names.get(other) for other in ax.lines):
@@ -137,13 +108,14 @@ def draw_curve(ax: Axes, name: str, x: Any, y: Any, **line: Any) -> Line2D:
 
 def _positions(ax: Axes, values: pd.Series) -> Any:
     """Finite numbers stand at their values. Anything else, such as -inf dB, makes all stand evenly spaced."""
-    is_numeric = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+    is_numeric = is_numeric_dtype(values) and not is_bool_dtype(values)
     if is_numeric and np.isfinite(values).all():
-        if pd.api.types.is_integer_dtype(values):
+        if is_integer_dtype(values):
             whole_ticks(ax.xaxis)
         return values
     names = [as_text(label) for label in labels(values)]
-    if all(re.match(r"\w+\(\w+=", name) for name in names):  # recipes go by the fields in which they differ
+    # Recipes, such as "Traffic(dl_mbps=2.0, ul_mbps=1.0)", go by the fields in which they differ.
+    if all(re.match(r"\w+\(\w+=", name) for name in names):
         fields = [re.split(r"(?:\(|, )(?=\w+=)|\)$", name) for name in names]
         shared = set(fields[0]).intersection(*fields)
         names = ["\n".join(field for field in one if field not in shared) or one[0] for one in fields]

@@ -13,8 +13,6 @@ from .._support.checks import Floats
 from ..allocation import Allocation, check_feasible, evaluate
 from ..channels.positions import as_xy
 from ..network import Network, require_network
-from ..system.area import Area
-from ..system.deployment_drop import SITES
 from .style import COLOURS, column_figure, whole_ticks
 
 DOWNLINK, UPLINK = COLOURS[0], COLOURS[1]
@@ -22,14 +20,8 @@ MAX_NAMED_USERS = 50
 LARGEST_MARKER_PT2, LEGEND_MARKER_PT2 = 150, 90
 # Triangles that hang below a user's row and stand above it, so that neither direction covers the other.
 HANGING, STANDING = [(-0.55, 0), (0.55, 0), (0, -1), (-0.55, 0)], [(-0.55, 0), (0.55, 0), (0, 1), (-0.55, 0)]
-ABOVE: dict[str, Any] = {
-    "loc": "lower center",
-    "bbox_to_anchor": (0.5, 1),
-    "frameon": False,
-    "borderaxespad": 0,
-    "columnspacing": 0.8,
-    "handletextpad": 0.3,
-}
+ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}  # a legend's place
+ABOVE |= {"borderaxespad": 0, "columnspacing": 0.8, "handletextpad": 0.3}
 TYPE: dict[str, Any] = {"fontsize": 6, "ha": "center", "va": "center", "in_layout": False}
 DIGIT_PT = np.array([4.0, 6.4])  # width and height
 MARKER_PT = 5.0
@@ -81,14 +73,14 @@ def draw_links(
         served, counts = np.unique(users, return_counts=True)
         lines = [(site_m + starts_m[user], site_m + positions_m[user]) for user in served]
         widths = (scale * (0.6 + 2.4 * counts / len(k))).tolist() or 1
-        ax.add_collection(
-            LineCollection(lines, colors=[colour], linestyles=dashes, linewidths=widths, label=label)
-        )
+        _draw_lines(ax, lines, colors=[colour], linestyles=dashes, linewidths=widths, label=label)
     pairs = np.unique(np.column_stack([k, j])[down & up & (k != j)], axis=0)
     between_m = site_m + positions_m[pairs]
-    ax.add_collection(
-        LineCollection(between_m, colors="0.65", linestyles=":", linewidths=0.5, label="Interference")
-    )
+    _draw_lines(ax, between_m, colors="0.65", linestyles=":", linewidths=0.5, label="Interference")
+
+
+def _draw_lines(ax: Axes, lines: Any, **style: Any) -> None:
+    ax.add_collection(LineCollection(lines, **style))
 
 
 def plot_allocation(net: Network, allocation: Allocation, ax: Axes | None = None) -> Axes:
@@ -108,14 +100,8 @@ def plot_allocation(net: Network, allocation: Allocation, ax: Axes | None = None
     margin = max(0.7, 0.04 * net.users)
     rows = (-margin, net.users - 1 + margin)
     both = np.flatnonzero((allocation.dl_power > 0) & (allocation.ul_power > 0))
-    ax.broken_barh(
-        [(n - 0.5, 1) for n in both],
-        (rows[0], rows[1] - rows[0]),
-        color="0.5",
-        alpha=0.18,
-        linewidth=0,
-        label="Full duplex",
-    )
+    columns = [(n - 0.5, 1) for n in both]
+    ax.broken_barh(columns, (rows[0], rows[1] - rows[0]), color="0.5", alpha=0.18, lw=0, label="Full duplex")
     ax.set(xlim=(-0.7, net.subchannels - 0.3), ylim=rows, xlabel="Sub-channel", ylabel="User")
     whole_ticks(ax.xaxis, ax.yaxis)
     for handle in ax.legend(ncols=2, **ABOVE).legend_handles:
@@ -128,10 +114,8 @@ def plot_rates(net: Network, allocation: Allocation, ax: Axes | None = None) -> 
     """Each user's downlink and uplink rate, summed over the sub-channels."""
     rates, users = evaluate(net, allocation), np.arange(net.users)
     ax = ax or column_figure()[1]
-    for rate, left, colour, label in (
-        (rates.downlink, -0.4, DOWNLINK, "Downlink"),
-        (rates.uplink, 0, UPLINK, "Uplink"),
-    ):
+    sides = (rates.downlink, -0.4, DOWNLINK, "Downlink"), (rates.uplink, 0, UPLINK, "Uplink")
+    for rate, left, colour, label in sides:
         edges = np.add.outer(users + left, [0, 0.4]).ravel()  # one outline draws far faster than K bars
         heights = np.column_stack([rate, np.zeros(net.users)]).ravel()[:-1]
         ax.stairs(heights, edges, fill=True, color=colour, label=label)
@@ -144,18 +128,18 @@ def plot_rates(net: Network, allocation: Allocation, ax: Axes | None = None) -> 
     return ax
 
 
-def plot_area(area: Area, allocations: Any = None, ax: Axes | None = None) -> Axes:
+def plot_area(area: Any, allocations: Any = None, ax: Axes | None = None) -> Axes:
     """A line joins each user to its site, or with a list of allocations the links within each cell do.
 
     A cell whose network has no `positions_m` shows only its site.
     """
-    if not isinstance(area, Area):
+    if not hasattr(area, "between"):
         raise TypeError(f"area must be an Area, such as deployment.draw(seed); got {type(area).__name__}")
     if area.sites_m is None:
         raise ValueError("this area has no sites_m; give it some with Area(networks=, between=, sites_m=)")
     allocations = None if allocations is None else area.checked(allocations)
     ax, sites_m = ax or column_figure(height_in=3.7)[1], area.sites_m
-    ax.add_collection(LineCollection(_hexagons(sites_m), colors="0.75", linewidths=0.6))
+    _draw_lines(ax, _hexagons(sites_m), colors="0.75", linewidths=0.6)
     users_m, full_duplex = [np.empty((0, 2))], [np.empty(0, bool)]
     for cell, (site_m, net) in enumerate(zip(sites_m, area.networks, strict=True)):
         if net.positions_m is None:
@@ -163,9 +147,7 @@ def plot_area(area: Area, allocations: Any = None, ax: Axes | None = None) -> Ax
         users_m.append(site_m + net.positions_m)
         full_duplex.append(net.full_duplex)
         if allocations is None:
-            ax.add_collection(
-                LineCollection([(site_m, end_m) for end_m in users_m[-1]], colors="0.6", linewidths=0.4)
-            )
+            _draw_lines(ax, [(site_m, end_m) for end_m in users_m[-1]], colors="0.6", linewidths=0.4)
         else:
             apart_m = 0.02 * np.hypot(*net.positions_m.T).max()
             draw_links(ax, net.positions_m, allocations[cell], apart_m, site_m, scale=0.6)
@@ -181,7 +163,9 @@ def plot_area(area: Area, allocations: Any = None, ax: Axes | None = None) -> Ax
 def _hexagons(sites_m: Floats) -> list[Floats]:
     """The cells' outlines, or none if the sites are not a Deployment's hexagonal ones."""
     places_m = sites_m @ [1, 1j]
-    if len(places_m) not in (7, 19) or not np.allclose(places_m, places_m[1] * SITES[: len(places_m)]):
+    turns = np.exp(1j * np.pi / 3 * np.arange(6))
+    grid = np.concatenate([[0], turns, np.outer(turns, [2, 1 + turns[1]]).ravel()])
+    if len(places_m) not in (7, 19) or not np.allclose(places_m, places_m[1] * grid[: len(places_m)]):
         return []
     corners_m = np.exp(1j * np.pi / 3 * (np.arange(7) + 0.5)) * places_m[1] / np.sqrt(3)
     return list(sites_m[:, None] + as_xy(corners_m))

@@ -1,5 +1,6 @@
 """A figure's four files: how they are written, where they may go, and how a notebook shows the stored ones."""
 
+import dataclasses
 import io
 import json
 import math
@@ -11,23 +12,20 @@ import tempfile
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from PIL import Image
 
 from .. import __version__
 from .._support.labels import labels
 from ..experiments.exports import write_csv
-from ..experiments.sources import Recipe
-from ..system.traffic import Traffic
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel carries notebooks/, data/ and figures/ inside the package, and a checkout beside it.
@@ -35,13 +33,14 @@ BUNDLE = PACKAGE / "_bundled" if (PACKAGE / "_bundled").is_dir() else PACKAGE.pa
 PREVIEW_FOLDER = "preview"
 LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "seaborn")
 HELD_IN = "FDSIM_HOLD_FIGURES_IN"  # the command's staging folder, where figures wait for their notebook's end
+_FOLDERS = {"pdf": "figures", "png": "figures", "csv": "data", "json": "data"}
 _INTERVAL, _GAIN = ("mean", "low", "high"), ("percent", "percent_low", "percent_high", "reliable")
 _SIGNS = {"+": "plus", "-": "minus", ".": "point", "=": "", ",": "", " ": ""}
 SHRINK = 2  # from the 300 dpi of the saved picture to the 150 dpi of a notebook's
 
 
 def save_figure(
-    figure: "Figure", name: str, table: pd.DataFrame, out_dir: str | Path, full_drops: int, **settings: Any
+    figure: Figure, name: str, table: pd.DataFrame, out_dir: str | Path, full_drops: int, **settings: Any
 ) -> None:
     """Write figures/<name>.pdf and .png, and data/<name>.csv and .json, under `out_dir`.
 
@@ -49,7 +48,6 @@ def save_figure(
     `mean`, `low`, `high` and `drops`. `settings` go into the JSON file. With fewer drops than `full_drops`, the
     run is marked as quick. It never replaces a run with more drops.
     """
-    import matplotlib
 
     if missing := [column for column in (*_INTERVAL, "drops") if column not in table]:
         raise ValueError(f"table must be like a summary() or a gain(); it has no {', '.join(missing)}")
@@ -125,10 +123,7 @@ def publish(staging: Path, out_dir: Path, name: str, overwrite: bool = False) ->
 
 
 def files_of(folder: Path, name: str) -> list[Path]:
-    return [
-        folder / path
-        for path in (f"figures/{name}.pdf", f"figures/{name}.png", f"data/{name}.csv", f"data/{name}.json")
-    ]
+    return [folder / f"{part}/{name}.{ending}" for ending, part in _FOLDERS.items()]
 
 
 def _standing(folder: Path, name: str) -> tuple[int, bool]:
@@ -144,23 +139,18 @@ def _standing(folder: Path, name: str) -> tuple[int, bool]:
 
 def _replace_all(sources: list[Path], targets: list[Path]) -> None:
     """If one file cannot be replaced, such as a PDF that a viewer has locked, the others are put back."""
-    backups = [source.with_name(f"{source.name}.old") for source in sources]
-    for target, backup in zip(targets, backups, strict=True):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if target.exists():
-            shutil.copy2(target, backup)
-    try:
+    with ExitStack() as undo:
         for source, target in zip(sources, targets, strict=True):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            backup = shutil.copy2(target, f"{source}.old") if target.exists() else None
+            undo.callback(_put_back, source, target, backup)
             os.replace(source, target)
-    except BaseException:
-        for source, target, backup in zip(sources, targets, backups, strict=True):
-            if source.exists():
-                continue
-            if backup.exists():
-                os.replace(backup, target)
-            else:
-                target.unlink()
-        raise
+        undo.pop_all()
+
+
+def _put_back(source: Path, target: Path, backup: Any) -> None:
+    if not source.exists():  # so it has been moved
+        os.replace(backup, target) if backup else target.unlink()
 
 
 def _one_row_per_x(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, list[str]]]:
@@ -214,7 +204,7 @@ def _spelt_out(sign: re.Match[str]) -> str:
 
 
 def _as_json(value: Any) -> Any:
-    if isinstance(value, Recipe | Traffic):
+    if dataclasses.is_dataclass(value) and hasattr(value, "replace"):  # a recipe
         value = vars(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

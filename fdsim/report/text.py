@@ -27,9 +27,7 @@ def gain_text(gain: Any, digits: int = 1) -> str:
 def delay_text(delay: pd.Series, digits: int = 1) -> str:
     """One row of a delay's `summary()`, as "4.2", "46.0 (overloaded)" or "no files". The unit is ms."""
     if not isinstance(delay, pd.Series) or pd.isna(delay.get("overloaded")):
-        raise ValueError(
-            'delay_text takes one row of a delay\'s summary, such as results.summary("delay_ms").iloc[0]'
-        )
+        raise ValueError('delay_text takes one row of a delay\'s summary, such as summary("delay_ms").iloc[0]')
     share = delay["overloaded"]
     note = "" if share == 0 else " (overloaded)" if share == 1 else f" (overloaded in {100 * share:.2g} %)"
     if np.isnan(delay["mean"]):
@@ -59,20 +57,19 @@ def as_table(table: pd.DataFrame, columns: str | None = None) -> str:
 
 def findings_table(rows: Mapping[str, Mapping[str, Bracket | Answer]]) -> str:
     """A table as text, from each row's name and its cells by column. A cell is a measured number, or an answer."""
-    texts = {
-        name: {title: cell.brief() if isinstance(cell, Bracket) else MARKS[cell] for title, cell in row.items()}
-        for name, row in rows.items()
-    }
+    texts = {name: {title: _finding(cell) for title, cell in row.items()} for name, row in rows.items()}
     return pd.DataFrame.from_dict(texts, orient="index").rename(columns=" {}".format).to_string()
+
+
+def _finding(cell: Bracket | Answer) -> str:
+    return cell.brief() if isinstance(cell, Bracket) else MARKS[cell]
 
 
 def allocation_table(allocation: Allocation) -> pd.DataFrame:
     """Each sub-channel's users and powers, as text. A user whose power DC has turned off is not named."""
-    columns = {
-        "Downlink to": list(map(_link_text, allocation.dl_user, allocation.dl_power)),
-        "Uplink from": list(map(_link_text, allocation.ul_user, allocation.ul_power)),
-    }
-    return pd.DataFrame(columns).rename_axis("Sub-channel")
+    down = list(map(_link_text, allocation.dl_user, allocation.dl_power))
+    up = list(map(_link_text, allocation.ul_user, allocation.ul_power))
+    return pd.DataFrame({"Downlink to": down, "Uplink from": up}).rename_axis("Sub-channel")
 
 
 def _link_text(user: int, power_w: float) -> str:

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import betaincinv
 
 from .._support.intervals import mean_interval as mean_interval
 from .._support.intervals import paired_gain
@@ -64,11 +64,9 @@ class Bracket:
 
     def __str__(self) -> str:
         low, high = (_rounded(number, self.unit) for number in (self.low, self.high))
-        limits = {
-            (True, True): f"between {low} and {high}",
-            (True, False): f"above {low}",
-            (False, True): f"below {high}",
-        }.get((math.isfinite(self.low), math.isfinite(self.high)))
+        has_low, has_high = math.isfinite(self.low), math.isfinite(self.high)
+        limits = f"above {low}" if has_low else f"below {high}" if has_high else ""
+        limits = f"between {low} and {high}" if has_low and has_high else limits
         if not math.isfinite(self.value) or self.roughly == (self.low, self.high):
             return f"somewhere {limits} {self.unit}" if limits else "unknown"
         if limits and math.isinf(self.high - self.low):
@@ -120,40 +118,17 @@ def share(happened: ArrayLike) -> Bracket:
     flags = np.asarray(happened)
     if flags.ndim != 1 or flags.dtype != bool or not len(flags):
         raise ValueError(f"happened needs True or False for each drop; got {flags.dtype} of shape {flags.shape}")
-    hits, misses = int(flags.sum()), int((~flags).sum())
-    low = betaincinv(hits, misses + 1, 0.025) if hits else 0
-    high = betaincinv(hits + 1, misses, 0.975) if misses else 1
-    return Bracket(100 * hits / len(flags), 100 * float(low), 100 * float(high))
-
-
-def gain_at_each(ours: pd.Series, base: pd.Series) -> dict[float, Bracket]:
-    """`ours` is a column of `Results.by_drop()` for a sweep of one value. `base` is another, or is not swept."""
-    if ours.index.nlevels != 2:
-        raise ValueError(f"the rates need one swept value and the drop; the index has {list(ours.index.names)}")
-    is_swept = base.index.nlevels == 2
-    return {x: gain(ours.loc[x], base.loc[x] if is_swept else base) for x in ours.index.unique(0).sort_values()}
+    low, high = scipy.stats.binomtest(int(flags.sum()), len(flags)).proportion_ci()
+    return Bracket(100 * float(flags.mean()), 100 * float(low), 100 * float(high))
 
 
 def crossing(ours: pd.Series, base: pd.Series, percent: float) -> Bracket:
     """The value in dB, such as a beta, at which the gain of `ours` over `base` falls below `percent` for good.
 
-    Both are as for `gain_at_each`. The crossing is interpolated between two grid points, and prints as those two
+    Both are as for `Gains`. The crossing is interpolated between two grid points, and prints as those two
     if they are far apart. Its range runs from the last point surely above to the first of those surely below.
     """
-    return crossing_in(gain_at_each(ours, base), percent)
-
-
-def crossing_in(gains: dict[float, Bracket], percent: float) -> Bracket:
-    means = pd.Series({x: bracket.value for x, bracket in gains.items()})
-    low = max((x for x, bracket in gains.items() if bracket.above(percent)), default=-math.inf)
-    high = stays_below_from(pd.Series({x: bracket.high for x, bracket in gains.items()}), percent)
-
-    value, after = math.nan, stays_below_from(means, percent)
-    before = max(means.index[means.index < after], default=-math.inf)
-    if math.isfinite(before):
-        value = before + (after - before) * (means[before] - percent) / (means[before] - means[after])
-    roughly = (float(before), after) if WIDEST_STEP_DB < after - before < math.inf else ()
-    return Bracket(float(value), float(low), math.inf if math.isnan(high) else high, "dB", roughly=roughly)
+    return Gains(ours, base).falls_below(percent)
 
 
 def stays_below_from(curve: pd.Series, limit: float) -> float:
@@ -169,7 +144,10 @@ class Gains:
     """
 
     def __init__(self, ours: pd.Series, base: pd.Series) -> None:
-        self._gains = gain_at_each(ours, base)
+        if ours.index.nlevels != 2:
+            raise ValueError(f"the rates need one swept value and the drop; the index has {ours.index.names}")
+        points = ours.index.unique(0).sort_values()
+        self._gains = {x: gain(ours.loc[x], base.loc[x] if base.index.nlevels == 2 else base) for x in points}
 
     def at(self, value: float) -> Bracket:
         """The gain at one point. It is unknown if the grid lacks that point."""
@@ -184,7 +162,16 @@ class Gains:
 
     def falls_below(self, percent: float) -> Bracket:
         """The value in dB from which the gain stays under `percent`."""
-        return crossing_in(self._gains, percent)
+        means = pd.Series({x: bracket.value for x, bracket in self._gains.items()})
+        low = max((x for x, bracket in self._gains.items() if bracket.above(percent)), default=-math.inf)
+        high = stays_below_from(pd.Series({x: bracket.high for x, bracket in self._gains.items()}), percent)
+
+        value, after = math.nan, stays_below_from(means, percent)
+        before = max(means.index[means.index < after], default=-math.inf)
+        if math.isfinite(before):
+            value = before + (after - before) * (means[before] - percent) / (means[before] - means[after])
+        roughly = (float(before), after) if WIDEST_STEP_DB < after - before < math.inf else ()
+        return Bracket(float(value), float(low), math.inf if math.isnan(high) else high, "dB", roughly=roughly)
 
     def __repr__(self) -> str:
         return "\n".join(f"At {labels([x])[0]}: {gain}" for x, gain in self._gains.items())
@@ -225,6 +212,5 @@ def tally(answers: Iterable[Answer]) -> str:
 
 def departures(scenario: Scenario, papers: Scenario) -> dict[str, Any]:
     """The fields in which a scenario differs from the paper's, with their values."""
-    return {
-        name: value for name, value in vars(scenario).items() if not np.array_equal(value, getattr(papers, name))
-    }
+    fields = vars(scenario).items()
+    return {name: value for name, value in fields if not np.array_equal(value, getattr(papers, name))}

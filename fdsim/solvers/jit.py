@@ -1,6 +1,7 @@
 """How a kernel is compiled. Kernels take arrays, give arrays, and check nothing."""
 
 import hashlib
+import os
 import time
 from collections.abc import Callable
 from functools import cache
@@ -9,9 +10,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from tqdm import tqdm
 
 from .._support import checks
-from .._support.progress import announce_compiling
 
 Function = TypeVar("Function", bound=Callable)
 # numba's cache misses an edit to a callee in another file. So a kernel's name has a digest of all their sources.
@@ -46,12 +47,20 @@ def clocked(function: Callable[[Any], Any], argument: Any) -> tuple[Any, float, 
     return result, seconds - sum(compiling), bool(compiling)
 
 
+@cache  # once for each process
+def _announce() -> None:
+    later = "Later runs reuse them" if can_cache() else "Set NUMBA_CACHE_DIR to a writable folder to keep them"
+    if not os.environ.get("FDSIM_COMPILE_QUIETLY") and (screen := checks.screen()):  # pythonw has no screen
+        tqdm.write(f"fdsim is compiling each solver on its first use, in some seconds. {later}.", file=screen)
+        screen.flush()
+
+
 class _Announcer(event.Listener):
     """Says that numba is compiling one of fdsim's kernels. Loading from the cache is no such event."""
 
     def on_start(self, compiling: event.Event) -> None:
         if checks.is_fdsims(compiling.data["dispatcher"].py_func):
-            announce_compiling(can_cache())
+            _announce()
 
     def on_end(self, compiling: event.Event) -> None:
         pass

@@ -29,9 +29,15 @@ class Area:
 
     def __post_init__(self) -> None:
         values = vars(self)
-        values["networks"] = networks = _checked_networks(self.networks)
+        networks = list(self.networks) if isinstance(self.networks, Sequence) else []
+        if not (networks and all(isinstance(net, Network) for net in networks)):
+            raise TypeError(f"networks must list a Network for each cell; got {self.networks!r:.60}")
+        if len(set(counts := [net.subchannels for net in networks])) > 1:
+            raise ValueError(f"networks must all have the same number of sub-channels; got {counts}")
+        check_area_size([net.users for net in networks], counts[0])
         if not isinstance(self.between, Mapping):
             raise TypeError(f"between must map pairs of cells (c, d) to gains; got {type(self.between).__name__}")
+        values["networks"] = networks
         values["between"] = {pair: _checked_gain(pair, gain, networks) for pair, gain in self.between.items()}
         if self.sites_m is not None:
             values["sites_m"] = checked_sites(self.sites_m, len(networks))
@@ -93,13 +99,11 @@ class Area:
     def with_more_noise(self, interference: Floats) -> list[Network]:
         if not self.between:
             return list(self.networks)
-        return [
-            net.replace(
-                ue_noise=net.ue_noise.reshape(net.users, -1) + heard[: net.users],
-                bs_noise=net.bs_noise + heard[-1],
-            )
-            for net, heard in zip(self.networks, interference, strict=True)
-        ]
+        networks = []
+        for net, heard in zip(self.networks, interference, strict=True):
+            ue_noise = net.ue_noise.reshape(net.users, -1) + heard[: net.users]
+            networks.append(net.replace(ue_noise=ue_noise, bs_noise=net.bs_noise + heard[-1]))
+        return networks
 
     def __repr__(self) -> str:
         users = [net.users for net in self.networks]
@@ -164,29 +168,16 @@ def checked_sites(sites_m: Any, cells: int | None) -> Floats:
     return checks.frozen(array, float)
 
 
-def _checked_networks(networks: Any) -> list[Network]:
-    if not (isinstance(networks, Sequence) and networks and all(isinstance(net, Network) for net in networks)):
-        raise TypeError(f"networks must list a Network for each cell; got {networks!r:.60}")
-    if len(set(counts := [net.subchannels for net in networks])) > 1:
-        raise ValueError(f"networks must all have the same number of sub-channels; got {counts}")
-    check_area_size([net.users for net in networks], counts[0])
-    return list(networks)
-
-
 def _checked_gain(pair: Any, gain: Any, networks: list[Network]) -> Floats:
     is_pair = isinstance(pair, tuple) and len(pair) == 2 and all(isinstance(c, int | np.integer) for c in pair)
     if not (is_pair and 0 <= pair[0] < pair[1] < len(networks)):
-        raise ValueError(
-            f"a key of between must be two cells (c, d) with 0 <= c < d < {len(networks)}; got {pair!r}. "
-            "Its gains serve both directions"
-        )
+        wanted = f"a key of between must be two cells (c, d) with 0 <= c < d < {len(networks)}"
+        raise ValueError(f"{wanted}; got {pair!r}. Its gains serve both directions")
     name, (one, other) = f"between[{pair[0]}, {pair[1]}]", (networks[cell] for cell in pair)
     array, shape = checks.real_array(name, gain), (one.users + 1, other.users + 1, one.subchannels)
     if array.shape != shape:
-        raise ValueError(
-            f"{name} must have shape {shape}: each cell's users and then its base station, and the sub-channels; "
-            f"got shape {array.shape}"
-        )
+        axes = "each cell's users and then its base station, and the sub-channels"
+        raise ValueError(f"{name} must have shape {shape}: {axes}; got shape {array.shape}")
     checks.non_negative(name, array, ": is this in dB? An Area takes linear units, 10 ** (dB / 10)")
     power = float(max(one.bs_power, other.bs_power, one.ue_power.max(), other.ue_power.max()))
     noise = float(min(np.min(noise) for net in (one, other) for noise in (net.bs_noise, net.ue_noise)))

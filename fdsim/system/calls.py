@@ -8,7 +8,8 @@ from functools import cached_property, partial
 from typing import Any
 
 from .._support import checks
-from ..channels.scenario import BY_NAME, Scenario, random_stream
+from ..channels.scenario import Scenario
+from ..channels.streams import BY_NAME, random_stream
 from ..network import GAINS, Network, given_fields
 from .area import Area, with_networks
 from .deployment import Deployment, scenarios_of
@@ -23,20 +24,22 @@ class Origin:
     drop: int
 
     @property
-    def subchannel_khz(self) -> float | None:
-        return scenarios_of(self.recipe)[0].subchannel_khz if self.recipe else None
+    def band(self) -> dict[str, Any]:
+        """What a metric may ask for about it."""
+        return {"subchannel_khz": scenarios_of(self.recipe)[0].subchannel_khz} if self.recipe else {}
+
+    @cached_property
+    def deployment(self) -> Any:
+        """The recipe, with a Scenario as one cell."""
+        return Deployment(self.recipe, cells=1) if isinstance(self.recipe, Scenario) else self.recipe
 
     @cached_property
     def without_fading(self) -> Area:
-        if self.recipe is None:
-            raise ValueError(
-                "mean_net needs a recipe, since given networks do not say what part of them is fading"
-            )
-        deployment = self.recipe if isinstance(self.recipe, Deployment) else Deployment(self.recipe, cells=1)
-        if not all(map(checks.is_fdsims, [deployment.draw, *(one.draw for one in scenarios_of(deployment))])):
-            raise ValueError("mean_net needs fdsim's draw, since yours does not say what part of it is fading")
-        scenarios = [one.replace(fading="none", delay_spread_ns=None) for one in scenarios_of(deployment)]
-        return deployment.replace(scenario=scenarios).draw(self.seed, self.drop)
+        recipes = [self.deployment, *scenarios_of(self.deployment)] if self.recipe else []
+        if not (recipes and all(checks.is_fdsims(recipe.draw) for recipe in recipes)):
+            raise ValueError("mean_net needs fdsim's own draw, since it cannot tell the fading in your channels")
+        scenarios = [one.replace(fading="none", delay_spread_ns=None) for one in recipes[1:]]
+        return self.deployment.replace(scenario=scenarios).draw(self.seed, self.drop)
 
 
 class Call:
@@ -45,14 +48,9 @@ class Call:
     def __init__(self, function: Callable[..., Any], arguments: int = 1) -> None:
         parameters = checks.parameters(function)
         self.function, self.is_joint = function, [one.name for one in parameters[:1]] == ["area"]
-        self.names = [
-            one.name
-            for i, one in enumerate(parameters)
-            if one.kind is one.KEYWORD_ONLY or (one.kind is one.POSITIONAL_OR_KEYWORD and i >= arguments)
-        ]
-        self.preset = {
-            name for one in (function, inspect.unwrap(function)) for name in getattr(one, "keywords", ())
-        }
+        self.names = [one.name for one in parameters[arguments:] if one.kind is one.POSITIONAL_OR_KEYWORD]
+        self.names += [one.name for one in parameters if one.kind is one.KEYWORD_ONLY]
+        self.preset = {*getattr(function, "keywords", ()), *getattr(inspect.unwrap(function), "keywords", ())}
 
     def bound(
         self, swept: Mapping[str, Any], origin: Origin, seen: Any, cell: int = 0, slot: int = 0, **measured: Any
@@ -61,21 +59,20 @@ class Call:
 
         `seen` is the Network or Area that the call is about, or None for a whole run. A metric gets `measured`.
         """
+        known = {**swept, **measured}
         values = {}
         for name in self.names:
-            if name in self.preset and (name not in swept or measured.get(name) is not None):
+            if name in self.preset and (name in measured or name not in swept):
                 continue
-            if measured.get(name) is not None:
-                values[name] = measured[name]
-            elif name in swept:
-                values[name] = swept[name]
+            if name in known:
+                values[name] = known[name]
             elif name == "rng":
                 values[name] = random_stream(origin.seed, origin.drop, cell, BY_NAME, slot)
             elif name == "slot":
                 values[name] = slot
             elif name == "mean_net":
                 values[name] = self._mean_net(origin, seen, cell)
-        return partial(self.function, **values) if values else self.function
+        return partial(self.function, **values)
 
     def _mean_net(self, origin: Origin, seen: Network | Area | None, cell: int) -> Network | Area:
         """With the weights and noise of what is `seen`."""
@@ -103,10 +100,9 @@ def as_frame(scheme: Any, name: str = "scheme") -> list[Call]:
 
 
 def as_rate(rate: Any) -> Call | None:
-    if rate is None:
-        return None
-    checks.functions(rate=rate)
-    return Call(rate)
+    if rate is not None:
+        checks.functions(rate=rate)
+    return None if rate is None else Call(rate)
 
 
 def failure(error: BaseException, what: str, advice: str = "") -> BaseException:

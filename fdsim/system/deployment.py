@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf, sqrt
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from ..channels import pathloss
 from ..channels.limits import check_path_loss
-from ..channels.positions import spacing_m
 from ..channels.scenario import PathLoss, Scenario
 from .area import Area, check_area_size, checked_sites
-from .deployment_drop import PERIODS, SITES, DeploymentDrop, Sites, warn_of_own_draw
+from .deployment_drop import PERIODS, DeploymentDrop, Sites, scenarios_of, warn_of_own_draw
 
 BAND = ("subchannels", "subchannel_khz", "carrier_mhz")  # the fields on which all scenarios must agree
 ATTACHMENTS = ("own", "strongest")
@@ -53,11 +52,8 @@ class Deployment:
         if self.cells is not None:
             values["cells"] = checks.whole_number("cells", self.cells, 1)
         values |= _on_hexagons(self) if self.sites_m is None else _on_given_sites(self)
-        scenarios = scenarios_of(self)
-        if len(scenarios) != self.cells:
-            raise ValueError(
-                f"scenario must be one for all, or one for each of {self.cells} cells; got {len(scenarios)}"
-            )
+        if (count := len(scenarios := scenarios_of(self))) != self.cells:
+            raise ValueError(f"scenario must be one for all, or one for each of {self.cells} cells; got {count}")
         check_area_size([one.users for one in scenarios], scenarios[0].subchannels)
         values["wall_loss_db"] = _checked_walls(self.wall_loss_db, self.cells)
         values["bs_isolation_db"] = _checked_loss("bs_isolation_db", self.bs_isolation_db)
@@ -73,36 +69,7 @@ class Deployment:
     def draw(self, seed: int, drop: int = 0, slot: int = 0) -> Area:
         """All cells during one slot. As in a Scenario, only the fading depends on `slot`."""
         seed, drop, slot = checks.counts_from_zero(seed=seed, drop=drop, slot=slot)
-        return DeploymentDrop(sites_of(self), seed, drop).area(slot)
-
-
-def scenarios_of(where: Scenario | Deployment) -> tuple[Scenario, ...]:
-    """One for each site."""
-    if isinstance(where, Scenario):
-        return (where,)
-    return where.scenario if isinstance(where.scenario, tuple) else (where.scenario,) * where.cells
-
-
-def sites_of(deployment: Deployment) -> Sites:
-    scenarios, cells, wall_db = scenarios_of(deployment), deployment.cells, deployment.wall_loss_db
-    distance_m = deployment.site_distance_m or sqrt(3) * max(scenario.radius_m for scenario in scenarios)
-    places_m, neighbour_m = distance_m * SITES[:cells], np.full(cells, distance_m)
-    if deployment.sites_m is not None:
-        places_m = np.array(deployment.sites_m) @ [1, 1j]
-        apart_m = spacing_m(places_m[:, None], places_m)
-        neighbour_m = apart_m.min(axis=1, where=~np.eye(cells, dtype=bool), initial=apart_m.max())
-    return Sites(
-        scenarios,
-        places_m,
-        neighbour_m,
-        period_m=distance_m * PERIODS[cells] if deployment.wrap_around else None,
-        walls_db=np.add.outer(wall_db, wall_db)
-        if isinstance(wall_db, tuple)
-        else np.full((cells, cells), wall_db),
-        bs_isolation_db=deployment.bs_isolation_db,
-        bs_path_loss=deployment.bs_path_loss,
-        attach=deployment.attach,
-    )
+        return DeploymentDrop(self, seed, drop).area(slot)
 
 
 def _checked_scenarios(given: Any) -> Scenario | tuple[Scenario, ...]:
@@ -147,7 +114,7 @@ def _checked_loss(name: str, loss_db: Any) -> float:
 
 def _check_models(deployment: Deployment) -> None:
     """Each site's, on the way to its nearest neighbour."""
-    sites, model = sites_of(deployment), deployment.bs_path_loss
+    sites, model = Sites(deployment), deployment.bs_path_loss
     for scenario, length_m in zip(sites.scenarios, sites.neighbour_m, strict=True):
         mhz, height_m = scenario.carrier_mhz, scenario.bs_height_m
         length = {"site_distance_m" if deployment.sites_m is None else "sites_m": length_m}

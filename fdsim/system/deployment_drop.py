@@ -6,7 +6,8 @@ Places are complex numbers x + iy.
 import itertools
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from math import sqrt
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +15,8 @@ from .._support import checks
 from .._support.checks import Complexes, Floats, Ints
 from ..channels import pathloss, tr38901
 from ..channels.positions import as_xy, spacing_m
-from ..channels.scenario import (
-    BETWEEN_CELLS,
-    FADING,
-    POSITIONS,
-    Drop,
-    PathLoss,
-    Scenario,
-    Stream,
-    fairness_weights,
-    networks_by_slot,
-    random_stream,
-)
+from ..channels.scenario import Drop, Scenario, fairness_weights, networks_by_slot
+from ..channels.streams import BETWEEN_CELLS, FADING, POSITIONS, Stream, random_stream
 from ..network import FOLLOWERS, Network
 from .area import Area, all_gains, node_spans, unchecked_area
 
@@ -42,17 +33,32 @@ USERS_OWN = ("full_duplex", "ue_beta", "ue_power", "dl_weight", "ul_weight")
 SITES_OWN = ("beta", "bs_power", "bs_noise", "evm")
 
 
-class Sites(NamedTuple):
-    """A Deployment's C sites, with all that it leaves to a default worked out."""
+class Sites:
+    """A Deployment's C sites, with all that it leaves to a default worked out.
 
-    scenarios: tuple[Scenario, ...]
-    places_m: Complexes  # (C,)
-    neighbour_m: Floats  # (C,), to the nearest other site
-    period_m: complex | None  # of the wrap-around
-    walls_db: Floats  # (C, C), on every link between two cells
-    bs_isolation_db: float
-    bs_path_loss: PathLoss | None
-    attach: str
+    places_m     (C,)
+    neighbour_m  (C,), to the nearest other site
+    period_m     of the wrap-around, or None
+    walls_db     (C, C), on every link between two cells
+    """
+
+    def __init__(self, deployment: Any) -> None:
+        cells, wall_db, self.scenarios = deployment.cells, deployment.wall_loss_db, scenarios_of(deployment)
+        distance_m = deployment.site_distance_m or sqrt(3) * max(scenario.radius_m for scenario in self.scenarios)
+        self.places_m, self.neighbour_m = distance_m * SITES[:cells], np.full(cells, distance_m)
+        if deployment.sites_m is not None:
+            self.places_m = np.array(deployment.sites_m) @ [1, 1j]
+            apart_m = spacing_m(self.places_m[:, None], self.places_m)
+            self.neighbour_m = apart_m.min(axis=1, where=~np.eye(cells, dtype=bool), initial=apart_m.max())
+        self.period_m = distance_m * PERIODS[cells] if deployment.wrap_around else None
+        self.walls_db = np.add.outer(wall_db, wall_db) if np.ndim(wall_db) else np.full((cells, cells), wall_db)
+
+
+def scenarios_of(where: Any) -> tuple[Scenario, ...]:
+    """One for each site of a Deployment, or a Scenario alone."""
+    if isinstance(where, Scenario):
+        return (where,)
+    return where.scenario if isinstance(where.scenario, tuple) else (where.scenario,) * where.cells
 
 
 def offset_m(near_m: Complexes, far_m: Complexes, period_m: complex | None) -> Complexes:
@@ -82,8 +88,8 @@ class DeploymentDrop:
     `served_by` (U,) is the site of every user, in the order of their home cells.
     """
 
-    def __init__(self, sites: Sites, seed: int, drop: int) -> None:
-        self.sites, self.scenarios = sites, sites.scenarios
+    def __init__(self, deployment: Any, seed: int, drop: int) -> None:
+        self.deployment, self.sites, self.scenarios = deployment, Sites(deployment), scenarios_of(deployment)
         warn_of_own_draw(self.scenarios)
         self.cells = [Drop(scenario, seed, drop, cell) for cell, scenario in enumerate(self.scenarios)]
         self._draws = [networks_by_slot(self.scenarios[0], seed, drop), *(cell.network for cell in self.cells[1:])]
@@ -101,7 +107,7 @@ class DeploymentDrop:
             gain *= mean_gain
             between[one, other] = gain
         at_home = unchecked_area(as_xy(self.sites.places_m), [draw(slot) for draw in self._draws], between)
-        if self.sites.attach == "own":
+        if self.deployment.attach == "own":
             return at_home
         users_m = np.concatenate([self._nodes_m(cell)[:-1] for cell in range(len(self.cells))])
         positions_m = as_xy(offset_m(users_m, self.sites.places_m[self.served_by], self.sites.period_m))
@@ -109,21 +115,18 @@ class DeploymentDrop:
 
     def _serving_sites(self, home: int) -> Ints:
         """(K,), for the users of one cell."""
-        if self.sites.attach == "own":
+        if self.deployment.attach == "own":
             return np.full(self.scenarios[home].users, home)
-        heard_mw = [
-            10 ** (scenario.bs_power_dbm / 10) * self._mean_gain_from(site, home)
-            for site, scenario in enumerate(self.scenarios)
-        ]
+        sent_mw = [[10 ** (scenario.bs_power_dbm / 10)] for scenario in self.scenarios]
+        heard_mw = np.multiply(sent_mw, [self._mean_gain_from(site, home) for site in range(len(self.cells))])
         return np.where(heard_mw[home] == np.max(heard_mw, axis=0), home, np.argmax(heard_mw, axis=0))
 
     def _mean_gain_from(self, site: int, home: int) -> Floats:
         """(K,), to the users of one cell."""
         if site == home:
             return self.cells[home].mean_gain_to_mast()
-        return (
-            self._mean_gains[home, site][:-1, -1, 0] if home < site else self._mean_gains[site, home][-1, :-1, 0]
-        )
+        between = self._mean_gains[min(home, site), max(home, site)]
+        return between[:-1, -1, 0] if home < site else between[-1, :-1, 0]
 
     def _nodes_m(self, cell: int) -> Complexes:
         return self.sites.places_m[cell] + np.append(self.cells[cell].position_m, 0)
@@ -141,24 +144,20 @@ class DeploymentDrop:
     def _loss_under_db(self, models: Drop, one: int, other: int) -> Floats:
         """The same, as if both cells had the scenario of `models`."""
         length_m = spacing_m(offset_m(self._nodes_m(one)[:, None], self._nodes_m(other), self.sites.period_m), 0)
-        to_mast, between_users, between_masts, shadowing = (
-            partial(self._stream, POSITIONS, one, other, kind) for kind in range(4)
-        )
+        to_mast, to_user, masts, shadows = (partial(self._stream, POSITIONS, one, other, i) for i in range(4))
         is_user = [np.arange(nodes) < nodes - 1 for nodes in length_m.shape]
         users, mixed = np.logical_and.outer(*is_user), np.logical_xor.outer(*is_user)
         are_neighbours = length_m[-1, -1] <= NEIGHBOURLY * self.sites.neighbour_m[[one, other]].max()
 
         loss_db = np.full(length_m.shape, self.sites.walls_db[one, other])
         loss_db[mixed] += models.loss_to_mast_db(length_m[mixed], to_mast)
-        loss_db[users] += models.loss_between_users_db(length_m[users], between_users)
-        loss_db[-1, -1:] += self._loss_between_masts_db(models, length_m[-1, -1:], are_neighbours, between_masts)
-        loss_db[-1, -1] += self.sites.bs_isolation_db
-        return loss_db + shadowing().normal(0, models.scenario.shadowing_db, loss_db.shape)
+        loss_db[users] += models.loss_between_users_db(length_m[users], to_user)
+        loss_db[-1, -1:] += self._between_masts_db(models, length_m[-1, -1:], are_neighbours, masts)
+        loss_db[-1, -1] += self.deployment.bs_isolation_db
+        return loss_db + shadows().normal(0, models.scenario.shadowing_db, loss_db.shape)
 
-    def _loss_between_masts_db(
-        self, models: Drop, length_m: Floats, are_neighbours: bool, stream: Stream
-    ) -> Floats:
-        scenario, model = models.scenario, self.sites.bs_path_loss
+    def _between_masts_db(self, models: Drop, length_m: Floats, are_neighbours: bool, stream: Stream) -> Floats:
+        scenario, model = models.scenario, self.deployment.bs_path_loss
         mhz, heights_m = scenario.carrier_mhz, (scenario.bs_height_m, scenario.bs_height_m)
         if model is None and scenario.path_loss in pathloss.HATA_MODELS:  # Hata has no formula for two masts
             return pathloss.free_space_db(length_m, mhz)
@@ -195,15 +194,14 @@ def regrouped(at_home: Area, served_by: Ints, positions_m: Floats, scenarios: Se
     networks, nodes = [], {}
     for site, (home, mast) in enumerate(zip(homes, masts, strict=True)):
         if not (is_served := served_by == site).any():
-            networks.append(_silent_cell(home.subchannels))
+            # A Network needs a user, so a site that nobody picks has a stand-in, which cannot send or be heard.
+            nothing = np.zeros((1, home.subchannels))
+            silence = dict.fromkeys(("full_duplex", "beta", "bs_power", "ue_power", "dl_weight", "ul_weight"), 0)
+            networks.append(Network(gain=nothing, cross_gain=[nothing], bs_noise=1, ue_noise=1, **silence))
             continue
         users, fields = user_nodes[is_served], {name: values[is_served] for name, values in own.items()}
         fields |= {name: getattr(home, name) for name in SITES_OWN}
-        fields |= {
-            "gain": gain[users, mast],
-            "ul_gain": gain[mast, users],
-            "cross_gain": gain[np.ix_(users, users)],
-        }
+        fields.update(gain=gain[users, mast], ul_gain=gain[mast, users], cross_gain=gain[np.ix_(users, users)])
         networks.append(Network(**_without_repeats(fields)))
         nodes[site] = np.append(users, mast)
     between = {(c, d): gain[np.ix_(nodes[c], nodes[d])] for c, d in itertools.combinations(nodes, 2)}
@@ -218,10 +216,3 @@ def _without_repeats(fields: dict[str, Any]) -> dict[str, Any]:
     if np.all(fields["ue_noise"] == fields["ue_noise"][:, :1]):
         fields["ue_noise"] = fields["ue_noise"][:, 0]
     return fields
-
-
-def _silent_cell(subchannels: int) -> Network:
-    """A Network needs a user, so a site that nobody picks has a stand-in. Nothing here can send or be heard."""
-    nothing = np.zeros((1, subchannels))
-    silence = dict.fromkeys(("full_duplex", "beta", "bs_power", "ue_power", "dl_weight", "ul_weight"), 0)
-    return Network(gain=nothing, cross_gain=[nothing], bs_noise=1, ue_noise=1, **silence)

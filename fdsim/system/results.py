@@ -56,10 +56,8 @@ class Schedule:
             table = table.join(self._file_statistics(self.files, self.traffic))
             for side in DIRECTIONS:
                 one_way = _by_drop(self.files[self.files["direction"] == side].set_index(self._user_keys()))
-                drops = [
-                    drop for drop, rows in one_way if backlog_grows(rows, self.warm_up * self.traffic.slot_ms)
-                ]
-                table[f"{side}_overloaded"] = table.index.isin(drops)
+                grows = one_way.apply(backlog_grows, self.warm_up * self.traffic.slot_ms) if len(one_way) else {}
+                table[f"{side}_overloaded"] = [bool(grows.get(drop)) for drop in table.index]
 
         links = rates.stack()
         links = links[~links.index.isin(pd.MultiIndex.from_frame(self.idle))]

@@ -96,9 +96,7 @@ class Scheduler:
         try:
             weights = np.where(backlog_bits > 0, np.broadcast_to(given, backlog_bits.shape), 0.0)
         except ValueError:
-            raise ValueError(
-                f"weights must give an array of shape {backlog_bits.shape}; got shape {given.shape}"
-            ) from None
+            raise ValueError(f"weights must give shape {backlog_bits.shape}; got shape {given.shape}") from None
         if np.isinf(backlog_bits).any() and np.isinf(weights).any():
             raise ValueError("weights gave inf. Without traffic=, every backlog is infinite")
         checks.non_negative("weights", weights)

@@ -74,13 +74,9 @@ def guarantees(simulation: Simulation, users: int) -> Floats:
 def check_run_size(simulation: Simulation, runs: int) -> None:
     """`runs` are held in memory at once: one for each scheme, and in `schedule` for each drop."""
     users, traffic = [scenario.users for scenario in scenarios_of(simulation.where)], simulation.traffic
-    checks.within_limit(
-        "a run", "schemes and drops x slots x all cells' users", runs, simulation.slots, sum(users)
-    )
+    formula, slots = "schemes and drops x slots x all cells'", simulation.slots
+    checks.within_limit("a run", f"{formula} users", runs, slots, sum(users))
     if traffic is not None:
         files = float(sum(traffic.files_per_ms(count).sum() for count in users) * traffic.slot_ms)
-        formula, hint = (
-            "schemes and drops x slots x all cells' files",
-            ". Is the load in Mbit/s, and the size in kB?",
-        )
-        checks.within_limit("a run", formula, runs, simulation.slots, files, limit=MAX_FILES, hint=hint)
+        hint = ". Is the load in Mbit/s, and the size in kB?"
+        checks.within_limit("a run", f"{formula} files", runs, slots, files, limit=MAX_FILES, hint=hint)

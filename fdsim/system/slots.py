@@ -1,21 +1,20 @@
 """Take one drop of a Simulation through its slots."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._support import checks
-from .._support.checks import Floats, Ints
+from .._support.checks import Floats
 from ..allocation import Allocation, evaluate
 from ..channels.scenario import Scenario
 from ..network import Network
 from .area import Area
 from .calls import Call, Origin, failure
-from .deployment import Deployment, scenarios_of, sites_of
+from .deployment import scenarios_of
 from .deployment_drop import DeploymentDrop
 from .results import Schedule, table_of
 from .scheduler import Account, Scheduler
@@ -28,20 +27,27 @@ ROUNDING = 1e-9  # a rate that falls short of its guarantee by a smaller share h
 Outcome = tuple[Floats, Schedule]
 
 
-@dataclass(frozen=True)
 class Layout:
-    """The U users of C cells, in the order of their home cells."""
+    """The U users of C cells in one drop, in the order of their home cells.
 
-    users_at_home: list[int]  # (C,)
-    served_by: Ints  # (U,)
-    subchannels: int
-    draw: Callable[[int], Area]  # of a slot
-    columns: tuple[str, ...]  # that name a user in a table
+    users_at_home  (C,)
+    served_by      (U,) each user's site
+    served         the users of each cell's Network. A site that nobody picks has none, and its Network a stand-in
+    columns        those that name a user in a table
+    """
 
-    @cached_property
-    def served(self) -> list[Ints]:
-        """The users of each cell's Network. A site that nobody picks has none, and its Network a stand-in."""
-        return [np.flatnonzero(self.served_by == cell) for cell in range(len(self.users_at_home))]
+    def __init__(self, origin: Origin, given: Area | None) -> None:
+        cells: Any = given.networks if given else scenarios_of(origin.deployment)
+        self.users_at_home, self.subchannels = [cell.users for cell in cells], cells[0].subchannels
+        self.served_by = np.repeat(range(len(cells)), self.users_at_home)
+        self.columns = ["user"] if isinstance(origin.recipe, Scenario) else ["cell", "user"]
+        self._draw: Callable[[int], Any] = lambda slot: given
+        if given is None:  # unless `draw` is the user's, the cells are laid out only once
+            drawn, draw = DeploymentDrop(origin.deployment, origin.seed, origin.drop), origin.deployment.draw
+            self._draw = drawn.area if checks.is_fdsims(draw) else partial(draw, origin.seed, origin.drop)
+            self.served_by = drawn.served_by
+            self.columns += [] if origin.deployment.attach == "own" else ["served_by"]
+        self.served = [np.flatnonzero(self.served_by == cell) for cell in range(len(cells))]
 
     def by_user(self, by_cell: Sequence[tuple[Floats, Floats]]) -> Floats:
         """(2, U), from each cell's downlink and uplink values (K,)."""
@@ -61,26 +67,10 @@ class Layout:
         return pd.DataFrame(columns, copy=False)
 
     def area(self, slot: int) -> Area:
-        area, shapes = self.draw(slot), [(max(len(users), 1), self.subchannels) for users in self.served]
+        area, shapes = self._draw(slot), [(max(len(users), 1), self.subchannels) for users in self.served]
         if (drawn := [net.gain.shape for net in area.networks]) != shapes:
             raise ValueError(f"draw must give cells of the recipe's (users, sub-channels), {shapes}; got {drawn}")
         return area
-
-
-def drawn_layout(where: Scenario | Deployment, seed: int, drop: int) -> Layout:
-    """Unless the deployment's `draw` is the user's, the cells are laid out only once."""
-    deployment = where if isinstance(where, Deployment) else Deployment(where, cells=1)
-    cells = DeploymentDrop(sites_of(deployment), seed, drop)
-    draw = cells.area if checks.is_fdsims(deployment.draw) else partial(deployment.draw, seed, drop)
-    columns = ("cell", "user") if deployment.attach == "own" else ("cell", "user", "served_by")
-    users, subchannels = [scenario.users for scenario in cells.scenarios], cells.scenarios[0].subchannels
-    return Layout(users, cells.served_by, subchannels, draw, columns if where is deployment else ("user",))
-
-
-def given_layout(area: Area) -> Layout:
-    users = [net.users for net in area.networks]
-    served_by = np.repeat(range(len(users)), users)
-    return Layout(users, served_by, area.networks[0].subchannels, lambda slot: area, ("cell", "user"))
 
 
 class Entrant(NamedTuple):
@@ -92,8 +82,9 @@ class Entrant(NamedTuple):
     swept: Mapping[str, Any]
 
 
-def simulate(simulation: Simulation, layout: Layout, origin: Origin, entrants: Sequence[Entrant]) -> list[Outcome]:
-    """The entrants go side by side, so each slot is drawn once."""
+def simulate(simulation: Simulation, origin: Origin, given: Area | None, entrants: list[Entrant]) -> list[Outcome]:
+    """The entrants go side by side, so each slot is drawn once. A `given` area takes the recipe's place."""
+    layout = Layout(origin, given)
     runs = [_Run(simulation, layout, origin, entrant) for entrant in entrants]
     for slot in range(simulation.slots):
         area = layout.area(slot)
@@ -112,8 +103,7 @@ class _Run:
         sizes = np.array([len(served) for served in layout.served])
         self.queues = Queues(users)
         if simulation.traffic:
-            scenarios = scenarios_of(simulation.where)
-            self.queues = FileQueues(simulation.traffic, scenarios, slots, origin.seed, origin.drop)
+            self.queues = FileQueues(simulation.traffic, scenarios_of(simulation.where), slots, origin)
         min_rate = np.hstack([guarantees(simulation, count) for count in layout.users_at_home])
         turn_slots = len(entrant.frame) * np.ceil(sizes[layout.served_by] / layout.subchannels).astype(int)
         account = Account(min_rate, turn_slots)
@@ -156,10 +146,7 @@ class _Run:
             elif due:
                 allocations = dict(enumerate(self._allocated(slot, area)))
             heard = area.interference(list(allocations.values()))
-            networks = enumerate(area.with_more_noise(heard))
-            possible = self.layout.by_user(
-                [self._rates(slot, cell, net, allocations[cell]) for cell, net in networks]
-            )
+            possible = self._rates(slot, area.with_more_noise(heard), allocations)
             symbols = int(np.clip(np.ceil(queues.slots_until_one_empties(possible) * SYMBOLS), 1, symbols_left))
             share, symbols_left = symbols / SYMBOLS, symbols_left - symbols
             mean_heard += share * heard
@@ -186,10 +173,13 @@ class _Run:
             when = f"seed={self.origin.seed}, drop={self.origin.drop}, slot={slot}"
             raise failure(error, f"{culprit} failed with {when}{where}") from error
 
-    def _rates(self, slot: int, cell: int, net: Network, allocation: Allocation) -> tuple[Floats, Floats]:
-        curve, swept = self.entrant.rate, self.entrant.swept
-        rates = evaluate(net, allocation, curve.bound(swept, self.origin, net, cell, slot) if curve else None)
-        return rates.downlink, rates.uplink
+    def _rates(self, slot: int, networks: list[Network], allocations: dict[int, Allocation]) -> Floats:
+        by_cell, (_, _, curve, swept) = [], self.entrant
+        for cell, net in enumerate(networks):
+            rate = curve.bound(swept, self.origin, net, cell, slot) if curve else None
+            rates = evaluate(net, allocations[cell], rate)
+            by_cell.append((rates.downlink, rates.uplink))
+        return self.layout.by_user(by_cell)
 
     def outcome(self) -> Outcome:
         simulation, everyone = self.simulation, {"user": range(len(self.layout.served_by))}

@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.checks import Floats, Ints
-from ..channels.scenario import ARRIVALS, Scenario, random_stream
+from ..channels.scenario import Scenario
+from ..channels.streams import ARRIVALS, random_stream
+from .calls import Origin
 
 DIRECTIONS = ("downlink", "uplink")  # the rows of every (2, K) array in `system`
 ARRIVALS_AT_ONCE = 256
@@ -77,7 +79,7 @@ class Queues:
 class FileQueues(Queues):
     """Each sends its files in the order of their arrival."""
 
-    def __init__(self, traffic: Traffic, scenarios: Sequence[Scenario], slots: int, seed: int, drop: int) -> None:
+    def __init__(self, traffic: Traffic, scenarios: Sequence[Scenario], slots: int, origin: Origin) -> None:
         self.traffic = traffic
         self.bits_per_rate = scenarios[0].subchannel_khz * traffic.slot_ms  # what 1 bit/s/Hz carries in a slot
         self._homes = [(cell, k) for cell, scenario in enumerate(scenarios) for k in range(scenario.users)]
@@ -87,7 +89,7 @@ class FileQueues(Queues):
         self._arrivals_ms, edges_ms = {}, np.arange(slots + 1) * traffic.slot_ms
         for (side, user), files_per_ms in np.ndenumerate(loads):
             cell, k = self._homes[user]
-            rng = random_stream(seed, drop, cell, ARRIVALS, side, k)
+            rng = random_stream(origin.seed, origin.drop, cell, ARRIVALS, side, k)
             self._arrivals_ms[side, user] = times_ms = _poisson_times(rng, files_per_ms, end=edges_ms[-1])
             self._arrived[:, side, user] = times_ms.searchsorted(edges_ms, "right") * traffic.file_bits
 
@@ -96,10 +98,8 @@ class FileQueues(Queues):
         self.backlog_bits = self._arrived[slot] - self._sent[slot]
 
     def slots_until_one_empties(self, rates: Floats) -> float:
-        is_sending = rates > 0
-        return (
-            float(np.min(self.backlog_bits[is_sending] / rates[is_sending], initial=np.inf)) / self.bits_per_rate
-        )
+        slots = self.backlog_bits[rates > 0] / rates[rates > 0] / self.bits_per_rate
+        return float(slots.min(initial=np.inf))
 
     def send(self, rates: Floats) -> Floats:
         arrived, before = self._arrived[self._slot], self._sent[self._slot + 1].copy()

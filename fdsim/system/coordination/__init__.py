@@ -18,10 +18,8 @@ def coordinate(area: Area) -> list[Allocation]:
     HD-D, nor HD-U.
     """
     if not isinstance(area, Area):
-        raise TypeError(
-            f"area must be an Area, such as deployment.draw(seed); got {type(area).__name__}. "
-            "A scheme is handed one only if its first parameter is named `area`"
-        )
+        advice = "A scheme is handed one only if its first parameter is named `area`"
+        raise TypeError(f"area must be an Area, as from deployment.draw; got {type(area).__name__}. {advice}")
     links = links_of(area)
     alone = [[scheme(net) for net in area.networks] for scheme in (allocate, hd_downlink, hd_uplink)]
     plans = [*(as_plan(links, allocations) for allocations in alone), greedy_plan(links)]

@@ -49,16 +49,9 @@ def links_of(area: Area) -> AllLinks:
     weight = weight * (budget_w[sender] > 0)
     snr *= budget_w[:, None]
     snr /= noise_w[:, None]
-    return AllLinks(
-        snr=snr.T.copy(),
-        first=np.cumsum([0, *(len(seat[0]) for seat in seats)]),
-        sender=sender,
-        receiver=receiver,
-        weight=weight / (weight.max() or 1),
-        kappa=kappa,
-        rival=np.where(to_rival, np.arange(len(sender)) + to_rival, -1),
-        budget_w=budget_w[sender],
-    )
+    first = np.cumsum([0, *(len(seat[0]) for seat in seats)])
+    weight, rival = weight / (weight.max() or 1), np.where(to_rival, np.arange(len(sender)) + to_rival, -1)
+    return AllLinks(snr.T.copy(), first, sender, receiver, weight, kappa, rival, budget_w[sender])
 
 
 @compiled
@@ -87,6 +80,4 @@ def as_plan(links: AllLinks, allocations: Sequence[Allocation]) -> SeatPlan:
 def as_allocations(links: AllLinks, plan: SeatPlan) -> list[Allocation]:
     user = np.where(plan.power > 0, plan.link - links.first[:-1], -1).T
     power_w = (plan.power * links.budget_w[plan.link]).T
-    return [
-        Allocation(user[seat], user[seat + 1], power_w[seat], power_w[seat + 1]) for seat in range(0, len(user), 2)
-    ]
+    return list(map(Allocation, user[::2], user[1::2], power_w[::2], power_w[1::2]))
