@@ -7,8 +7,7 @@ from .experiments.store import load_results
 from .experiments.sweep import sweep
 from .files import load_network, load_networks, save_network, save_networks, user_labels
 from .network import Network
-from .optimal.optimizer import dual_bound, optimize
-from .optimal.search import exhaustive
+from .optimal.optimizer import dual_bound, exhaustive, optimize
 from .schemes import SCHEMES, allocate, assign_subchannels, dc_power, tdd, water_fill
 from .system.area import Area
 from .system.coordination import coordinate

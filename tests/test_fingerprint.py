@@ -80,7 +80,8 @@ def rare(net, limit=0.42):
         pass
     with h5py.File("table.h5") as file:
         things = SHARE, WEIGHTS, TABLE, PATTERN, FROZEN, NAMES, LONG, SCALARS, QUEUE, TRAINED_ON, Mode.QUIET, norm
-        return things, MODEL(), SLOTTED, helpers.factor(), factor(), rare.share, fdsim.paper.assign(net), "later.txt"
+        more = rare.share, fdsim.paper.assign(net), "later.txt"
+        return things, MODEL(), SLOTTED, helpers.factor(), factor(), more
 
 def mine(net, power):
     loaded(), os.environ.get("_".join(["FDSIM", "KNOB"])), glob.glob("models/*")
@@ -339,9 +340,11 @@ def test_state_that_shows_late_is_refused_and_the_drops_before_it_are_kept(tmp_p
         "import threading\nLOCK = threading.RLock()\ndef use():\n with LOCK: pass",
         "def use():\n with open('log.txt', 'a') as log: log.write('a line')",
         "import logging\nLOG = logging.getLogger('mine')\ndef use(): LOG.debug('a line')",
-        "import tempfile\ndef use():\n with tempfile.TemporaryDirectory() as d: np.save(d + '/a', 1); np.load(d + '/a.npy')",
+        "import tempfile\ndef use():\n with tempfile.TemporaryDirectory() as d:"
+        " np.save(d + '/a', 1); np.load(d + '/a.npy')",
         "import tempfile\ndef use():\n with tempfile.NamedTemporaryFile() as file: open(file.name).close()",
-        "import pandas as pd\nT = pd.DataFrame({'a': [1.0], 'b': ['x']}).assign(c=2.0)\ndef use(): T.loc[0], T.a.mean()",
+        "import pandas as pd\nT = pd.DataFrame({'a': [1.0], 'b': ['x']}).assign(c=2.0)"
+        "\ndef use(): T.loc[0], T.a.mean()",
     ],
     ids=["a builder", "a lock", "a log file", "a logger", "a temporary folder", "a temporary file", "a table"],
 )

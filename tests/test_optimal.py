@@ -9,7 +9,7 @@ from scipy.optimize import linprog, minimize
 import fdsim
 from fdsim.optimal import optimizer, pricing, relaxation
 from fdsim.optimal.mixing import Menu, best_mix
-from fdsim.optimal.plan import plan_from
+from fdsim.optimal.optimizer import plan_from
 from fdsim.optimal.pricing import best_uses
 from fdsim.optimal.relaxation import Region
 from fdsim.solvers.units import cell_of

@@ -89,7 +89,7 @@ MISTAKES = [
     (lambda: fdsim.allocate(plain_network(), solver="cvx"), "Did you mean 'cvxpy'"),
     (lambda: paper.allocate(OUTDOOR), "net must be a Network"),
     (lambda: assign(order=[1, 0]), "order must be a function"),
-    (lambda: assign(order=lambda net: [0, 0]), r"order\(net\) must give each whole number from 0 to 1 once"),
+    (lambda: assign(order=lambda net: [0, 0]), r"order\(net\) must give each integer from 0 to 1 once"),
     (lambda: assign(order=lambda net: [1]), r"0 to 1 once; got \[1\]"),
     (lambda: assign(order=lambda net: net.gain.max(axis=0)), r"0 to 1 once; got \[7.0, 15.0\]"),
     (lambda: assign(candidates=lambda *_: None), r"candidates.* a list of \(p_d, p_u\).*got None"),

@@ -240,7 +240,8 @@ def started_together(folder, *sweeps):
             write(*arguments)
 
         Store.write = write_together
-        cell, schemes = fdsim.INDOOR.replace(users=3, subchannels=4), {"mine": lambda net: fdsim.SCHEMES[base](net)}
+        cell = fdsim.INDOOR.replace(users=3, subchannels=4)
+        schemes = {"mine": lambda net: fdsim.SCHEMES[base](net)}
         fdsim.sweep(cell, schemes, {"beta_db": [-1e999, -100]}, int(drops), 2, 1, folder / "store")
     """
     commands = [[sys.executable, "-c", script, folder, f"ready{i}", *sweep] for i, sweep in enumerate(sweeps)]

@@ -3,10 +3,20 @@
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+
+def make_writable(folder: Path, what: str) -> None:
+    """Make the folder if need be, and refuse it at once if nothing can be written there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"cannot write to the {what} {folder}: {error.strerror}") from None
 
 
 @contextmanager

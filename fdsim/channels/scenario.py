@@ -1,6 +1,6 @@
 """The settings of Table II as a recipe, and how its random networks are drawn."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import inf
@@ -94,13 +94,6 @@ class Scenario:
 
 OUTDOOR = Scenario()
 INDOOR = Scenario(radius_m=20, min_distance_m=1, bs_power_dbm=24, path_loss="itu")
-
-
-def networks_by_slot(scenario: Scenario, seed: int, drop: int) -> Callable[[int], Network]:
-    """`scenario.draw` for the slots of one drop. Unless `draw` is the user's, the users are placed only once."""
-    if checks.is_fdsims(scenario.draw):
-        return Drop(scenario, seed, drop).network
-    return partial(scenario.draw, seed, drop)
 
 
 class Drop:

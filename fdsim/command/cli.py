@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 
 from .. import __version__
-from .._support.writing import written_whole
+from .._support.writing import make_writable, written_whole
 from ..report.figure_files import BUNDLE
 from .figures import draw_figures
 from .runner import parse_value
@@ -67,10 +67,7 @@ def notebooks(folder: Path) -> None:
     copies = {folder / path.name: path for path in sorted(BUNDLE.glob("notebooks/*.ipynb"))}
     copies |= {folder / "data" / path.name: path for path in BUNDLE.glob("data/example_*")}
     kept = [target for target in copies if os.path.lexists(target)]
-    try:
-        (folder / "data").mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise ValueError(f"cannot write to the folder {folder}: {error.strerror}") from None
+    make_writable(folder / "data", "folder")
     for target, source in copies.items():
         if target in kept:
             print(f"Kept your {target}")

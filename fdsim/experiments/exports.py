@@ -36,16 +36,14 @@ _ATOM = rf"(?:[A-Za-z0-9=+\-.,()<>/]|\\(?:{'|'.join(_SYMBOLS.values())})(?![A-Za
 _PLAIN_MATHS = re.compile(rf"((?<![^\s(=])\$(?:{_ATOM}(?:[_^](?:{_ATOM}|\{{{_ATOM}+\}}))? ?)+\$)")
 
 
-def write_csv(table: pd.DataFrame, path: Any, **options: Any) -> None:
+def write_csv(table: pd.DataFrame, path: str | Path, **options: Any) -> None:
     """Whole or not at all. Text that a spreadsheet would take for a formula gets an apostrophe before it."""
     table = table.rename(columns=_no_formula)
     for name in table.select_dtypes(exclude=["number", "bool"]):
         named = zip(table[name], labels(table[name]), strict=True)
         cells = [_no_formula(label if is_known_by_name(value) else value) for value, label in named]
         table[name] = pd.Series(cells, table.index, object)
-    if hasattr(path, "write"):
-        table.to_csv(path, index=False, **options)
-        return
+
     path = Path(path).expanduser()
     with written_whole(path) as file:
         compression: Any = _COMPRESSION.get(path.suffix.lower())

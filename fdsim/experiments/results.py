@@ -22,10 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Those of the tables below, which no metric or parameter may be named after.
-COLUMNS = (
-    *("scenario", "drop", "scheme", "user", *RATES),
-    *("mean", "low", "high", "drops", "percent", "percent_low", "percent_high", "reliable"),
-)
+COLUMNS = ["scenario", "drop", "scheme", "user", *RATES, "mean", "low", "high", "drops", "reliable"]
+COLUMNS += ["percent", "percent_low", "percent_high"]
 
 
 class Results:
@@ -37,14 +35,7 @@ class Results:
     rates are those of the mean cell in the mean slot.
     """
 
-    def __init__(
-        self,
-        points: Sequence[dict[str, Any]],
-        schemes: Sequence[str],
-        drops: Sequence[int],
-        kinds: Mapping[str, str | None],
-        measured: Sequence[Floats],
-    ) -> None:
+    def __init__(self, points: list[Any], schemes: list[str], drops: Any, kinds: Any, measured: list) -> None:
         """`kinds` has each metric's name and `kind_of`."""
         self._points = pd.DataFrame(list(points), index=range(len(points)))
         self._schemes, self._drops, self._scores = list(schemes), drops, measured[0]

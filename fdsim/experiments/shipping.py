@@ -18,9 +18,9 @@ from .reach import CACHED, LOCKS, Reach, is_fdsim, is_library, library_address
 
 
 def packed(contents: Any, reach: Reach) -> bytes:
-    registered = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-    own = {name: module for name, module in list(sys.modules.items()) if _is_users(name, module)}
-    added = [module for name, module in own.items() if name not in registered]
+    loaded = [(name, one) for name, one in sys.modules.copy().items() if type(one) is ModuleType]
+    own = {name: one for name, one in loaded if one.__name__ == name and not (is_fdsim(name) or is_library(name))}
+    added = [own[name] for name in own.keys() - cloudpickle.list_registry_pickle_by_value() - {"__main__"}]
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -31,10 +31,6 @@ def packed(contents: Any, reach: Reach) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _is_users(name: str, module: Any) -> bool:
-    return type(module) is ModuleType and module.__name__ == name and not is_fdsim(name) and not is_library(name)
-
-
 class _Pickler(cloudpickle.Pickler):
     """cloudpickle gives a module and its functions separate variables. Here they share them, as at home."""
 
@@ -42,7 +38,7 @@ class _Pickler(cloudpickle.Pickler):
         super().__init__(file)
         self.reach, self.copies = reach, {}
         for name, module in modules.items():
-            self.copies[name] = _Later(_empty_module, name, module.__package__, vars(module).get("__file__"))
+            self.copies[name] = _Later(ModuleType, name, __package__=module.__package__)
             self.globals_ref[id(vars(module))] = _Later(vars, self.copies[name])
 
     def reducer_override(self, value: Any) -> Any:
@@ -59,19 +55,13 @@ class _Pickler(cloudpickle.Pickler):
 
 
 class _Later:
-    """Unpickles as `function(*arguments)`."""
+    """Unpickles as `function(*arguments)`, with these attributes."""
 
-    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self.call = function, arguments
+    def __init__(self, function: Callable[..., Any], *arguments: Any, **attributes: Any) -> None:
+        self.recipe = function, arguments, attributes or None
 
     def __reduce__(self) -> Any:
-        return self.call
-
-
-def _empty_module(name: str, package: str | None, file: str | None) -> ModuleType:
-    module = ModuleType(name)
-    module.__package__, module.__file__ = package, file
-    return module
+        return self.recipe
 
 
 def _same(value: Any) -> Any:

@@ -9,7 +9,6 @@ import math
 import platform
 import re
 import secrets
-import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from .. import __version__
 from .._support import checks
 from .._support.checks import Bools
 from .._support.labels import labels, numbered
-from .._support.writing import written_whole
+from .._support.writing import make_writable, written_whole
 from ..network import Network, given_fields
 from .fingerprint import Fingerprint, Record
 from .reach import Reach
@@ -73,11 +72,7 @@ class Store:
         if self._join():
             _read_batches(self.folder, self.manifest, measured, done)
         if not done.all():
-            try:
-                self.folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=self.folder).close()
-            except OSError as error:
-                raise ValueError(f"cannot write to the store {self.folder}: {error.strerror}") from None
+            make_writable(self.folder, "store")
 
     def write(self, drops: range, measured: Measurements) -> None:
         """The manifest goes first, at the start and whenever the job has used another file."""

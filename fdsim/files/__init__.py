@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
-from ..allocation import ARRAYS, check_size
+from ..allocation import ARRAYS, Allocation, check_size
 from ..network import FIELDS, GAINS, REQUIRED, Network, given_fields, require_network
 from .arrays import ARRAY_ENDINGS, write_arrays
 from .links import LinkTable
@@ -50,7 +50,9 @@ def save_network(net: Network, path: str | Path) -> None:
     write_arrays(Path(path).expanduser(), given_fields(net))
 
 
-def save_networks(networks: Iterable[Network], path: str | Path, allocations: Any = None) -> None:
+def save_networks(
+    networks: Iterable[Network], path: str | Path, allocations: Iterable[Allocation] | None = None
+) -> None:
     """Write networks of one size, and an allocation for each, to a file that `load_networks` reads back exactly.
 
     In a .npz file the drops come first. In a .mat file they come last, and users count from 1.
@@ -64,7 +66,7 @@ def save_networks(networks: Iterable[Network], path: str | Path, allocations: An
     axis, end, first_user = (-1, "last", 1) if Path(path).suffix.lower() == ".mat" else (0, "first", 0)
     variables = stacked(nets, axis)
     if allocations is not None:
-        allocations = list(allocations) if np.iterable(allocations) else [allocations]
+        allocations = [allocations] if isinstance(allocations, Allocation) else list(allocations)
         if len(allocations) != len(nets):
             raise ValueError(f"allocations must have one for each of {len(nets)} networks; got {len(allocations)}")
         for net, allocation in zip(nets, allocations, strict=True):

@@ -14,9 +14,9 @@ from ..network import Network
 from ..solvers.rates import link_table
 from ..solvers.units import cell_of
 from .mixing import Menu, best_mix, rounded
-from .plan import Powers
 from .pricing import as_uses, best_uses
 
+Powers = tuple[Ints, Ints, Floats]  # downlink users (N,), uplink users (N,) and their powers (N, 2)
 SUBCHANNEL, DL_USER, UL_USER, X, Y, Z, RATE = range(7)  # the columns of a table of uses
 MAX_ROUNDS = 200
 USUAL_ROUNDS = 8  # more are needed where the sub-channels are alike

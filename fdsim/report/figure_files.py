@@ -25,6 +25,7 @@ from PIL import Image
 
 from .. import __version__
 from .._support.labels import labels
+from .._support.writing import make_writable
 from ..experiments.exports import write_csv
 
 PACKAGE = Path(__file__).resolve().parent.parent
@@ -94,14 +95,9 @@ def _write_record(path: Path, record: dict[str, Any]) -> None:
 @contextmanager
 def staging_folder(out_dir: Path) -> Iterator[Path]:
     """A scratch folder inside `out_dir`, from which files can be moved into place whole."""
-    try:
-        for folder in (out_dir / "figures", out_dir / "data"):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        scratch = tempfile.TemporaryDirectory(prefix=".fdsim-", dir=out_dir)
-    except OSError as error:
-        raise ValueError(f"cannot write to the output folder {out_dir}: {error.strerror}") from None
-    with scratch as path:
+    for folder in (out_dir, out_dir / "figures", out_dir / "data"):
+        make_writable(folder, "output folder")
+    with tempfile.TemporaryDirectory(prefix=".fdsim-", dir=out_dir) as path:
         for part in ("figures", "data"):
             Path(path, part).mkdir()
         yield Path(path).resolve()

@@ -14,8 +14,7 @@ from ..channels.scenario import Scenario
 from ..network import Network
 from .area import Area
 from .calls import Call, Origin, failure
-from .deployment import scenarios_of
-from .deployment_drop import DeploymentDrop
+from .deployment import DeploymentDrop, scenarios_of
 from .results import Schedule, table_of
 from .scheduler import Account, Scheduler
 from .simulation import Simulation, guarantees
