@@ -205,8 +205,8 @@ class Reach:
 
 
 def _is_pythons_note(key: str, member: Any) -> bool:
-    """Such as a class's docstring, the number of its first line, or the place of a slot."""
-    is_method = isinstance(member, FunctionType | classmethod | staticmethod | CACHED)
+    """Such as a class's docstring, its annotations, the number of its first line, or the place of a slot."""
+    is_method = isinstance(member, FunctionType | classmethod | staticmethod | CACHED) and "annotate" not in key
     return isinstance(member, MemberDescriptorType) or (key.startswith(("__", "_abc_")) and not is_method)
 
 
