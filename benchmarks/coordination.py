@@ -9,7 +9,7 @@ import pandas as pd
 
 import fdsim
 from fdsim import Allocation, Area, Deployment
-from fdsim.system.coordination.links import SeatPlan, as_allocations, as_plan, links_of
+from fdsim.toolkit.system.coordination.links import SeatPlan, as_allocations, as_plan, links_of
 
 from .common import print_table, timed
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from fdsim._support.checks import Floats, Ints
-from fdsim.system.coordination.links import AllLinks, SeatPlan
+from fdsim._checks import Floats, Ints
+from fdsim.toolkit.system.coordination.links import AllLinks, SeatPlan
 
 from .ipopt import OPTIONS
 from .wmmse import MAX_STEPS, compiled, spend

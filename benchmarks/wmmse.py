@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from fdsim import Allocation, Network
-from fdsim._support.checks import Floats, Ints
+from fdsim._checks import Floats, Ints
 from fdsim.solvers.dc import DC_TOLERANCE, sorted_by_user
 from fdsim.solvers.rates import link_table
 from fdsim.solvers.units import as_fractions, cell_of, from_fractions

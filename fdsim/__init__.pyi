@@ -1,18 +1,31 @@
-from . import paper, plots, report
-from .allocation import Allocation, evaluate, repair
-from .channels.scenario import INDOOR, OUTDOOR, Scenario
-from .experiments.metrics import METRICS
-from .experiments.schedule import schedule
-from .experiments.store import load_results
-from .experiments.sweep import sweep
-from .files import load_network, load_networks, save_network, save_networks, user_labels
-from .network import Network
-from .optimal.optimizer import dual_bound, exhaustive, optimize
-from .schemes import SCHEMES, allocate, assign_subchannels, dc_power, tdd, water_fill
-from .system.area import Area
-from .system.coordination import coordinate
-from .system.deployment import Deployment
-from .system.simulation import Simulation
-from .system.traffic import Traffic
+from . import paper as paper, plots as plots, report as report
+from .allocation import Allocation as Allocation, evaluate as evaluate, repair as repair
+from .channels.scenario import INDOOR as INDOOR, OUTDOOR as OUTDOOR, Scenario as Scenario
+from .network import Network as Network
+from .schemes import (
+    SCHEMES as SCHEMES,
+    allocate as allocate,
+    assign_subchannels as assign_subchannels,
+    dc_power as dc_power,
+    tdd as tdd,
+    water_fill as water_fill,
+)
+from .toolkit.files import (
+    load_network as load_network,
+    load_networks as load_networks,
+    save_network as save_network,
+    save_networks as save_networks,
+    user_labels as user_labels,
+)
+from .toolkit.optimal.optimizer import dual_bound as dual_bound, exhaustive as exhaustive, optimize as optimize
+from .toolkit.sweeps.metrics import METRICS as METRICS
+from .toolkit.sweeps.schedule import schedule as schedule
+from .toolkit.sweeps.store import load_results as load_results
+from .toolkit.sweeps.sweep import sweep as sweep
+from .toolkit.system.area import Area as Area
+from .toolkit.system.coordination import coordinate as coordinate
+from .toolkit.system.deployment import Deployment as Deployment
+from .toolkit.system.simulation import Simulation as Simulation
+from .toolkit.system.traffic import Traffic as Traffic
 
 __version__: str

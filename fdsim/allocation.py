@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._support import checks
-from ._support.checks import Floats, Ints
+from . import _checks as checks
+from ._checks import Floats, Ints
 from .network import Network, noise_and_interference, require_network
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._support import checks
-from ._support.checks import Bools, Floats, Ints
+from . import _checks as checks
+from ._checks import Bools, Floats, Ints
 from .allocation import Allocation, check_feasible
 from .network import Network, noise_and_interference, require_network
 from .solvers.convex_program import ACCURACY, ConvexProgram, check_agreement

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import paper
-from ._support import checks
-from ._support.checks import Floats, Ints
+from . import _checks as checks, paper
+from ._checks import Floats, Ints
 from .allocation import Allocation, check_feasible, check_size, downlink_of, uplink_of
 from .network import Network, require_network
 from .solvers.dc import DC_MAX_STEPS, DC_TOLERANCE, native_dc

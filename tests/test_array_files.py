@@ -186,7 +186,7 @@ def test_a_truncated_file_is_refused(write, share):
     [
         ("tests/stored/network.npz", "a.mat", "not a .mat file"),
         ("tests/stored/network.mat", "a.npz", "not a .npz file"),
-        ("tests/stored/network.npz", "a.csv", "no header"),
+        ("tests/stored/network.npz", "a.csv", "not text"),
         ("data/example_channels.csv", "a.mat", "not a .mat file"),
         ("tests/stored/network.mat", "a.hdf5", "not a .hdf5 file"),
         ("data/example_channels.csv", "a.xlsx", "must end in"),

@@ -4,16 +4,15 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from hypothesis.extra.numpy import arrays
 from test_hostile_numbers import gains, networks, seeded
 
 import fdsim
 from fdsim import SCHEMES, Area, Deployment, coordinate, tdd
-from fdsim.system.coordination import prices
-from fdsim.system.coordination.greedy import greedy_plan
-from fdsim.system.coordination.links import as_allocations, as_plan, links_of
+from fdsim.toolkit.system.coordination import prices
+from fdsim.toolkit.system.coordination.greedy import greedy_plan
+from fdsim.toolkit.system.coordination.links import as_allocations, as_plan, links_of
 
 from cases import area_score, impaired_network, random_area, score
 

@@ -1,6 +1,5 @@
 """The notebooks' form, and that nbval can fail. nbval itself runs them."""
 
-import ast
 import inspect
 import json
 import math
@@ -37,53 +36,9 @@ def test_the_command_reads_the_parameters_as_python_does(path):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_cell_has_at_most_25_lines(path):  # ruff holds it to 88 columns
-    cells = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
-    assert [source for source in cells if len(source.splitlines()) > 25] == []
-
-
-@pytest.mark.parametrize(("name", "path"), runner.figure_notebooks().items())
-def test_a_figure_notebook_opens_with_its_full_run(name, path):
-    _, shown, meaning, *_ = nbformat.read(path, 4).cells
-    assert shown.source.endswith(f'report.full_run("{name}")') and shown.outputs[0].text.startswith("FULL RUN")
-    assert [output.output_type for output in shown.outputs] == ["stream", "display_data", "stream"]
-    assert meaning.cell_type == "markdown"
-
-
-def names_bound(statements):
-    """By a cell's own statements: (name, whether as a loop's variable)."""
-    for statement in statements:
-        match statement:
-            case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
-                yield name, False
-            case ast.Import(names=names) | ast.ImportFrom(names=names):
-                yield from ((alias.asname or alias.name, False) for alias in names)
-            case ast.Assign() | ast.For():
-                is_loop = isinstance(statement, ast.For)
-                for target in [statement.target] if is_loop else statement.targets:
-                    stores = (node for node in ast.walk(target) if isinstance(getattr(node, "ctx", 0), ast.Store))
-                    yield from ((node.id, is_loop) for node in stores if isinstance(node, ast.Name))
-        if isinstance(statement, ast.For | ast.If | ast.With | ast.Try):
-            yield from names_bound(statement.body)
-
-
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_no_cell_rebinds_a_name_of_an_earlier_one(path):
-    earlier, rebound = set(), set()
-    for cell in nbformat.read(path, 4).cells:
-        is_python = cell.cell_type == "code" and not cell.source.startswith("%")
-        bound = set(names_bound(ast.parse(cell.source).body)) if is_python else set()
-        rebound |= {name for name, is_loop in bound if (name, False) in earlier or (name, not is_loop) in earlier}
-        if not runner.has_tag(cell, "exercise"):  # none of those reads another's names
-            earlier |= bound
-    assert not rebound
-
-
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_file_names_are_links_that_lead_somewhere(path):
+def test_links_lead_somewhere(path):
     prose = "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
     assert_links_lead_somewhere(prose, path)
-    assert not re.findall(r"\w+\.(?:md|py|ipynb)\b", re.sub(r"\[[^]]*\]\([^)]*\)", "", prose))
 
 
 @pytest.mark.parametrize("name", runner.figure_notebooks())

@@ -7,12 +7,12 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 import fdsim
-from fdsim.optimal import optimizer, pricing, relaxation
-from fdsim.optimal.mixing import Menu, best_mix
-from fdsim.optimal.optimizer import plan_from
-from fdsim.optimal.pricing import best_uses
-from fdsim.optimal.relaxation import Region
 from fdsim.solvers.units import cell_of
+from fdsim.toolkit.optimal import optimizer, pricing, relaxation
+from fdsim.toolkit.optimal.mixing import Menu, best_mix
+from fdsim.toolkit.optimal.optimizer import plan_from
+from fdsim.toolkit.optimal.pricing import best_uses
+from fdsim.toolkit.optimal.relaxation import Region
 
 from cases import IMPAIRED, REFERENCE, impaired_network, random_network, score
 

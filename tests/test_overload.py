@@ -7,7 +7,7 @@ import pytest
 import fdsim
 from fdsim import Traffic
 from fdsim.report import delay_text
-from fdsim.system.results import backlog_grows
+from fdsim.toolkit.system.results import backlog_grows
 
 CELL = fdsim.INDOOR.replace(users=8, subchannels=16, subchannel_khz=600, evm=0.035, beta_db=-110)
 # Its uplink carries 2.3 Mbit/s for each user.

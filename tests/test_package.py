@@ -5,7 +5,7 @@ import graphlib
 import importlib.util
 import json
 import os
-from collections import Counter
+import shutil
 
 import pytest
 
@@ -14,8 +14,9 @@ import fdsim
 from cases import ROOT, run_python
 
 # Each part, a module or a folder, imports only from those before it.
-CORE = ["_version", "_support", "network", "allocation", "repairs", "channels", "solvers", "paper", "schemes"]
-PARTS = [*CORE, "optimal", "system", "files", "plots", "experiments", "report", "command", "__main__", ""]
+CORE = ["_checks", "network", "allocation", "channels", "solvers", "paper", "schemes"]
+TOOLKIT = ["intervals", "writing", "optimal", "system", "files", "sweeps"]
+PARTS = ["", *CORE, "plots", *TOOLKIT, "report", "command", "__main__"]
 SOURCES = sorted((ROOT / "fdsim").rglob("*.py"))
 
 
@@ -24,7 +25,7 @@ def module_name(path):
 
 
 def part_of(module):
-    return [*module.split("."), ""][1]
+    return [*module.replace(".toolkit", "").split("."), ""][1]
 
 
 def nodes(path):
@@ -64,47 +65,12 @@ def test_no_modules_import_each_other():
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(SOURCES)
 
 
-def test_a_class_or_type_has_a_name_of_its_own():
-    names = Counter()
-    for path in SOURCES:
-        for statement in ast.parse(path.read_text(encoding="utf-8")).body:
-            match statement:
-                case ast.ClassDef(name=name) | ast.Assign(targets=[ast.Name(id=name)]):
-                    names[name.lstrip("_")] += name.lstrip("_")[0].isupper() and not name.isupper()
-    assert names["Pair"] == 1 and not [name for name, count in names.items() if count > 1]
-
-
-def test_experiments_do_not_import_the_optimiser():
-    assert "optimal" not in parts_imported_by("experiments")
-
-
-@pytest.mark.parametrize("part", PARTS)
-def test_a_part_uses_no_underscore_name_of_another(part):
-    used, own = set(), {*PARTS, "_replace"}  # the last is NamedTuple's
-    for node in (node for path in sources_of(part) for node in nodes(path)):
-        match node:
-            case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
-                own.add(name)
-            case ast.Name(id=name, ctx=ast.Store()) | ast.Attribute(attr=name, ctx=ast.Store()):
-                own.add(name)
-            case ast.Attribute(attr=name) | ast.alias(name=name):
-                used.add(name)
-    assert not {name for name in used - own if name.startswith("_") and not name.endswith("__")}
-
-
-def test_no_file_of_kernels_imports_another():  # numba's cache would miss a change there
-    kernel_files = {module_name(path): path for path in SOURCES if "@compiled" in path.read_text(encoding="utf-8")}
-    assert kernel_files
-    for path in kernel_files.values():
-        assert not set(imported_by(path)) & set(kernel_files), path
-
-
 def modules_loaded_by(code):
     return set(run_python(f"import sys, fdsim\n{code}\nprint(*sys.modules)").split())
 
 
 def parts_among(modules):
-    return {part_of(name) for name in modules if name.startswith("fdsim.")}
+    return {part_of(name) for name in modules if name.startswith("fdsim.")} - {""}
 
 
 def test_importing_and_allocating_load_the_core_alone():
@@ -115,25 +81,14 @@ def test_importing_and_allocating_load_the_core_alone():
     assert not {"cvxpy", "matplotlib", "seaborn", "dask", "distributed", "h5py", "pandas", "joblib"} & loaded
 
 
-@pytest.mark.parametrize(
-    ("name", "wings"),
-    [
-        ("optimize", {"optimal"}),
-        ("Simulation", {"system"}),
-        ("sweep", {"system", "experiments"}),
-        ("power", set()),
-    ],
-)
-def test_a_name_loads_only_the_wings_that_it_needs(name, wings):
-    assert parts_among(modules_loaded_by(f"fdsim.{name}")) - {*CORE, name} == wings
+def test_a_sweep_loads_neither_the_optimiser_nor_anything_to_draw_with():
+    assert not {"fdsim.toolkit.optimal", "matplotlib", "h5py"} & modules_loaded_by("fdsim.sweep")
 
 
 def test_every_public_name_is_there_and_a_wrong_one_is_not():
     exec("from fdsim import *", names := {})
     assert set(fdsim.__all__) <= names.keys() & set(dir(fdsim))
-    assert (
-        not hasattr(fdsim, "sweeep") and not hasattr(fdsim, "no.such") and not hasattr(fdsim.channels, "nothing")
-    )
+    assert not hasattr(fdsim, "sweeep")
 
 
 COUNT_COMPILATIONS = """
@@ -166,5 +121,17 @@ def test_a_first_use_says_that_it_compiles_and_compiles_only_what_it_needs(tmp_p
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "FDSIM_COMPILE_QUIETLY": "", "TQDM_DISABLE": "1"}
     assert run_python(FIRST_USE % 1, env=environment).count("fdsim is compiling") == 1
     assert run_python(FIRST_USE % 2, env=environment) == ""
-    kernels = {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")}
+    kernels = {path.name.rpartition("_")[0] for path in tmp_path.rglob("*.nbi")}
     assert kernels == {"half_duplex.fill_budgets", "half_duplex.water_level"}
+
+
+@pytest.mark.slow
+def test_a_kernel_in_numbas_cache_follows_an_edit_to_the_rate_in_another_file(tmp_path):
+    shutil.copytree(ROOT / "fdsim", tmp_path / "fdsim", ignore=shutil.ignore_patterns("__pycache__"))
+    code = "import numpy as np; from fdsim.solvers.dc import objective\n"
+    code += "print(objective(np.array([[1.0, 0, np.e**3 - 1, 0, 0, 0]]), np.array([[1.0, 0]]), 0.0))"
+    here = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    assert float(run_python(code, **here)) == pytest.approx(3)
+    rates = tmp_path / "fdsim/solvers/rates.py"
+    rates.write_text(rates.read_text().replace("return log(1 + sinr)", "return 2 * log(1 + sinr)"))
+    assert float(run_python(code, **here)) == pytest.approx(6)

@@ -230,7 +230,7 @@ def started_together(folder, *sweeps):
     """Each (base scheme, drops) finds the folder empty, and all then write at once. Gives their exit codes."""
     script = """if True:
         import pathlib, sys, time, fdsim
-        from fdsim.experiments.store import Store
+        from fdsim.toolkit.sweeps.store import Store
         folder, name, base, drops = pathlib.Path(sys.argv[1]), *sys.argv[2:]
 
         def write_together(*arguments, write=Store.write):

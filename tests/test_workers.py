@@ -13,7 +13,7 @@ import pytest
 
 import fdsim
 from fdsim import paper
-from fdsim.experiments import workers
+from fdsim.toolkit.sweeps import workers
 
 from cases import score
 

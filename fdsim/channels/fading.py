@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Floats
+from .. import _checks as checks
+from .._checks import Floats
 
 FADING_MODELS = ("rayleigh", "none", "tdl-c")
 LINKS_AT_ONCE = 10_000  # so that the taps take no more memory than the gains

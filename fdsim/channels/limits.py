@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Floats
+from .. import _checks as checks
+from .._checks import Floats
 from ..network import check_network_size
 from . import pathloss, tr38901
 

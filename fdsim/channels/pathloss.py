@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support.checks import Floats
+from .._checks import Floats
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458
 HATA_MODELS = ("hata", "cost231")

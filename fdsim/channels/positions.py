@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._support import checks
-from .._support.checks import Complexes, Floats
+from .. import _checks as checks
+from .._checks import Complexes, Floats
 
 MIN_USER_SPACING_M = 1.0  # path-loss formulas fail at no distance
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.checks import Complexes, Floats
+from .. import _checks as checks
+from .._checks import Complexes, Floats
 from ..network import Network
 from . import fading, limits, pathloss, positions, tr38901
 from .limits import OwnFunction

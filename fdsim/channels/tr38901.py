@@ -5,7 +5,7 @@ Outdoor users are below 13 m. Outdoor-to-indoor loss and antenna patterns are le
 
 import numpy as np
 
-from .._support.checks import Floats
+from .._checks import Floats
 
 OUTDOOR_MODELS, OFFICE_MODELS = ("uma", "umi"), ("inh_open", "inh_mixed")
 SHADOWING_DB = {"uma": (4, 6), "umi": (4, 7.82), "inh_open": (3, 8.03), "inh_mixed": (3, 8.03)}  # in sight, or not

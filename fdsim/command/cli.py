@@ -12,8 +12,8 @@ from pathlib import Path
 import click
 
 from .. import __version__
-from .._support.writing import make_writable, written_whole
 from ..report.figure_files import BUNDLE
+from ..toolkit.writing import make_writable, written_whole
 from .figures import draw_figures
 from .runner import parse_value
 from .upgrade import upgrade_pickle

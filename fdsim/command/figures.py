@@ -17,7 +17,7 @@ from typing import Any
 
 import joblib
 
-from .._support import checks
+from .. import _checks as checks
 from ..channels.scenario import OUTDOOR
 from ..report.figure_files import HELD_IN, add_summary, publish, staging_folder
 from . import runner

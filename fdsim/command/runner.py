@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from .._support import checks
+from .. import _checks as checks
 from ..report.figure_files import BUNDLE, PACKAGE
 from ..solvers.jit import can_cache
 

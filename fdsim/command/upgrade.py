@@ -11,11 +11,11 @@ from typing import Any
 
 import cloudpickle
 
-from .._support.writing import written_whole
 from ..channels import pathloss
-from ..experiments import metrics, results
-from ..system import results as schedules
-from ..system.traffic import Traffic
+from ..toolkit.sweeps import metrics, results
+from ..toolkit.system import results as schedules
+from ..toolkit.system.traffic import Traffic
+from ..toolkit.writing import written_whole
 
 # A function or class has kept its name. If its old module no longer has it, one of these does.
 _HOMES = ["fdsim", "fdsim.plots", "fdsim.report", "fdsim.allocation"]

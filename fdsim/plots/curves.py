@@ -18,10 +18,10 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.transforms import ScaledTranslation
 from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 
-from .._support import checks
-from .._support.labels import AXIS_LABELS, TITLES, labels, varying
+from .. import _checks as checks
 from ..channels.scenario import OUTDOOR
 from ..network import FIELDS
+from .labels import AXIS_LABELS, TITLES, labels, varying
 from .style import column_figure, looks, whole_ticks
 
 MOST_TICKS = 7

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from .._support.checks import Floats
+from .._checks import Floats
 from ..allocation import Allocation, check_feasible, evaluate
 from ..channels.positions import as_xy
 from ..network import Network, require_network

@@ -24,9 +24,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .. import __version__
-from .._support.labels import labels
-from .._support.writing import make_writable
-from ..experiments.exports import write_csv
+from ..plots.labels import labels
+from ..toolkit.sweeps.exports import write_csv
+from ..toolkit.writing import make_writable
 
 PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel carries notebooks/, data/ and figures/ inside the package, and a checkout beside it.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support import checks
-from .._support.labels import labels
+from .. import _checks as checks
 from ..allocation import Allocation
+from ..plots.labels import labels
 from .verdicts import MARKS, Answer, Bracket
 
 LINE_WIDTH = 88  # that of a notebook's cell

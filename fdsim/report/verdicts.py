@@ -14,10 +14,9 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from .._support.intervals import mean_interval as mean_interval
-from .._support.intervals import paired_gain
-from .._support.labels import labels
 from ..channels.scenario import Scenario
+from ..plots.labels import labels
+from ..toolkit.intervals import mean_interval as mean_interval, paired_gain
 
 Answer = bool | None  # None: this run cannot tell
 UNSEEN_DROPS = 3  # an event that n drops all missed may still happen in 3 of every n, at 95 % confidence

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.checks import Floats
+from .._checks import Floats
 from ..allocation import Allocation
 from ..network import Network
 from . import units

@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from .._support.checks import Floats, Ints
+from .._checks import Floats, Ints
 from .jit import compiled
 from .rates import rate
 

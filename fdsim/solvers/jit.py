@@ -12,7 +12,7 @@ import numba
 from numba.core import event
 from tqdm import tqdm
 
-from .._support import checks
+from .. import _checks as checks
 
 Function = TypeVar("Function", bound=Callable)
 # numba's cache misses an edit to a callee in another file. So a kernel's name has a digest of all their sources.

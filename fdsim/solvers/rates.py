@@ -4,7 +4,7 @@ from math import exp, expm1, log, log1p, sqrt
 
 import numpy as np
 
-from .._support.checks import Floats, Ints
+from .._checks import Floats, Ints
 from .jit import compiled
 from .units import Cell
 

@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._support.checks import Bools, Floats, Ints
+from .._checks import Bools, Floats, Ints
 from ..allocation import Allocation
 from ..network import Network
 

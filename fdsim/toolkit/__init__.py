@@ -1,0 +1,1 @@
+"""Everything beyond the paper's method. The core never imports it."""

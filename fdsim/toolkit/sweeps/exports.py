@@ -1,0 +1,102 @@
+"""Tables as CSV that a spreadsheet shows unchanged, and as LaTeX that needs no package."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...plots.labels import is_known_by_name, labels
+from ..writing import written_whole
+
+LARGEST_PLAIN_MEAN = 1e5
+_COMPRESSION = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip"}
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in map(chr, range(0x3B1, 0x3CA))
+    if letter != "\N{GREEK SMALL LETTER OMICRON}"
+}
+_GREEK |= {letter.upper(): _GREEK[letter].title() for letter in "δθλξπφψω"} | {"Γ": "Gamma", "Σ": "Sigma"}
+_SYMBOLS = _GREEK | {"\N{MICRO SIGN}": "mu", "≤": "leq", "≥": "geq", "≈": "approx", "∞": "infty"}
+_LATEX_TEXT = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
+    | {character: f"$\\{command}$" for character, command in _SYMBOLS.items()}
+    | {"\N{MINUS SIGN}": "$-$"}
+)
+# Maths that is sure to compile: letters, numbers and symbols, with single sub- or superscripts.
+_ATOM = rf"(?:[A-Za-z0-9=+\-.,()<>/]|\\(?:{'|'.join(_SYMBOLS.values())})(?![A-Za-z]))"
+_PLAIN_MATHS = re.compile(rf"((?<![^\s(=])\$(?:{_ATOM}(?:[_^](?:{_ATOM}|\{{{_ATOM}+\}}))? ?)+\$)")
+
+
+def write_csv(table: pd.DataFrame, path: str | Path, **options: Any) -> None:
+    """Whole or not at all. Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    table = table.rename(columns=_no_formula)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        named = zip(table[name], labels(table[name]), strict=True)
+        cells = [_no_formula(label if is_known_by_name(value) else value) for value, label in named]
+        table[name] = pd.Series(cells, table.index, object)
+
+    path = Path(path).expanduser()
+    with written_whole(path) as file:
+        compression: Any = _COMPRESSION.get(path.suffix.lower())
+        table.to_csv(file, index=False, compression=compression, **options)
+
+
+def _no_formula(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def tabular(keys: pd.DataFrame, titles: Sequence[str], cells: NDArray[Any]) -> str:
+    """The columns of `keys`, then `cells` (rows, titles), which are LaTeX already."""
+    header = [latex_text(title) for title in (*keys, *titles)]
+    rows = np.column_stack([*(_latex_column(keys[name]) for name in keys), cells])
+    head, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
+    lines = [rf"\begin{{tabular}}{{{'r' * len(header)}}}", r"\hline", head, r"\hline", *body, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def _latex_column(values: pd.Series) -> list[str]:
+    """A grid's values: numbers in full, and all else by its label."""
+    pairs = zip(values, labels(values), strict=True)
+    return [_latex_number(value) if _is_number(value) else latex_text(label) for value, label in pairs]
+
+
+def latex_intervals(summary: pd.DataFrame, digits: int, may_scale: bool) -> list[str]:
+    """Each mean with its half-width. If it `may_scale`, a huge or tiny one gets a power of ten."""
+    cells = []
+    for mean, half_width in zip(summary["mean"], summary["high"] - summary["mean"], strict=True):
+        if not math.isfinite(mean):
+            cells.append("--" if math.isnan(mean) else _latex_number(mean))
+            continue
+        is_scaled = may_scale and mean != 0 and not 10.0**-digits <= abs(mean) < LARGEST_PLAIN_MEAN
+        exponent = math.floor(math.log10(abs(mean))) if is_scaled else 0
+        parts = [f"{value / 10.0**exponent:.{digits}f}" for value in (mean, half_width) if not math.isnan(value)]
+        text = r" \pm ".join(parts)
+        cells.append(rf"$({text}) \times 10^{{{exponent}}}$" if exponent else f"${text}$")
+    shares = summary.get("overloaded", [0] * len(cells))
+    return [cell + " (overloaded)" * (share > 0) for cell, share in zip(cells, shares, strict=True)]
+
+
+def latex_text(text: str) -> str:
+    pieces = _PLAIN_MATHS.split(text)  # every second one is maths
+    return "".join(piece if i % 2 else piece.translate(_LATEX_TEXT) for i, piece in enumerate(pieces))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and not math.isnan(value)
+
+
+def _latex_number(value: float) -> str:
+    mantissa, _, exponent = f"{value:.12g}".partition("e")
+    if not exponent:
+        return f"${mantissa}$".replace("inf", r"\infty")
+    factor = {"1": "", "-1": "-"}.get(mantissa, rf"{mantissa} \times ")
+    return f"${factor}10^{{{int(exponent)}}}$"

@@ -1,0 +1,238 @@
+"""What a sweep measured, as tables and plots."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ... import _checks as checks
+from ..._checks import Floats
+from ...plots.labels import SCHEDULE_TITLES, TITLES, gain_title, labels, varying
+from ..intervals import mean_interval, mean_interval_of_known, mean_over_users, paired_gain
+from ..system.results import FLAGS_OF_DELAY, overloaded_share
+from ..writing import written_whole
+from . import exports
+from .metrics import time_shared
+from .study import RATES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Those of the tables below, which no metric or parameter may be named after.
+COLUMNS = ["scenario", "drop", "scheme", "user", *RATES, "mean", "low", "high", "drops", "reliable"]
+COLUMNS += ["percent", "percent_low", "percent_high"]
+
+
+class Results:
+    """The outcome of `sweep`.
+
+    In `frame` the three rates are totals over the sub-channels, as `evaluate` gives them. Everywhere else they are
+    divided by the number of sub-channels, as in the paper's figures. The sweep's own metrics are never divided.
+    One that has a value for each user counts as their mean, except in `samples`. Over slots or cells, the three
+    rates are those of the mean cell in the mean slot.
+    """
+
+    def __init__(self, points: list[Any], schemes: list[str], drops: Any, kinds: Any, measured: list) -> None:
+        """`kinds` has each metric's name and `kind_of`."""
+        self._points = pd.DataFrame(list(points), index=range(len(points)))
+        self._schemes, self._drops, self._scores = list(schemes), drops, measured[0]
+        self._kinds, self._metrics = dict(kinds), dict(zip(kinds, measured[1:], strict=True))
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """A row for each grid point, drop and scheme."""
+        columns = {name: self._scores[..., i] for i, name in enumerate(RATES)}
+        columns |= {name: self._values(name) for name in self._metrics}
+        frame = self._each_run()
+        for name, values in columns.items():
+            frame[name] = values.swapaxes(0, 1).ravel()
+        return frame
+
+    def summary(self, metric: str = "weighted_sum") -> pd.DataFrame:
+        """A row for each grid point and scheme: `mean`, its 95 % interval `low` to `high`, and `drops`.
+
+        A delay leaves out the drops with no finished file, and has the share of the drops that are `overloaded`.
+        """
+        table = self._each_scheme(self._schemes)
+        if (overloaded := self._overloaded(metric)) is None:
+            table = table.assign(**mean_interval(self._values(metric)))
+        else:
+            table = table.assign(**mean_interval_of_known(self._values(metric)), overloaded=overloaded.ravel())
+        return _titled(table, "mean", self._title(metric))
+
+    def gain(self, scheme: str | Sequence[str], over: str, metric: str = "weighted_sum") -> pd.DataFrame:
+        """A row for each grid point: `scheme` minus `over`, paired by drop. A list of schemes gets a row for each.
+
+        `mean`, `low` and `high` are the difference and its 95 % interval. `percent`, `percent_low` and
+        `percent_high` are the same relative to the mean of `over`. `reliable` is False where too few drops
+        carry the difference for these intervals to be trusted. A delay has the greater `overloaded` of the two.
+        """
+        values = self._values(metric)
+        ours, base = (values[:, :, self._columns(names)] for names in (scheme, over))
+        rows = self._points if isinstance(scheme, str) else self._each_scheme(scheme)
+        table = rows.assign(**paired_gain(ours, base))
+        if (overloaded := self._overloaded(metric)) is not None:
+            in_ours, in_base = (overloaded[:, self._columns(names)] for names in (scheme, over))
+            table["overloaded"] = np.maximum(in_ours, in_base).ravel()
+        return _titled(table, "mean", self._title(metric))
+
+    def by_drop(self, metric: str = "weighted_sum", **point: Any) -> pd.DataFrame:
+        """A column for each scheme and a row for each drop, at a grid point such as `users=20`.
+
+        Swept names that `point` leaves open stand before `drop` in the index.
+        """
+        checks.known_names(point, list(self._points), "swept field")
+        points = self._points
+        for name, wanted in point.items():
+            points = points[[np.array_equal(value, wanted) for value in points[name]]].drop(columns=name)
+            if not len(points):
+                known = ", ".join(dict.fromkeys(labels(self._points[name])))
+                raise ValueError(f"the sweep has no {name} of {wanted!r}; it has {known}")
+        values = self._values(metric)[:, points.index].swapaxes(0, 1)
+        rows = _repeated(_printable(points), len(self._drops))
+        rows["drop"] = np.tile(self._drops, len(points))
+        return pd.DataFrame(values.reshape(len(rows), -1), rows.set_index(list(rows)).index, self._schemes)
+
+    def samples(self, metric: str) -> pd.DataFrame:
+        """Every value of a metric, in the last column: a row for each grid point, drop, scheme and `user`."""
+        values = self._metrics[metric] if metric in self._metrics else self._values(metric)[..., None]
+        runs, users = self._each_run(), values.shape[-1]
+        table = _repeated(runs, users)
+        if users > 1:
+            table["user"] = np.tile(np.arange(users), len(runs))
+        table[metric] = values.swapaxes(0, 1).ravel()
+        return _titled(table.dropna(subset=[metric], ignore_index=True), metric, self._title(metric))
+
+    def with_sum(self, name: str, of: Sequence[str] | Mapping[str, float]) -> "Results":
+        """These results and one more entry, the drop-by-drop sum of others, such as the paper's "upper bound".
+
+        With weights they share the time: {"HD-D": 0.5, "HD-U": 0.5} is TDD. A metric that is no sum is NaN.
+        """
+        if name in self._schemes or not len(of):
+            raise ValueError(f"with_sum needs a new name and some schemes to add; got {name!r} and {of!r}")
+        columns, weights = self._columns(of), np.ones(1)
+        if isinstance(of, Mapping):
+            weights = np.array([checks.number_within(f"the weight of {one!r}", of[one], 0, 1e300) for one in of])
+
+        def summed(table: Floats) -> Floats:
+            return (table[:, :, columns] * weights[:, None]).sum(axis=2, keepdims=True)
+
+        rates = summed(self._scores)
+        rates[..., -1] = self._scores[:, :, :1, -1]
+        metrics = time_shared(self._kinds, {metric: summed(table) for metric, table in self._metrics.items()})
+        pairs = zip([self._scores, *self._metrics.values()], [rates, *metrics.values()], strict=True)
+        measured = [np.concatenate(pair, axis=2) for pair in pairs]
+        points = self._points.to_dict("records") or [{}]
+        return Results(points, [*self._schemes, name], self._drops, self._kinds, measured)
+
+    def plot(
+        self,
+        x: str | None = None,
+        metric: str = "weighted_sum",
+        ax: "Axes | None" = None,
+        bands: bool = True,
+        over: str | None = None,
+    ) -> "Axes":
+        """The summary against the swept name `x`, by default the first that varies, with or without its `bands`.
+
+        With `over`, it shows each other scheme's gain over that one, in percent.
+        """
+        from ...plots.curves import plot_curves, with_curve_names
+
+        if x is not None:
+            checks.known_names([x], list(self._points), "swept field")
+        swept = varying(self._points, self._points.columns)
+        x = x or next(iter([*swept, *self._points, "scheme"]))
+        if over is None:
+            table = self.summary(metric)
+        else:
+            table = self.gain([name for name in self._schemes if name != over] or [over], over, metric)
+            table = table.assign(mean=table["percent"], low=table["percent_low"], high=table["percent_high"])
+            table = _titled(table, "mean", gain_title(metric, self._title(metric), over))
+        table = with_curve_names(table, [name for name in swept if name != x], "mean")
+        return plot_curves(table, x, "_curve", ax, bands)
+
+    def to_csv(self, path: str | Path, metric: str = "weighted_sum") -> None:
+        """Write `summary(metric)`, then each other metric's mean and interval. For every drop, use `frame`."""
+        table = self.summary(metric)
+        for other in (name for name in self._metrics if name != metric):
+            interval = self.summary(other)
+            table = table.assign(**{f"{other}_{part}": interval[part] for part in ("mean", "low", "high")})
+        exports.write_csv(table, path)
+
+    def to_latex(
+        self, path: str | Path | None = None, digits: int = 2, metric: str | Sequence[str] = "weighted_sum"
+    ) -> str:
+        """A `tabular` of means and 95 % half-widths. It needs no package.
+
+        One metric gets a column for each scheme. A list of them gets a column for each, and a row for each scheme.
+        """
+        digits = checks.whole_number("digits", digits, 0)
+        metrics = [metric] if isinstance(metric, str) else metric
+        if not len(metrics):
+            raise ValueError("metric must name one or more metrics")
+        cells = [exports.latex_intervals(self.summary(name), digits, name not in RATES) for name in metrics]
+        if isinstance(metric, str):
+            text = exports.tabular(self._points, self._schemes, np.reshape(cells, (len(self._points), -1)))
+        else:
+            titles = [self._title(name) for name in metrics]
+            text = exports.tabular(self._each_scheme(self._schemes), titles, np.transpose(cells))
+        if path is not None:
+            with written_whole(Path(path).expanduser()) as file:
+                file.write(text.encode())
+        return text
+
+    def _title(self, metric: str) -> str:
+        return SCHEDULE_TITLES.get(self._kinds.get(metric) or "") or TITLES.get(metric, metric)
+
+    def _overloaded(self, metric: str) -> Floats | None:
+        """(points, schemes), if the metric is a delay."""
+        kind = self._kinds.get(metric) or ""
+        wanted = FLAGS_OF_DELAY.get(kind, ())
+        flags = {flag: self._values(name) for name, flag in self._kinds.items() if flag in wanted}
+        return overloaded_share(kind, flags) if flags else None
+
+    def _columns(self, schemes: Any) -> list[int]:
+        names = [schemes] if isinstance(schemes, str) else list(schemes)
+        checks.known_names(names, self._schemes, "scheme")
+        return [self._schemes.index(name) for name in names]
+
+    def _each_scheme(self, schemes: Sequence[str]) -> pd.DataFrame:
+        return _repeated(self._points, len(schemes)).assign(scheme=list(schemes) * len(self._points))
+
+    def _each_run(self) -> pd.DataFrame:
+        drops, points, schemes, _ = self._scores.shape
+        table, drop = _repeated(self._points, drops * schemes), np.tile(np.repeat(self._drops, schemes), points)
+        return table.assign(drop=drop, scheme=self._schemes * (points * drops))
+
+    def _values(self, metric: str) -> Floats:
+        """(drops, points, schemes)"""
+        checks.known_names([metric], [*RATES, *self._metrics], "metric")
+        if metric in self._metrics:
+            return mean_over_users(self._metrics[metric])
+        return self._scores[..., RATES.index(metric)] / self._scores[..., -1]
+
+    def __repr__(self) -> str:
+        means = pd.DataFrame(self._values("weighted_sum").mean(axis=0), columns=self._schemes)
+        table = pd.concat([_printable(self._points), means.round(2)], axis=1).to_string(index=False, max_rows=12)
+        metrics = f"\nMetrics: {', '.join(self._metrics)}" if self._metrics else ""
+        return f"Mean sum-rate per sub-channel in bit/s/Hz, over {len(self._drops)} drops\n{table}{metrics}"
+
+
+def _repeated(table: pd.DataFrame, times: int) -> pd.DataFrame:
+    return table.loc[table.index.repeat(times)].reset_index(drop=True)
+
+
+def _titled(table: pd.DataFrame, column: str, title: str) -> pd.DataFrame:
+    """The plots read a column's title from the table."""
+    table.attrs["titles"] = {column: title}
+    return table
+
+
+def _printable(points: pd.DataFrame) -> pd.DataFrame:
+    """With a label in the place of each value that is no number."""
+    objects = points.select_dtypes(exclude="number")
+    return points.assign(**{name: labels(objects[name]) for name in objects})

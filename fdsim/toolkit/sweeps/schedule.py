@@ -1,0 +1,73 @@
+"""`schedule`: a Simulation, slot by slot."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _checks as checks
+from ...allocation import RateCurve
+from ...channels.scenario import Scenario
+from ...schemes import Frame, Scheme
+from ..system.calls import Call, Origin, as_frame, as_rate
+from ..system.deployment import Deployment, scenarios_of
+from ..system.results import Schedule, joined
+from ..system.scheduler import Policy
+from ..system.simulation import Simulation, check_run_size
+from ..system.slots import Entrant, simulate
+from ..system.traffic import Traffic
+from .workers import Job, checked_jobs, map_drops
+
+
+def schedule(
+    scenario: Scenario | Deployment,
+    scheme: Scheme | Frame | Mapping[str, Scheme | Frame],
+    slots: int = 500,
+    seed: int = 0,
+    drop: int = 0,
+    window: int = 100,
+    *,
+    warm_up: int = 0,
+    traffic: Traffic | None = None,
+    min_rate: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    weights: Policy | None = None,
+    rate: RateCurve | None = None,
+    drops: int | None = None,
+    jobs: int | None = None,
+    client: Any = None,
+) -> Any:
+    """Run `scheme` slot after slot, and keep every slot and file. To compare schemes over a grid, use `sweep`.
+
+    scheme    a function of a Network or of an `area`, or a frame of them. A dict of either gives a dict of results
+    drops     run this many, from `drop` on
+
+    `rate`, `jobs` and `client` are as in `sweep`, and the rest is as in Simulation.
+    """
+    if not isinstance(scenario, Scenario | Deployment):
+        raise TypeError(f"scenario must be a Scenario or a Deployment; got {type(scenario).__name__}")
+    simulation = Simulation(scenario, slots, warm_up, window, traffic, min_rate, weights)
+    seed, drop = checks.counts_from_zero(seed=seed, drop=drop)
+    count, jobs = 1 if drops is None else checks.whole_number("drops", drops, 1), checked_jobs(jobs, client)
+    named = scheme if isinstance(scheme, Mapping) else {getattr(scheme, "__name__", "unnamed"): scheme}
+    named = checks.by_name("scheme", named, "schemes")
+    entrants = [Entrant(f"scheme {name!r}", as_frame(one), as_rate(rate), {}) for name, one in named.items()]
+    check_run_size(simulation, runs=len(named) * count)
+
+    work = partial(_schedules, simulation, entrants, seed)
+    if drops is None:
+        results = work(drop)
+    else:
+        parts = {"fdsim": (_schedules, Call), "the simulation": simulation, "rate": rate}
+        parts |= {f"scheme {name!r}": one for name, one in named.items()}
+        job = Job(work, lambda i: (drop + i,), parts, simulation.slots * len(scenarios_of(scenario)) * len(named))
+        by_drop: list[list[Schedule]] = []
+        map_drops(job, np.zeros(count, bool), lambda _, batch: by_drop.extend(batch), jobs, client)
+        results = [joined(dict(enumerate(schedules, drop))) for schedules in zip(*by_drop, strict=True)]
+    return dict(zip(named, results, strict=True)) if isinstance(scheme, Mapping) else results[0]
+
+
+def _schedules(simulation: Simulation, entrants: list[Entrant], seed: int, drop: int) -> list[Schedule]:
+    origin = Origin(simulation.where, seed, drop)
+    return [schedule for _, schedule in simulate(simulation, origin, None, entrants)]

@@ -1,0 +1,177 @@
+"""`sweep`: check the call, resume from the store, and compute the remaining drops."""
+
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import _checks as checks
+from ...allocation import RateCurve
+from ...network import Network
+from ...plots.labels import SCHEDULE_TITLES, TRAFFIC_TITLES
+from ...schemes import SCHEMES, Frame, Scheme
+from ..system.area import Area
+from ..system.calls import Call, as_frame, as_rate
+from ..system.deployment import scenarios_of
+from ..system.simulation import Simulation, check_run_size
+from .fingerprint import Fingerprint
+from .metrics import METRICS, PAPERS_KHZ, Metric, checked_metrics, with_overload_flags
+from .results import COLUMNS, Results
+from .sources import MAX_CURVE_POINTS, Grid, Recipe, Source, sized_axes, sources_of
+from .store import Store
+from .study import Measurements, Study, blank, put
+from .workers import Job, checked_jobs, map_drops
+
+DEFAULT_DROPS = 100
+Drops = Recipe | Sequence[Network] | Sequence[Area]
+
+
+def sweep(
+    scenario: Drops | Mapping[str, Drops],
+    schemes: Mapping[str, Scheme | Frame] = SCHEMES,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    drops: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    store: str | Path | None = None,
+    client: Any = None,
+    metrics: Mapping[str, Metric | str] | Iterable[str] | None = None,
+    rate: RateCurve | None = None,
+) -> Results:
+    """Score every scheme on the same drops at every point of a grid. No number depends on where it ran.
+
+    scenario  a Scenario, Deployment or Simulation, a list of Networks or Areas as the drops, or several by name
+    schemes   functions of a Network or of an `area`, by name. In a Simulation each may be a frame, as from `tdd`
+    over      maps fields of any part of the recipe, or parameters of the schemes, metrics and `rate`, to values;
+              the grid is every combination
+    drops     by default 100, or all the Networks
+    jobs      processes on this machine; by default one for each core, or just this one if the sweep is short
+    store     a folder that keeps finished batches, so that the same call resumes
+    client    a dask.distributed Client, whose workers take the place of `jobs`
+    metrics   more columns: names from METRICS, or names with functions f(net, allocation). For a Deployment,
+              a Simulation or Areas: columns of `Schedule.by_drop()`, or names with functions f(schedule)
+    rate      bit/s/Hz as a function of the linear SINR, in place of Shannon's
+
+    A scheme, a metric or `rate` that has a parameter `rng`, `slot` or `mean_net` gets a generator for this drop,
+    the slot's number, or the network without its fading.
+    """
+    schemes, axes = checks.by_name("schemes", schemes, "functions, as SCHEMES does"), sized_axes(over)
+    _check_size(scenario, drops, len(schemes), points=math.prod(map(len, axes.values())))
+    grid, seed, jobs = Grid(axes), checks.whole_number("seed", seed, 0), checked_jobs(jobs, client)
+    sources, given = sources_of(scenario, grid, seed)
+    study = _checked_study(sources, grid, schemes, metrics, rate)
+    drops = _checked_drops(drops, given)
+    job = _job(study, given, seed)
+
+    measured, done = blank(drops, len(study.points), len(schemes), len(study.metrics)), np.zeros(drops, bool)
+    saved = None if store is None else Store(Path(store).expanduser(), study, Fingerprint(job.named), given, drops)
+    if saved:
+        saved.resume(measured, done)
+
+    def keep(batch: range, results: list[Measurements]) -> None:
+        for drop, result in zip(batch, results, strict=True):
+            put(measured, (np.s_[drop : drop + 1],), result)
+        if saved:
+            saved.write(batch, [array[batch.start : batch.stop] for array in measured])
+
+    map_drops(job, done, keep, jobs, client, saved.fingerprint if saved else None)
+    _warn_of_idle_axes(study, measured)
+    return Results(study.points, list(schemes), range(drops), study.kinds, measured)
+
+
+def _job(study: Study, given: dict[str, list[Any]], seed: int) -> Job:
+    named = {"fdsim": (Study, Source, Grid, Call), "the version of Python": sys.version_info[:2], "seed": seed}
+    named |= {"the list of scenarios": list(study.sources), "the list of swept names": list(study.grid.axes)}
+    named |= {"the list of schemes": list(study.schemes), "the list of metrics": list(study.metrics)}
+    named |= {source.code: source.recipe for source in study.sources.values()}
+    named |= {f"over[{name!r}]": values for name, values in study.grid.axes.items()}
+    named |= {f"scheme {name!r}": [call.function for call in frame] for name, frame in study.schemes.items()}
+    named |= {f"metric {name!r}": getattr(one, "function", one) for name, one in study.metrics.items()}
+    named["rate"] = study.rate and study.rate.function
+    slots = sum(one.slots * len(scenarios_of(one.where)) for one in _simulations(study.sources))
+    calls = (slots or len(study.points)) * len(study.schemes)
+    return Job(study.measure, lambda drop: (drop, {name: given[name][drop] for name in given}), named, calls)
+
+
+def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metrics: Any, rate: Any) -> Study:
+    frames = {name: as_frame(scheme, f"scheme {name!r}") for name, scheme in schemes.items()}
+    if simulations := _simulations(sources):
+        metrics = with_overload_flags(checked_metrics(metrics, {name: name for name in SCHEDULE_TITLES}))
+    elif all(map(callable, schemes.values())):
+        metrics = checked_metrics(metrics, METRICS)
+    else:
+        raise TypeError("schemes has a frame, which needs slots: sweep fdsim.Simulation(scenario) instead")
+    calls = {name: Call(one, 1 if simulations else 2) for name, one in metrics.items() if callable(one)}
+    study = Study(sources, grid, frames, metrics | calls, as_rate(rate))
+
+    takers = [(f"scheme {name!r}", call) for name, frame in frames.items() for call in frame]
+    takers += [("rate", study.rate)] if study.rate else []
+    runs = len(frames) * len(grid.groups({name for _, call in takers for name in call.names}))
+    for simulation in simulations:
+        check_run_size(simulation, runs)
+        for name, frame in frames.items():
+            if len(frame) > (slots := simulation.slots - simulation.warm_up):
+                fault = f"scheme {name!r} is a frame of {len(frame)} slots, but only {slots} would count"
+                raise ValueError(f"{fault}: sweep a Simulation with more slots")
+    for kind in study.kinds.values():
+        if kind in TRAFFIC_TITLES and not any(simulation.traffic for simulation in simulations):
+            raise ValueError(f"the metric {kind!r} needs a Simulation with traffic=")
+    _check_names(study, takers + [(f"metric {name!r}", call) for name, call in calls.items()])
+    needs_width = any("subchannel_khz" in {*call.names} - call.preset - {*grid.axes} for call in calls.values())
+    if needs_width and any(source.recipe is None for source in sources.values()):
+        fault = f"a Network has no bandwidth, so METRICS take the paper's {PAPERS_KHZ:g} kHz for a sub-channel"
+        checks.warn(f"{fault}. Set yours with functools.partial(METRICS['mbps'], subchannel_khz=...)")
+    return study
+
+
+def _check_names(study: Study, takers: list[tuple[str, Call]]) -> None:
+    """A swept name must be a field or a parameter, and not both. Nor may it, or a metric, hide a column."""
+    swept, parameters = study.grid.axes, [name for _, call in takers for name in call.names]
+    for source in study.sources.values():
+        kind = type(source.recipe).__name__ if source.recipe else "Network"
+        checks.known_names(swept, dict.fromkeys([*source.fields, *parameters]), f"{kind} field or parameter")
+        for owner, call in takers:
+            allowed = call.preset | ({"subchannel_khz"} if owner.startswith("metric") else set())
+            if both := [name for name in swept if name in source.fields and name in {*call.names} - allowed]:
+                fault = f"over sweeps {both[0]!r}, which is both a {kind} field and a parameter of {owner}"
+                raise ValueError(f"{fault}. Give the parameter another name")
+    for name in (*(name for name in swept if name in parameters), *study.metrics):
+        if name in COLUMNS or (name in swept and name in study.metrics):
+            raise ValueError(f"{name!r} is a column of the results already; give it another name")
+
+
+def _check_size(scenario: Any, drops: Any, schemes: int, points: int) -> None:
+    named = list(scenario.values()) if isinstance(scenario, Mapping) else [scenario]
+    if drops is None:  # given networks are counted later
+        drops = DEFAULT_DROPS if all(isinstance(one, Recipe) for one in named) else 1
+    drops, points = checks.whole_number("drops", drops, 1), points * len(named)
+    checks.within_limit("a run", "drops x grid points x schemes", drops, points, schemes)
+    checks.within_limit("a grid", "grid points x schemes", points, schemes, limit=MAX_CURVE_POINTS)
+
+
+def _checked_drops(drops: Any, given: dict[str, list[Any]]) -> int:
+    counts = sorted({len(networks) for networks in given.values()})
+    if drops is None and len(counts) > 1:
+        raise ValueError(f"the lists of networks have lengths {counts}; say how many to use with drops=")
+    drops = min(counts, default=DEFAULT_DROPS) if drops is None else int(drops)
+    if counts and drops > counts[0]:
+        raise ValueError(f"drops is {drops}, but there are only {counts[0]} networks")
+    return drops
+
+
+def _simulations(sources: dict[str, Source]) -> list[Simulation]:
+    return [simulation for source in sources.values() if source.is_simulated for simulation in source.variants]
+
+
+def _warn_of_idle_axes(study: Study, measured: Measurements) -> None:
+    """Of each swept name whose values all give exactly the same numbers. Run times never do."""
+    lengths = [len(values) for values in study.grid.axes.values()]
+    arrays = [array.reshape(-1, *lengths, array[0, 0].size) for array in measured]
+    for axis, name in enumerate(study.grid.axes, start=1):
+        by_value = [np.moveaxis(array, axis, 0) for array in arrays]
+        are_equal = (np.array_equal(first, other, equal_nan=True) for first, *rest in by_value for other in rest)
+        if lengths[axis - 1] > 1 and not study.is_timed and all(are_equal):
+            checks.warn(f"{name} has no effect in this sweep: all its values give exactly the same numbers")

@@ -1,0 +1,82 @@
+"""A recipe for a run over slots."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _checks as checks
+from ..._checks import Floats
+from ...channels.scenario import Scenario
+from .deployment import Deployment, scenarios_of
+from .scheduler import Policy
+from .traffic import DIRECTIONS, Traffic
+
+MAX_FILES = 50_000_000  # that the traffic is expected to bring
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Each drop keeps its positions for `slots` slots, and gets new fading in each.
+
+    where     a Scenario or a Deployment
+    warm_up   the first so many slots count in no statistic
+    window    the latest slot counts 1 / `window` in each user's and direction's moving average rate
+    traffic   files to send; without it, everyone always has bits waiting
+    min_rate  a guaranteed mean in bit/s/Hz over all sub-channels: a number, (K,), or a dict of them by direction
+    weights   f(average, backlog_bits) of arrays (2, K), which multiplies the scenario's weights; by default
+              1 / average, which is proportional fairness
+    """
+
+    where: Scenario | Deployment
+    slots: int = 500
+    warm_up: int = 0
+    window: int = 100
+    traffic: Traffic | None = None
+    min_rate: ArrayLike | Mapping[str, ArrayLike] | None = None
+    weights: Policy | None = None
+
+    def __post_init__(self) -> None:
+        values = vars(self)
+        if not isinstance(self.where, Scenario | Deployment):
+            raise TypeError(f"where must be a Scenario or a Deployment; got {type(self.where).__name__}")
+        for name, least in (("slots", 1), ("warm_up", 0), ("window", 1)):
+            values[name] = checks.whole_number(name, values[name], least)
+        if self.warm_up >= self.slots:
+            raise ValueError(f"warm_up must be below slots, which include it; got {self.warm_up} and {self.slots}")
+        if not isinstance(self.traffic, Traffic | None):
+            raise TypeError(f"traffic must be a Traffic(dl_mbps, ul_mbps, file_kb); got {self.traffic!r:.60}")
+        if self.weights is not None:
+            checks.functions(weights=self.weights)
+        if isinstance(rates := self.min_rate, Mapping):
+            checks.known_names(rates, DIRECTIONS, "direction in min_rate")
+            values["min_rate"] = {side: checks.per_user("min_rate", rates.get(side, 0)) for side in DIRECTIONS}
+        elif rates is not None:
+            values["min_rate"] = checks.per_user("min_rate", rates)
+        for scenario in scenarios_of(self.where):
+            guarantees(self, scenario.users)
+        check_run_size(self, runs=1)
+
+    def replace(self, **changes: Any) -> "Simulation":
+        """A copy with some fields changed."""
+        return checks.replaced(self, changes)
+
+
+def guarantees(simulation: Simulation, users: int) -> Floats:
+    """(2, K) for a cell of so many users, if `min_rate` fits that."""
+    given = simulation.min_rate or 0
+    by_direction = given.values() if isinstance(given, Mapping) else [given, given]
+    return np.array([np.full(users, checks.per_user("min_rate", rates, users)) for rates in by_direction])
+
+
+def check_run_size(simulation: Simulation, runs: int) -> None:
+    """`runs` are held in memory at once: one for each scheme, and in `schedule` for each drop."""
+    users, traffic = [scenario.users for scenario in scenarios_of(simulation.where)], simulation.traffic
+    formula, slots = "schemes and drops x slots x all cells'", simulation.slots
+    checks.within_limit("a run", f"{formula} users", runs, slots, sum(users))
+    if traffic is not None:
+        files = float(sum(traffic.files_per_ms(count).sum() for count in users) * traffic.slot_ms)
+        hint = ". Is the load in Mbit/s, and the size in kB?"
+        checks.within_limit("a run", f"{formula} files", runs, slots, files, limit=MAX_FILES, hint=hint)

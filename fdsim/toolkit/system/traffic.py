@@ -1,0 +1,132 @@
+"""Files that arrive at random, and the queues in which they wait.
+
+There is a queue for each direction of all cells' U users, so arrays are (2, U). Rates are sums over sub-channels.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ... import _checks as checks
+from ..._checks import Floats, Ints
+from ...channels.scenario import Scenario
+from ...channels.streams import ARRIVALS, random_stream
+from .calls import Origin
+
+DIRECTIONS = ("downlink", "uplink")  # the rows of every (2, K) array in `system`
+ARRIVALS_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Poisson files of `file_kb` x 1000 bytes, in slots of `slot_ms`.
+
+    `dl_mbps` and `ul_mbps` are each user's offered load in Mbit/s: one number, or one for each user.
+    """
+
+    dl_mbps: ArrayLike
+    ul_mbps: ArrayLike
+    file_kb: float
+    slot_ms: float = 1.0
+
+    def __post_init__(self) -> None:
+        values = vars(self)
+        for name in ("dl_mbps", "ul_mbps"):
+            values[name] = checks.per_user(name, values[name])
+        for name in ("file_kb", "slot_ms"):
+            values[name] = checks.number_within(name, values[name], 1e-6, 1e12)
+
+    def replace(self, **changes: Any) -> "Traffic":
+        """A copy with some fields changed."""
+        return checks.replaced(self, changes)
+
+    @property
+    def file_bits(self) -> float:
+        return 8000 * self.file_kb
+
+    def files_per_ms(self, users: int) -> Floats:
+        """(2, K), on average."""
+        mbps = [checks.per_user(name, getattr(self, name), users) for name in ("dl_mbps", "ul_mbps")]
+        return 1000 * np.array([np.full(users, load) for load in mbps]) / self.file_bits
+
+
+class Queues:
+    """Queues that never run empty, as in the paper."""
+
+    def __init__(self, users: int) -> None:
+        self.backlog_bits = np.full((2, users), np.inf)
+
+    def start_slot(self, slot: int) -> None:
+        """Take in the files that have arrived by now."""
+
+    def slots_until_one_empties(self, rates: Floats) -> float:
+        return np.inf
+
+    def send(self, rates: Floats) -> Floats:
+        """Gives the part of `rates` that carried bits."""
+        return rates
+
+    def unsent(self, slots: Ints) -> Floats:
+        """The rates that would send, in one slot, the bits that have been ready for `slots` (U,) or more."""
+        return self.backlog_bits
+
+
+class FileQueues(Queues):
+    """Each sends its files in the order of their arrival."""
+
+    def __init__(self, traffic: Traffic, scenarios: Sequence[Scenario], slots: int, origin: Origin) -> None:
+        self.traffic = traffic
+        self.bits_per_rate = scenarios[0].subchannel_khz * traffic.slot_ms  # what 1 bit/s/Hz carries in a slot
+        self._homes = [(cell, k) for cell, scenario in enumerate(scenarios) for k in range(scenario.users)]
+        loads = np.hstack([traffic.files_per_ms(scenario.users) for scenario in scenarios])
+        # Running totals of each queue's bits, at the start of each slot and at the end of the last.
+        self._arrived, self._sent = np.zeros((2, slots + 1, *loads.shape))
+        self._arrivals_ms, edges_ms = {}, np.arange(slots + 1) * traffic.slot_ms
+        for (side, user), files_per_ms in np.ndenumerate(loads):
+            cell, k = self._homes[user]
+            rng = random_stream(origin.seed, origin.drop, cell, ARRIVALS, side, k)
+            self._arrivals_ms[side, user] = times_ms = _poisson_times(rng, files_per_ms, end=edges_ms[-1])
+            self._arrived[:, side, user] = times_ms.searchsorted(edges_ms, "right") * traffic.file_bits
+
+    def start_slot(self, slot: int) -> None:
+        self._slot, self._sent[slot + 1] = slot, self._sent[slot]
+        self.backlog_bits = self._arrived[slot] - self._sent[slot]
+
+    def slots_until_one_empties(self, rates: Floats) -> float:
+        slots = self.backlog_bits[rates > 0] / rates[rates > 0] / self.bits_per_rate
+        return float(slots.min(initial=np.inf))
+
+    def send(self, rates: Floats) -> Floats:
+        arrived, before = self._arrived[self._slot], self._sent[self._slot + 1].copy()
+        self._sent[self._slot + 1] = after = np.minimum(before + rates * self.bits_per_rate, arrived)
+        self.backlog_bits = arrived - after
+        return (after - before) / self.bits_per_rate
+
+    def unsent(self, slots: Ints) -> Floats:
+        ready = self._arrived[np.maximum(self._slot + 1 - slots, 0), :, range(len(slots))].T
+        return np.maximum(ready - self._sent[self._slot + 1], 0) / self.bits_per_rate
+
+    def files(self) -> pd.DataFrame:
+        """A row for each file, by cell and arrival; `user` is among all U. An unfinished one has no delay."""
+        by_cell, file_bits = defaultdict(list), self.traffic.file_bits
+        for (side, user), arrival_ms in self._arrivals_ms.items():
+            sent, last_bit = self._sent[:, side, user], np.arange(1, len(arrival_ms) + 1) * file_bits
+            finish_ms = np.where(last_bit <= sent[-1], sent.searchsorted(last_bit) * self.traffic.slot_ms, np.nan)
+            part = pd.DataFrame({"user": user, "direction": DIRECTIONS[side], "arrival_ms": arrival_ms})
+            bits_left = np.clip(last_bit - sent[-1], 0, file_bits)
+            by_cell[self._homes[user][0]].append(part.assign(delay_ms=finish_ms - arrival_ms, bits_left=bits_left))
+        return pd.concat(pd.concat(parts).sort_values("arrival_ms") for parts in by_cell.values())
+
+
+def _poisson_times(rng: np.random.Generator, per_unit: float, end: float) -> Floats:
+    """From 0 to `end`. A later end keeps the earlier times, and a higher rate brings the same times closer."""
+    batches = [np.zeros(1)]
+    while per_unit and batches[-1][-1] < end:
+        batches.append(batches[-1][-1] + rng.standard_exponential(ARRIVALS_AT_ONCE).cumsum() / per_unit)
+    times = np.concatenate(batches)[1:]
+    return times[times < end]
