@@ -12,6 +12,8 @@ NAMES = (
     "optimality",
     "scale",
     "cores",
+    "fingerprint",
+    "release",
     "network",
     "coordination",
     "explorer",

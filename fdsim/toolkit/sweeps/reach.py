@@ -127,7 +127,7 @@ class Reach:
         kinds = set(map(type, items))
         if kinds <= {*_NUMBERS, str}:
             self.strings.update([item for item in items if type(item) is str] if str in kinds else ())
-            return [marshal.dumps(items, 2)]  # later versions of this format say which items are one object
+            return [self._is_thorough and marshal.dumps(items, 2)]  # later versions say which items are one object
         if len(kinds) == 1 and isinstance(items[0], np.number):
             return ["scalars", self.text(np.array(items))]
         return [len(items), *(self.text(item, name) for item in items)]
