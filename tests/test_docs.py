@@ -12,7 +12,7 @@ from fdsim.network import FIELDS
 
 from cases import ROOT, assert_links_lead_somewhere, run_python
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 CONTENTS = ROOT / "notebooks/README.md"
 EXAMPLES = {
     page.name: re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S) for page in PAGES
@@ -31,7 +31,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_contents_list_every_notebook_and_page_once():  # the site has only what they list
     listed = re.findall(r"^- \[.+?\]\((.+?)\)", CONTENTS.read_text(encoding="utf-8"), re.M)
-    everything = [*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("docs/*.md")]
+    everything = [*ROOT.glob("notebooks/*.ipynb"), *PAGES[1:]]
     assert sorted((CONTENTS.parent / path).resolve() for path in listed) == sorted(everything)
 
 
