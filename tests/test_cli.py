@@ -60,6 +60,7 @@ def test_values_arrive_as_what_they_look_like(text, value):
     assert repr(runner.parse_value(text)) == repr(value)
 
 
+@pytest.mark.slow
 def test_a_run_writes_the_figure_its_numbers_and_its_settings(out):
     assert set(contents(out)) == {
         f"figures/{FIGURE}.pdf",

@@ -233,6 +233,7 @@ def test_comments_moved_lines_and_unread_variables_are_no_edit(old, new, project
     assert project.sweep(drops=2).equals(project.sweep(drops=2, store=None))
 
 
+@pytest.mark.slow
 def test_another_process_resumes(project):
     code = (
         f"{NOTEBOOK}\nfdsim.sweep(fdsim.INDOOR.replace(users=3, subchannels=4), dict(mine=scheme), store='store')"

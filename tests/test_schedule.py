@@ -47,7 +47,7 @@ def test_a_list_of_schemes_repeats_slot_by_slot():
     assert list(is_used.index[is_used.uplink]) == [3, 7] and is_used.downlink.equals(~is_used.uplink)
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_schemes_by_name_give_what_each_gives_alone(jobs):
     frames = {"FD": fdsim.allocate, "TDD": [fdsim.SCHEMES["HD-D"], fdsim.SCHEMES["HD-U"]]}
     options = {"slots": 6, "traffic": fdsim.Traffic(2, 2, 1), "min_rate": 50, "drops": 2}

@@ -44,10 +44,15 @@ def unbroken():
     return run()
 
 
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    run(folder := tmp_path_factory.mktemp("finished"))
+    return folder
+
+
 @pytest.fixture
-def store(tmp_path):
-    run(tmp_path / "my runs/a")
-    return tmp_path / "my runs/a"
+def store(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "my runs/a")
 
 
 def test_a_finished_store_opens_and_no_drop_is_computed_again(store, unbroken):

@@ -32,6 +32,7 @@ def test_each_row_is_that_scheme_on_that_drop(runs):
 
 
 @pytest.mark.parametrize("jobs", [2, 3])
+@pytest.mark.slow
 def test_the_numbers_do_not_depend_on_jobs(runs, jobs):
     parallel = fdsim.sweep(SMALL, SCHEMES, over=GRID, drops=12, seed=3, jobs=jobs)
     pd.testing.assert_frame_equal(parallel.frame, runs.frame, check_exact=True)
@@ -103,6 +104,7 @@ def test_progress_is_shown(capsys):
     assert "/3" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_lambda_runs_in_other_processes():
     here = os.getpid()
     elsewhere = {"mine": lambda net: os.getpid() != here and fdsim.allocate(net)}
@@ -141,7 +143,7 @@ def test_a_failing_scheme_is_named_with_one_line_that_replays_it(misbehave, caus
     assert replayed.beta == 0 and np.array_equal(replayed.gain, target)
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_given_networks_serve_as_drops(jobs):
     given = fdsim.sweep(draws(5), over={"beta": [0, 1e-10]}, jobs=jobs)
     drawn = fdsim.sweep(SMALL, over={"beta_db": [-np.inf, -100]}, drops=5, jobs=1)
