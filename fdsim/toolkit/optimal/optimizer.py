@@ -26,13 +26,14 @@ from .relaxation import RATE, SUBCHANNEL, Powers, Region, Relaxation, X, Y, Z, r
 
 ROUNDING_MARGIN = 1e-10  # added to every bound, as a share of it
 
-
+# For `optimize`
 BOUND_TOLERANCE = 2e-5  # how near the bound gets to the lowest that any prices give, as a share of the rate
 FIRST_SCALES = (1, 1.3, 1 / 1.3)  # the first uses are the paper's, at these multiples of its powers, up to 1
 TRIAL_DC_STEPS = 1
 MAX_TRIALS = 600
-
 _solved: WeakKeyDictionary[Network, Allocation] = WeakKeyDictionary()
+
+# For `exhaustive`
 MAX_ASSIGNMENTS = 1e7  # (K + 1)^(2N)
 ROUNDING_DC_STEPS = 20
 LEAST_SHARE = 1e-7  # an interior-point method gives some share even to uses that are not in the mix

@@ -18,6 +18,7 @@ from .reach import CACHED, LOCKS, Reach, is_fdsim, is_library, library_address
 
 
 def packed(contents: Any, reach: Reach) -> bytes:
+    """Of each of the user's modules, only the variables in the job's `reach` go along."""
     loaded = [(name, one) for name, one in sys.modules.copy().items() if type(one) is ModuleType]
     own = {name: one for name, one in loaded if one.__name__ == name and not (is_fdsim(name) or is_library(name))}
     added = [own[name] for name in own.keys() - cloudpickle.list_registry_pickle_by_value() - {"__main__"}]
@@ -38,6 +39,7 @@ class _Pickler(cloudpickle.Pickler):
         super().__init__(file)
         self.reach, self.copies = reach, {}
         for name, module in modules.items():
+            # On the worker, each is a new module whose variables are also its functions' globals.
             self.copies[name] = _Later(ModuleType, name, __package__=module.__package__)
             self.globals_ref[id(vars(module))] = _Later(vars, self.copies[name])
 
