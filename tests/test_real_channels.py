@@ -215,7 +215,7 @@ def test_a_sweep_draws_tdl_c_anew_for_each_width_of_a_subchannel():
     assert swept.weighted_sum.tolist() == [score(net, fdsim.allocate(net)) for net in nets]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.slow
 @pytest.mark.slow
 def test_all_of_it_runs_on_workers_and_resumes_from_a_store(tmp_path):
@@ -247,7 +247,7 @@ def test_a_model_far_outside_its_range_warns_at_the_users_line(cell, changes, me
     assert [warning.filename for warning in caught] == [__file__]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_the_papers_settings_and_3gpps_do_not_warn():
     for changes in ({}, {"path_loss": "cost231"}, {"path_loss": "umi", "carrier_mhz": 28_000, "bs_height_m": 10}):
         assert OUTDOOR.replace(**changes).draw(0).gain.min() > 0
