@@ -217,7 +217,6 @@ def test_a_sweep_draws_tdl_c_anew_for_each_width_of_a_subchannel():
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.slow
-@pytest.mark.slow
 def test_all_of_it_runs_on_workers_and_resumes_from_a_store(tmp_path):
     cell = INDOOR.replace(users=3, subchannels=8, path_loss=scalar_loss, evm=0.035, beta_db=-100)
     grid = {"fading": ["tdl-c", rician], "positions": [None, in_a_square, np.eye(3, 2) * 9]}

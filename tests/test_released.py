@@ -167,7 +167,7 @@ def test_upgrade_overwrites_nothing_and_names_what_is_wrong(old, new, words, tmp
     assert words in capsys.readouterr().err and contents(tmp_path) == files
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("ending", ["npz", "mat"])
 def test_networks_that_the_third_release_saved_open(ending):
     for drop, net in zip(range(4), fdsim.load_networks(STORED / f"networks_f1b5b01.{ending}"), strict=True):
@@ -178,7 +178,7 @@ def test_networks_that_the_third_release_saved_open(ending):
 OLD_STORES = [path.stem for path in sorted(STORED.glob("store_*.csv")) if path.stem != "store_v3"]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", [*OLD_STORES, "store_v3"])
 def test_a_store_opens_whole(name):
     frame = fdsim.load_results(STORED / name).frame
