@@ -4,7 +4,9 @@ import importlib
 import os
 import random
 import sys
+import tempfile
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -424,3 +426,24 @@ def test_a_store_begun_after_an_edit_under_autoreload_resumes_after_a_restart(tm
     (tmp_path / "own.py").write_text(OWN)
     environment = os.environ | {"IPYTHONDIR": str(tmp_path)}
     assert [run_python(AUTORELOAD, cwd=tmp_path, env=environment) for _ in range(2)] == ["0.2\n"] * 2
+
+
+def test_a_file_that_is_only_called_like_a_name_in_the_code_does_not_count(project):
+    for name in ("gain", "loaded", "net"):  # an attribute, a global and a parameter
+        (project.folder / name).write_text("as from `python run.py > log`")
+    assert len(project.sweep(drops=2)) == 2
+
+
+@pytest.mark.skipif(not os.access("/dev/shm", os.W_OK), reason="needs Linux's folder in memory")
+def test_a_file_in_shared_memory_counts_and_a_device_does_not(tmp_path):
+    def mine(net):
+        with open(os.devnull, "w"), open("/dev/urandom", "rb"), open(f"{folder}/share") as file:
+            return fdsim.allocate(net.replace(bs_power=float(file.read())))
+
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        Path(folder, "share").write_text("0.1")
+        run(tmp_path, mine, drops=2)
+        run(tmp_path, mine)
+        Path(folder, "share").write_text("0.2")
+        with pytest.raises(ValueError, match=r"differs: file .*share$"):
+            run(tmp_path, mine)

@@ -135,3 +135,10 @@ def test_a_kernel_in_numbas_cache_follows_an_edit_to_the_rate_in_another_file(tm
     rates = tmp_path / "fdsim/solvers/rates.py"
     rates.write_text(rates.read_text().replace("return log(1 + sinr)", "return 2 * log(1 + sinr)"))
     assert float(run_python(code, **here)) == pytest.approx(6)
+
+
+def test_an_editors_lock_beside_a_source_does_not_break_the_import(tmp_path):
+    shutil.copytree(ROOT / "fdsim", tmp_path / "fdsim", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "fdsim/.#paper.py").symlink_to("nowhere")  # as Emacs leaves it during an edit
+    code = "import fdsim.schemes; print(fdsim.schemes.__file__)"
+    assert run_python(code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}).startswith(str(tmp_path))

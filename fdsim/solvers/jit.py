@@ -16,7 +16,7 @@ from .. import _checks as checks
 
 Function = TypeVar("Function", bound=Callable)
 # numba's cache misses an edit to a callee in another file. So a kernel's name has a digest of all their sources.
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
+_SOURCES = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("[!.]*.py")))
 _DIGEST = hashlib.sha256(b"".join(source for source in _SOURCES if b"\n@compiled" in source)).hexdigest()[:8]
 
 

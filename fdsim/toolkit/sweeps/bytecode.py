@@ -10,6 +10,7 @@ from typing import Any
 
 # Python calls `np.log` by other instructions when it can see that `np` is an import. Under %autoreload it cannot.
 _NO_STEPS = ("NOP", "PUSH_NULL", "EXTENDED_ARG", "NOT_TAKEN")
+_WITH_CONSTANT = {dis.opname[code] for code in dis.hasconst}
 _STAR_ARGUMENTS = 0x0C  # the flags of *args and **kwargs
 Step = tuple[str, Any]  # an instruction and its argument
 
@@ -34,7 +35,7 @@ class Code:
         if isinstance(constant, CodeType):
             steps = _steps(constant)
             self._note_names(steps)
-            return self._text(tuple(steps))
+            return repr([(name, self._text(item) if name in _WITH_CONSTANT else item) for name, item in steps])
         if isinstance(constant, str):
             self.strings.add(constant)
         if isinstance(constant, tuple):

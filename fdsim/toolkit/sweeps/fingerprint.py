@@ -161,7 +161,7 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
     is_plumbing = any(
         module.startswith(("importlib._", "linecache", "numba.", "tempfile")) for module in _callers()
     )
-    if is_plumbing or is_installed(path) or path.startswith(("/proc/", "/sys/", "/dev/")):
+    if is_plumbing or is_installed(path) or path.startswith(("/proc/", "/sys/")):
         return
     access = arguments[2] & (os.O_WRONLY | os.O_RDWR) if event == "open" else os.O_RDONLY
     if access != os.O_RDONLY:
