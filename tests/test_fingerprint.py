@@ -429,9 +429,23 @@ def test_a_store_begun_after_an_edit_under_autoreload_resumes_after_a_restart(tm
 
 
 def test_a_file_that_is_only_called_like_a_name_in_the_code_does_not_count(project):
-    for name in ("gain", "loaded", "net"):  # an attribute, a global and a parameter
+    for name in ("environ", "loaded", "net"):  # an attribute, a global and a parameter
         (project.folder / name).write_text("as from `python run.py > log`")
     assert len(project.sweep(drops=2)) == 2
+
+
+def test_a_path_that_is_typed_into_paper_py_counts(project):
+    exec("def rare(net): return 'other.h5'", edited := {"__name__": "fdsim.paper"})
+
+    def mine(net):
+        return edited["rare"](net) if net.users == 99 else fdsim.allocate(net)
+
+    del edited["__builtins__"]
+    Path("other.h5").write_text("before")
+    run("other", mine)
+    Path("other.h5").write_text("after")
+    with pytest.raises(ValueError, match=r"differs: file other\.h5$"):
+        run("other", mine)
 
 
 @pytest.mark.skipif(not os.access("/dev/shm", os.W_OK), reason="needs Linux's folder in memory")

@@ -39,7 +39,7 @@ class Reach:
 
     parts      a text for each variable, attribute and default: its number, or else "#" and a digest
     opaque     the parts that cannot be taken apart
-    strings    all of the user's, since one may name a file
+    strings    those among its values and in the user's code, since one may name a file
     libraries  the modules of those that it uses
     memos      the user's functions under `functools.cache` or numba
     variables  for each module's name, the names that are used in it
@@ -168,7 +168,7 @@ class Reach:
         contents = [code.digest, *self._members(f"{name}.", held)]
         if is_library(home):  # such as a decorator's wrapper
             return contents
-        if not is_fdsim(home):
+        if not is_fdsim(home) or home == "fdsim.paper":  # which readers edit
             self.strings |= code.strings
             self.opaque += _UNTRACEABLE & {".".join(path[:size]) for path in code.loads for size in (1, 2)}
         for path in code.loads:
