@@ -13,6 +13,7 @@ import cloudpickle
 
 from ..channels import pathloss
 from ..toolkit.sweeps import metrics, results
+from ..toolkit.sweeps.reach import is_fdsim
 from ..toolkit.system import results as schedules
 from ..toolkit.system.traffic import Traffic
 from ..toolkit.writing import written_whole
@@ -47,7 +48,7 @@ class _StandIn:
 
 class _Reader(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
-        is_ours = module.partition(".")[0] == "fdsim"
+        is_ours = is_fdsim(module)
         for home in (module, *_HOMES) if is_ours else {module} - {"__main__"}:
             with suppress(ImportError, AttributeError):
                 return super().find_class(home, name)
@@ -60,7 +61,7 @@ class _Writer(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, type) and issubclass(value, _StandIn):
             return pkgutil.resolve_name, (value.address,)
-        if any(kind.__module__.startswith("fdsim.") for kind in type(value).__mro__):
+        if any(is_fdsim(kind.__module__) for kind in type(value).__mro__):
             _add_newer_fields(value)
         return super().reducer_override(value)
 

@@ -145,8 +145,12 @@ def _replace_all(sources: list[Path], targets: list[Path]) -> None:
 
 
 def _put_back(source: Path, target: Path, backup: Any) -> None:
-    if not source.exists():  # so it has been moved
-        os.replace(backup, target) if backup else target.unlink()
+    if source.exists():  # so it has not been moved
+        return
+    if backup:
+        os.replace(backup, target)
+    else:
+        target.unlink()
 
 
 def _one_row_per_x(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, list[str]]]:

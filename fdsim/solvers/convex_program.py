@@ -4,6 +4,7 @@ It knows no model of its own. Its f is a weighted sum of logarithms, of what `pa
 """
 
 import warnings
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -30,7 +31,14 @@ class ConvexProgram:
     near its optimum. Neither changes the maximiser.
     """
 
-    def __init__(self, net: Network, assignment: Allocation, weights: Any, idle: Any, slopes: Any) -> None:
+    def __init__(
+        self,
+        net: Network,
+        assignment: Allocation,
+        weights: Sequence[Any],
+        idle: Sequence[Any],
+        slopes: list[Floats],
+    ) -> None:
         """`weights` are w and v (N,). `idle` is `heard` at no power, and `slopes` are `paper.slopes`."""
         import cvxpy as cp  # it takes a second, which `import fdsim` is spared
         from scipy import sparse
@@ -103,7 +111,9 @@ class ConvexProgram:
         return self.scaled.value is not None
 
 
-def check_agreement(pairs: Any, step: ConvexProgram, f: Any, h: Any, rate_and_gradient: Any) -> None:
+def check_agreement(
+    pairs: Any, step: ConvexProgram, f: Callable, h: Callable, rate_and_gradient: Callable
+) -> None:
     """After an edit to `paper.py`, refuse to go on if DC's parts no longer describe one model."""
     p = (step.budgets * step.in_use / step.sharing).T  # an even split of the budgets
     rate, gradient = rate_and_gradient(pairs, p)

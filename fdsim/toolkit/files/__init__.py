@@ -79,7 +79,9 @@ def save_networks(
     write_arrays(Path(path).expanduser(), variables)
 
 
-def _loaded(path: str | Path, axis: int | None, defaults: Any, fields: Any, is_one_drop: bool) -> list[Network]:
+def _loaded(
+    path: str | Path, axis: int | None, defaults: Any, fields: dict[str, Any], is_one_drop: bool
+) -> list[Network]:
     if not isinstance(defaults, Mapping | None):
         raise TypeError(f"defaults must map Network fields to values; got {defaults!r:.60}")
     defaults = dict(defaults or {})

@@ -62,7 +62,8 @@ class Fingerprint:
         results = [context.run(work, *one) for one in arguments]
         for name in used.reads | used.writes:
             if _content(name) == "absent" and (name in used.writes or used.reads[name] != "absent"):
-                used.reads.pop(name, None), used.writes.pop(name, None)  # it was a temporary file
+                used.reads.pop(name, None)  # it was a temporary file
+                used.writes.pop(name, None)
         now = _parts(Reach(self.named)) | {name: _content(name) for name in used.reads}
         moved = [name for name, state in self._generators().items() if generators.get(name, state) != state]
         if changes := self._changes(used, now) or _listed([*moved, *used.reads.keys() & used.writes.keys()]):

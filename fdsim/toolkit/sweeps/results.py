@@ -35,7 +35,14 @@ class Results:
     rates are those of the mean cell in the mean slot.
     """
 
-    def __init__(self, points: list[Any], schemes: list[str], drops: Any, kinds: Any, measured: list) -> None:
+    def __init__(
+        self,
+        points: Sequence[dict[str, Any]],
+        schemes: Sequence[str],
+        drops: Sequence[int],
+        kinds: Mapping[str, str | None],
+        measured: Sequence[Floats],
+    ) -> None:
         """`kinds` has each metric's name and `kind_of`."""
         self._points = pd.DataFrame(list(points), index=range(len(points)))
         self._schemes, self._drops, self._scores = list(schemes), drops, measured[0]

@@ -66,8 +66,7 @@ def map_drops(
     with tqdm(total=len(done), initial=int(done.sum()), **bar) as progress:
         run = _Run(job, done, keep, progress, stored_as)
         if client is not None:
-            threads = max(sum(client.nthreads().values()), 1)  # a cluster may still be waiting for its workers
-            run.on_workers(threads, functools.partial(_on_cluster, client))
+            run.on_workers(_threads_of(client), functools.partial(_on_cluster, client))
         elif (jobs := jobs or run.trial()) > 1:
             try:
                 run.on_cores(jobs)
@@ -159,11 +158,16 @@ def _on_cluster(client: Any, tasks: Iterator[Any]) -> Generator[Outcome, None, N
     """Keep a few batches queued for each thread. Dask gives a lost worker's batches to the others."""
     running: deque[Any] = deque()  # dropping these futures cancels them
     while True:
-        room = QUEUED_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
+        room = QUEUED_PER_THREAD * _threads_of(client) - len(running)
         running += [client.submit(_task, *task, pure=False) for task in itertools.islice(tasks, max(room, 0))]
         if not running:
             return
         yield running.popleft().result()
+
+
+def _threads_of(client: Any) -> int:
+    """At least 1, since a cluster may still be waiting for its workers."""
+    return max(sum(client.nthreads().values()), 1)
 
 
 def _task(parcel: bytes, arguments: list[Any]) -> Outcome:
