@@ -11,11 +11,13 @@ from . import _checks as checks
 from ._checks import Bools, Floats, Ints
 
 REQUIRED = ("gain", "cross_gain", "full_duplex", "beta", "bs_power", "ue_power", "bs_noise", "ue_noise")
-FIELDS = (*REQUIRED, "dl_weight", "ul_weight", "ul_gain", "ue_beta", "positions_m", "evm")
+FIELDS = (*REQUIRED, "dl_weight", "ul_weight", "ul_gain", "ue_beta", "positions_m", "evm", "subchannel_khz")
 GAINS = ("gain", "ul_gain", "cross_gain")
 PER_USER = ("full_duplex", "ue_power", "ue_noise", "dl_weight", "ul_weight")
 FOLLOWERS = {"ul_gain": "gain", "ue_beta": "beta"}  # unless it is given, each equals the other
 MAX_SNR = 1e30  # keeps the solvers' products of four ratios far from overflow
+# No channel amplifies, so a gain above 10 makes sense only if the noise was scaled up with it.
+LEAST_LOSS_DB, MAX_NOISE_W, MAX_GAIN_OVER_NOISE = 10, 1e-6, 1e10
 
 
 class Network:
@@ -34,6 +36,7 @@ class Network:
     ue_beta      the users' beta, or (K,) each one's; follows `beta` unless given
     positions_m  (K, 2) with the base station at the origin; only maps use it
     evm          every transmitter's distortion over its signal, in amplitude: 0.035 for 3.5 %. The paper has none
+    subchannel_khz  a sub-channel's width, which a drawn network knows; only the metrics in bit/s use it
     """
 
     gain: Floats
@@ -50,6 +53,7 @@ class Network:
     ue_beta: float | Floats
     positions_m: Floats | None
     evm: float
+    subchannel_khz: float | None
     _given: dict[str, Any]
 
     def __init__(
@@ -69,6 +73,7 @@ class Network:
         ue_beta: ArrayLike | None = None,
         positions_m: ArrayLike | None = None,
         evm: float = 0.0,
+        subchannel_khz: float | None = None,
     ) -> None:
         given = locals()
         shape = checks.real_array("gain", gain).shape
@@ -102,12 +107,12 @@ class Network:
         vars(self).update(given, _given=given)  # `replace` starts from `_given`, so these two go on following
         vars(self).update({name: given[leader] for name, leader in FOLLOWERS.items() if given[name] is None})
         ue_power = float(self.ue_power.max())
-        from_user = float(max(self.cross_gain.max(), np.asarray(self.ue_beta).max()))
-        at_user = max(float(self.gain.max()) * self.bs_power, from_user * ue_power)
-        at_bs = max(self.beta * self.bs_power, float(self.ul_gain.max()) * ue_power)
-        snr = max(at_user / float(self.ue_noise.min()), at_bs / float(np.asarray(self.bs_noise).min()))
-        if snr > MAX_SNR:
-            raise ValueError(f"gain x power / noise reaches {snr:.3g}, above {MAX_SNR:g}: check the units")
+        ue_noise, bs_noise = float(self.ue_noise.min()), float(np.asarray(self.bs_noise).min())
+        check_heard("gain", self.gain, self.bs_power, ue_noise)
+        check_heard("ul_gain", self.ul_gain, ue_power, bs_noise)
+        check_heard("cross_gain", self.cross_gain, ue_power, ue_noise)
+        check_heard("beta", self.beta, self.bs_power, bs_noise)
+        check_heard("ue_beta", self.ue_beta, ue_power, ue_noise)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._given
@@ -131,6 +136,16 @@ class Network:
 def require_network(net: object) -> None:
     if not isinstance(net, Network):
         raise TypeError(f"net must be a Network, such as scenario.draw(seed); got {type(net).__name__}")
+
+
+def check_heard(name: str, gain: Any, power: float, noise: float) -> None:
+    """Refuse gains that are in other units, for senders of this `power` and receivers with this `noise` in W."""
+    top, too_high = float(np.asarray(gain).max()), max(LEAST_LOSS_DB, MAX_GAIN_OVER_NOISE * noise)
+    if noise < MAX_NOISE_W and top > too_high and 2 * np.count_nonzero(gain > too_high) > np.count_nonzero(gain):
+        fault = f"{name} is mostly above {too_high:.3g}, which amplifies the signal: is it a path loss in dB?"
+        raise ValueError(f"{fault} A loss of 92 dB is a gain of 10 ** (-92 / 10), or in a file a gain_db of -92")
+    if (snr := top * power / noise) > MAX_SNR:
+        raise ValueError(f"{name} x power / noise reaches {snr:.3g}, above {MAX_SNR:g}: check the units")
 
 
 def check_network_size(users: int, subchannels: int) -> None:
@@ -167,7 +182,7 @@ def shapes_of(field: str, users: int, subchannels: int) -> list[tuple[int, ...]]
 
 def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
     """One field as a Network stores it, or an error that says what is wrong with it."""
-    if value is None and name in (*FOLLOWERS, "positions_m"):
+    if value is None and name in (*FOLLOWERS, "positions_m", "subchannel_khz"):
         return None
     array = checks.real_array(name, value)
     shapes = shapes_of(name, users, subchannels)
@@ -192,8 +207,8 @@ def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
 
     hint = "" if name.endswith("weight") else ": is this in dB? A Network takes linear units, 10 ** (dB / 10)"
     checks.non_negative(name, array, hint)
-    if name.endswith("noise") and array.min() == 0:
-        raise ValueError(f"{name} must be above 0 W; got 0")
+    if name.endswith(("noise", "khz")) and array.min() == 0:
+        raise ValueError(f"{name} must be above 0; got 0")
     if name == "cross_gain":  # stored sub-channel by sub-channel, as the pairing reads it
         return checks.frozen(array.transpose(2, 0, 1), float).transpose(1, 2, 0)
     return checks.frozen(array, float) if array.ndim else float(array)

@@ -67,7 +67,7 @@ def write(request, tmp_path):
 
 
 def variables_of(net, without=()):
-    return {name: getattr(net, name) for name in FIELDS if name not in ("positions_m", *without)}
+    return {name: getattr(net, name) for name in FIELDS if name not in ("positions_m", "subchannel_khz", *without)}
 
 
 @pytest.mark.parametrize("name", ["net.npz", "my net.MAT"])
@@ -140,28 +140,54 @@ def test_a_wrong_variable_is_named(write, changes, message):
         fdsim.load_network(write(variables_of(random_network(4, 3, 2)) | changes))
 
 
-@pytest.mark.parametrize(
-    ("field", "names"),
-    [
-        ("ul_gain", ["gain_ul", "gainUL", "ULgain", "uplink_gain", "gain_uplink_dB", "ul_gain_dB"]),
-        ("dl_weight", ["dl_weights", "weight_dl"]),
-        ("ue_beta", ["beta_ue", "ue_beta_db"]),
-    ],
-)
-def test_a_misspelt_variable_is_not_dropped_in_silence(write, field, names):
-    path = write(variables_of(random_network(4, 3, 2), [field]) | dict.fromkeys(names, 1))
-    with pytest.warns(UserWarning) as caught:
-        fdsim.load_network(path)
-    expected = {f"the variable {name!r} is ignored; a Network's field is {field!r}" for name in names}
-    assert {str(warning.message) for warning in caught} == expected
+MISNAMED = {
+    "ul_gain": "gain_ul gainUL ULgain uplink_gain gain_uplink_dB ul_gain_dB H_ul Hul g_up ul_gian path_loss_ul",
+    "dl_weight": "dl_weights weight_dl w_dl weights",
+    "ue_beta": "beta_ue ue_beta_db",
+    "beta": "beta_db Beta beta_dB",
+    "bs_power": "bs_power_dbm P_bs Pbs_dBm bsTxPower bs_power_w",
+    "ue_power": "ue_power_dbm userPower p_ue_max",
+    "bs_noise": "bs_noise_dbm noise_power_bs",
+    "ue_noise": "noise noise_dbm N0 noisePower",
+    "evm": "evm_percent EVM",
+    "full_duplex": "fullDuplex is_full_duplex is_fd",
+}
+DEFAULTS = dict.fromkeys(["full_duplex", "beta", "bs_power", "ue_power", "bs_noise", "ue_noise"], 1)
 
 
-@pytest.mark.filterwarnings("error")
-def test_the_rest_of_a_workspace_gets_no_warning(write):
-    net = random_network(4, 3, 2).replace(ul_gain=None, ue_beta=None)
-    others = ["K", "N", "beta_db", "tx_gain", "antenna_gain", "gain_lin", "gain_dl", "ul_power", "ul_rate", "seed"]
-    path = write(variables_of(net, ["ul_gain", "ue_beta"]) | dict.fromkeys(others, 1))
-    assert_same_network(fdsim.load_network(path), net)
+@pytest.mark.parametrize("field", MISNAMED)
+def test_a_misnamed_variable_is_refused_unless_the_field_is_given_in_earnest(field, tmp_path):
+    net, path = random_network(4, 3, 2), tmp_path / "a.npz"
+    for name in MISNAMED[field].split():
+        np.savez(path, **variables_of(net, [field]), **{name: 1})
+        with pytest.raises(ValueError, match=f"'{name}' seems to mean {field}"):
+            fdsim.load_network(path, defaults=DEFAULTS)
+        assert_same_network(fdsim.load_network(path, **{field: getattr(net, field)}), net)
+        np.savez(path, **variables_of(net), **{name: 1})
+        assert_same_network(fdsim.load_network(path), net)
+
+
+def test_the_rest_of_a_workspace_is_harmless(write):
+    net = random_network(4, 3, 2)
+    gains = {"gain": net.gain, "cross_gain": net.cross_gain}
+    others = "K N H P w i ans seed eta theta zeta tx_gain ue_gain antenna_gain gain_lin gain_dl ul_power dl_power"
+    others += " ul_rate power noise_figure_db bs_height ue_height positions subchannels num_users signal results"
+    path = write(gains | dict.fromkeys(others.split(), 1))
+    assert_same_network(fdsim.load_network(path, defaults=DEFAULTS), fdsim.Network(**gains, **DEFAULTS))
+
+
+@pytest.mark.parametrize("parts", ["re,im", "Im,Re", "real,imag", "r,i"])
+def test_hdf5_with_complex_numbers_in_two_fields(parts, tmp_path):
+    pairs = np.rec.fromarrays(np.array([[[3, 300]], [[4, -400]]], np.float32), names=parts)
+    write_hdf5(tmp_path / "a.h5", {"gain": pairs, "cross_gain": np.zeros((1, 1, 2))})
+    assert fdsim.load_network(tmp_path / "a.h5", defaults=DEFAULTS).gain.tolist() == [[25, 250_000]]
+
+
+@pytest.mark.parametrize("size", [(3, 3), (3, 4)])
+def test_a_user_block_does_not_make_an_hdf5_file_matlabs(size, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w", userblock_size=512) as file:
+        file.update(variables_of(net := random_network(1, *size)))
+    assert_same_network(fdsim.load_network(tmp_path / "a.h5"), net)
 
 
 @pytest.mark.parametrize(
@@ -305,9 +331,9 @@ def test_a_version_73_file_that_is_open_elsewhere(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["gain_db", "gain"])
-def test_a_path_loss_taken_for_a_gain_gets_a_warning(write, name):
+def test_a_path_loss_taken_for_a_gain_is_refused(write, name):
     path = write(
         variables_of(fdsim.INDOOR.replace(users=3, subchannels=2).draw(1), ["gain"]) | {name: [[92] * 2] * 3}
     )
-    with pytest.warns(UserWarning, match=f"^{name} is mostly above 0 dB.*is it a path loss"):
+    with pytest.raises(ValueError, match=r"gain is mostly above 10.*is it a path loss"):
         fdsim.load_network(path)

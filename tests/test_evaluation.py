@@ -62,11 +62,11 @@ def test_the_usual_metrics(runs, metric, value):
     assert np.mean((METRICS | AT_100_KHZ)[metric](NET, both(NET))) == pytest.approx(value)
 
 
-def test_mbit_per_second_follow_the_scenarios_bandwidth_and_networks_get_a_warning():
+def test_mbit_per_second_follow_the_scenarios_bandwidth():
     frame = fdsim.sweep(SMALL, over={"subchannel_khz": [15, 180]}, drops=2, metrics=["mbps"]).frame
     assert frame.mbps.tolist() == pytest.approx(frame.weighted_sum * frame.subchannel_khz / 1e3)
-    with pytest.warns(UserWarning, match="the paper's 150 kHz"):
-        assert fdsim.sweep([NET], HAND, metrics=["mbps"]).frame.mbps[0] == pytest.approx(9 * 0.15)
+    frame = fdsim.sweep([NET], HAND, {"subchannel_khz": [15]}, metrics=["mbps"]).frame
+    assert frame.mbps[0] == pytest.approx(9 * 0.015)
 
 
 def test_run_time_is_the_schemes_own_on_a_network_that_nothing_has_cached(monkeypatch):

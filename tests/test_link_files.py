@@ -125,6 +125,8 @@ FORMS = {
         '"a note, with\na break"', "note", 1
     ),
     "counted from 0": re.sub(r",(\d),", lambda match: f",{int(match[1]) - 1}.0,", CLEAN),
+    "counted from the carrier": re.sub(r",(\d),", lambda match: f",{int(match[1]) - 5},", CLEAN),
+    "without the carrier": re.sub(r",(\d),", lambda match: f",{int(match[1]) - 4 - (match[1] < '5'):+},", CLEAN),
     "a typeset minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
     "a row of units": CLEAN.replace("gain_db\n", "gain_db\n,,,dB\n") * 2,
     "dB in the row of units alone": CLEAN.replace("gain_db\n", "gain\n-,-,index,[dB]\n"),
@@ -163,6 +165,8 @@ def test_files_as_people_save_them(load, form):
         (TINY.replace(",", ";").replace(";2", ";2.5").replace(";3", ";3,5"), "one decimal mark"),
         (TINY[:-3], "line 4 has no gain"),
         (TINY + "a,b,0.5,1\n", "line 5: subchannel must be a whole number"),
+        (TINY + "a,b,-999999999,1\n", "too large"),
+        (TINY + "bs,a,-2,1\nbs,b,-2,1\na,b,-2,1\n", "missing on sub-channel -1"),
         (TINY + "a,b,999999999,1\n", "too large"),
         (NOTED + 'bs,a,1,1,"hall\nbs,b,1,2,\na,b,1,3,\n', "line 5 opens a quotation"),
         (NOTED + 'bs,a,1,1,"hall\nbs,b,1,2,\na,b,1,3,5" mast\n', "line 5 opens a quotation"),
@@ -180,15 +184,46 @@ def test_a_fault_is_named(load, content, message):
         load(content)
 
 
-def test_a_column_of_uplink_gains_is_not_dropped_in_silence(load):
-    with pytest.warns(UserWarning, match="'gain_ul' is ignored; give ul_gain in rows"):
-        load(TINY.replace("gain", "gain,gain_ul"))
+@pytest.mark.parametrize(("column", "field"), [("gain_ul", "ul_gain"), ("EVM (percent)", "evm"), ("evm", "evm")])
+def test_a_column_that_means_a_field_is_refused_unless_a_keyword_gives_that(load, column, field):
+    with pytest.raises(ValueError, match=f"seems to mean {field}"):
+        load(TINY.replace("gain", f"gain,{column}"))
+    given = {field: getattr(load(TINY), field)}
+    assert_same_network(load(TINY.replace("gain", f"gain,{column}"), **given), load(TINY))
+
+
+@pytest.mark.parametrize("unit", ["dBm", "[mW]", "(W)", "dBW", "V", "%", "dBm/Hz"])
+@pytest.mark.parametrize("table", [TINY, CLEAN])
+def test_a_row_of_units_that_are_no_gains_is_refused(load, table, unit):
+    with pytest.raises(ValueError, match=r"line 2: gain\w* is in .*received over the sent power"):
+        load(table.replace("\n", f"\n-,-,-,{unit}\n", 1))
+
+
+def test_a_row_of_units_must_agree_with_the_header(load):
+    assert_same_network(load(TINY.replace("\n", "\n,,,Linear\n", 1)), load(TINY))
+    with pytest.raises(ValueError, match="gain_db is in 'linear'"):
+        load(CLEAN.replace("\n", "\n,,,linear\n", 1))
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["3e-4+4e-4i", "-5e-4+0i", "0-2e-4i"],
+        ["0.0003 + 0.0004i", "-0.0005", "-0.0002i"],  # among coefficients, a real one is a coefficient too
+        ["(3e-4+4e-4j)", " (-5.0e-04+0.0e+00j)", "2e-4j"],
+    ],
+)
+def test_complex_gains_are_channel_coefficients(load, cells):
+    net = load("tx,rx,subchannel,gain\nbs,a,0,{}\nbs,b,0,{}\na,b,0,{}\n".format(*cells))
+    np.testing.assert_allclose([*net.gain[:, 0], net.cross_gain[0, 1, 0]], [25e-8, 25e-8, 4e-8])
+    with pytest.raises(ValueError, match="real numbers in dB"):
+        load("tx,rx,subchannel,gain_db\nbs,a,0,{}\nbs,b,0,{}\na,b,0,{}\n".format(*cells))
 
 
 @pytest.mark.parametrize(
     "content",
     [CLEAN.replace("-", ""), CLEAN.replace("gain_db", "path_loss_db"), CLEAN.replace("-", "").replace("_db", "")],
 )
-def test_a_path_loss_taken_for_a_gain_gets_a_warning(load, content):
-    with pytest.warns(UserWarning, match="is it a path loss"):
+def test_a_path_loss_taken_for_a_gain_is_refused(load, content):
+    with pytest.raises(ValueError, match="is it a path loss"):
         load(content)

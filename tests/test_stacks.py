@@ -57,20 +57,26 @@ def test_noise_by_subchannel_may_hold_for_all_drops(axis, tmp_path):
     assert_same(fdsim.load_networks(tmp_path / "a.npz"), expected)
 
 
-@pytest.mark.parametrize("stated", [{}, {"drop_axis": 0}])
-def test_a_vector_that_fits_drops_and_subchannels_runs_over_the_drops_with_a_warning(stated, tmp_path):
-    np.savez(tmp_path / "a.npz", **RADIO | gains_of(networks(4, 3, 4), 0) | {"bs_noise": [1, 2, 3, 4]} | stated)
-    with pytest.warns(UserWarning, match=r"bs_noise is read as running over the 4 drops.*\(4,\).*\(4, 1, 1\)"):
-        assert [net.bs_noise for net in fdsim.load_networks(tmp_path / "a.npz")] == [1, 2, 3, 4]
+def test_a_vector_that_fits_drops_and_subchannels_is_refused_unless_the_file_is_ours(tmp_path):
+    variables = RADIO | gains_of(networks(4, 3, 4), 0) | {"bs_noise": [1, 2, 3, 4]}
+    np.savez(tmp_path / "a.npz", **variables)
+    with pytest.raises(ValueError, match=r"bs_noise of shape \(4,\) may run over the 4 drops.*\(4, 1, 1\)"):
+        fdsim.load_networks(tmp_path / "a.npz")
+    np.savez(tmp_path / "a.npz", **variables, drop_axis=0)
+    assert [net.bs_noise for net in fdsim.load_networks(tmp_path / "a.npz")] == [1, 2, 3, 4]
 
 
 @pytest.mark.parametrize("name", ["ue_noise", "ue_power", "dl_weight"])
-def test_a_vector_that_fits_drops_and_users_runs_over_the_users_with_a_warning(name, tmp_path):
-    np.savez(tmp_path / "a.npz", **RADIO | gains_of(networks(3, 3, 4), 0) | {name: [1, 2, 3]})
-    with pytest.warns(UserWarning, match=f"{name} is read as running over the 3 users, not over the 3 drops"):
-        assert [getattr(net, name).tolist() for net in fdsim.load_networks(tmp_path / "a.npz", 0)] == [
-            [1, 2, 3]
-        ] * 3
+def test_a_vector_that_fits_drops_and_users_is_refused_with_the_shape_that_settles_it(name, tmp_path):
+    def loaded(value, **keywords):
+        np.savez(tmp_path / "a.npz", **RADIO | gains_of(networks(3, 3, 4), 0) | {name: value})
+        return [getattr(net, name).tolist() for net in fdsim.load_networks(tmp_path / "a.npz", 0, **keywords)]
+
+    with pytest.raises(ValueError, match=rf"{name} may run over the 3 users or.*\(3, 3\), with the drops first"):
+        loaded([1, 2, 3])
+    for settled in ([[1, 2, 3]] * 3, [[1] * 3, [2] * 3, [3] * 3]):
+        assert loaded(settled) == settled
+    assert loaded([1, 2, 3], **{name: [1, 2, 3]}) == [[1, 2, 3]] * 3
 
 
 @pytest.mark.filterwarnings("error")
@@ -82,10 +88,10 @@ def test_three_axes_or_equal_values_leave_no_doubt(axis, shape, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "shape"), [("beta", (4,)), ("bs_power", (8,)), ("ue_noise", (8, 4))])
-def test_drops_that_may_come_from_a_wrong_shape_get_a_warning(name, shape, tmp_path):
+def test_drops_that_may_come_from_a_wrong_shape_are_refused(name, shape, tmp_path):
     np.savez(tmp_path / "a.npz", **variables_of(random_network(0, 4, 8)) | {name: np.ones(shape)})
-    with pytest.warns(UserWarning, match=f"{name} made {shape[0]} drops with the same gains"):
-        assert len(fdsim.load_networks(tmp_path / "a.npz")) == shape[0]
+    with pytest.raises(ValueError, match=rf"{name} would make {shape[0]} drops.*shape \({shape[0]}, 4, 8\)"):
+        fdsim.load_networks(tmp_path / "a.npz")
 
 
 @pytest.mark.filterwarnings("error")
@@ -96,11 +102,12 @@ def test_drops_may_share_their_gains(axis, tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_last_axis_that_may_be_the_subchannels_gets_a_warning(tmp_path):
+def test_a_last_axis_that_may_be_the_subchannels_is_refused_until_it_is_named(tmp_path):
     gains = gains_of(networks(4, 3, 1), -1)
     np.savez(tmp_path / "a.npz", gain=gains["gain"], cross_gain=gains["cross_gain"][:, :, 0], **RADIO)
-    with pytest.warns(UserWarning, match=r"4 drops of one sub-channel.*shape \(3, 4\)"):
-        assert_same(fdsim.load_networks(tmp_path / "a.npz"), fdsim.load_networks(tmp_path / "a.npz", -1))
+    with pytest.raises(ValueError, match=r"4 drops of one sub-channel.*axis=-1.*shape \(3, 4\)"):
+        fdsim.load_networks(tmp_path / "a.npz")
+    assert [net.gain.shape for net in fdsim.load_networks(tmp_path / "a.npz", -1)] == [(3, 1)] * 4
 
 
 @pytest.mark.filterwarnings("error")

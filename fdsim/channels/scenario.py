@@ -128,7 +128,7 @@ class Drop:
 
     def loss_to_mast_db(self, distance_m: Floats, stream: Stream) -> Floats:
         heights_m = self.scenario.bs_height_m, self.scenario.ue_height_m
-        return self.loss_db(self.scenario.path_loss, distance_m, heights_m, stream)
+        return np.maximum(self.loss_db(self.scenario.path_loss, distance_m, heights_m, stream), 0)
 
     def loss_between_users_db(self, distance_m: Floats, stream: Stream) -> Floats:
         model, height_m = self.scenario.ue_path_loss, self.scenario.ue_height_m
@@ -185,6 +185,7 @@ def radio_fields(scenario: Scenario, gain: Floats) -> dict[str, Any]:
         "bs_noise": noise,
         "ue_noise": noise,
         "evm": scenario.evm,
+        "subchannel_khz": scenario.subchannel_khz,
         **weights,
     }
 

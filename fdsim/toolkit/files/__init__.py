@@ -91,7 +91,7 @@ def _loaded(
     with _reading(path) as file:
         if file.suffix.lower() in ARRAY_ENDINGS:
             return read_stack(file, axis, defaults, fields, is_one_drop)
-        fields = defaults | as_linear(LinkTable(file).gains("cross_gain" not in fields)) | fields
+        fields = defaults | as_linear(LinkTable(file).gains(fields)) | fields
         require_fields(REQUIRED, fields, {})
         return [Network(**fields)]
 

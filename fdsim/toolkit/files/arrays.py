@@ -94,8 +94,8 @@ def _mat_listing(file: Any) -> list[tuple[str, tuple[int, ...], str]]:
 
 
 def _is_matlabs(item: Any) -> bool:
-    """Version 7.3 is HDF5 with the axes reversed. It has a header of 512 bytes, and a class on each variable."""
-    return "MATLAB_class" in item.attrs or item.file.userblock_size == 512
+    """Version 7.3 is HDF5 with the axes reversed. Each of its variables has a class."""
+    return "MATLAB_class" in item.attrs
 
 
 def _hdf5_declared(item: Any) -> Declared:
@@ -106,7 +106,8 @@ def _hdf5_declared(item: Any) -> Declared:
         return Declared((), content or "an HDF5 group (only the top level of a file is read)")
     if not item.size or item.attrs.get("MATLAB_empty"):  # MATLAB's data are then its dimensions
         return Declared((0,), content)
-    content = content or ("" if item.dtype.names == ("real", "imag") else _numpy_content(item.dtype))
+    is_complex = {name.lower() for name in item.dtype.names or ()} in ({"real", "imag"}, {"re", "im"})
+    content = content or ("" if is_complex else _numpy_content(item.dtype))
     return Declared(item.shape[::-1] if _is_matlabs(item) else item.shape, content)
 
 
@@ -114,7 +115,8 @@ def _hdf5_array(item: Any) -> NDArray[Any]:
     if "MATLAB_sparse" in item.attrs:
         return _sparse_array(item)
     array = np.asarray(item)
-    array = array["real"] + 1j * array["imag"] if array.dtype.names else array
+    if parts := array.dtype.names:  # in either order, since only the magnitude counts
+        array = array[parts[0]] + 1j * array[parts[1]]
     return array.T if _is_matlabs(item) else array
 
 

@@ -6,21 +6,22 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from bs4 import UnicodeDammit
 
-from ... import _checks as checks
-from ...network import check_network_size
-from .variables import Variables, field_meant_by, letters, warn_of_path_loss
+from ...network import FIELDS, check_network_size
+from .variables import Variables, letters, refuse_misnamed
 
 BASE_STATION = "bs"
 KEYS, VALUES = ("tx", "rx", "subchannel"), ("gain", "gain_db", "path_loss_db")  # a table has one of the values
+PLAIN_UNITS = ("lin", "linear", "ratio", "none", "unitless", "dimensionless")
 DELIMITERS = ",;\t| "
 MAX_TITLE_LINES = 200
+_WANTED_UNITS = "A gain is the received over the sent power: linear as gain, or in dB as gain_db"
 _END = '\x1a"'  # a last line, which closes any open quotation and so shows it
 
 
@@ -41,13 +42,16 @@ class LinkTable:
         columns = [[*map(letters, header)].index(letters(name)) for name in names]
         self._ignored = [name for i, name in enumerate(header) if name and i not in columns]
         self._is_loss, self._in_db, self._mark = names[-1] == "path_loss_db", names[-1].endswith("_db"), ""
-        self.links: dict[tuple[str, str, int], tuple[float, int]] = {}
+        self.links: dict[tuple[str, str, int], tuple[float | complex, int]] = {}
         self.labels: dict[str, str] = {}
 
         units = None
         for i, (line, cells) in enumerate(_rows(lines, start, self._delimiter, header, columns)):
             if i == 0 and not re.search(r"\d", cells[2] + cells[3]):  # a first row without numbers gives the units
-                units, self._in_db = cells, self._in_db or letters(cells[3]) == "db"
+                units, unit = cells, cells[3].strip("[]() -\N{EN DASH}").casefold()
+                if unit not in ("", "db", *(() if self._in_db else PLAIN_UNITS)):
+                    raise ValueError(f"line {line}: {names[3]} is in {cells[3]!r}. {_WANTED_UNITS}")
+                self._in_db |= unit == "db"
             elif cells != units:
                 if "" in cells:
                     raise ValueError(f"line {line} has no {names[cells.index('')]}")
@@ -56,49 +60,55 @@ class LinkTable:
             raise ValueError(f"no link to or from the base station, which must be called {BASE_STATION!r}")
         self.labels = {user: self.labels[user] for user in sorted(self.labels, key=_natural_order)}
 
-    def gains(self, with_cross_gain: bool) -> Variables:
-        """`gain`, `cross_gain` and, unless it equals `gain`, `ul_gain`; with `_db` added if the table is in dB."""
-        for name in self._ignored:
-            if field_meant_by(name) == "ul_gain":
-                checks.warn(f"the column {name!r} is ignored; give ul_gain in rows from each user to bs")
+    def gains(self, keywords: Collection[str]) -> Variables:
+        """`gain`, `cross_gain` and, unless it equals `gain`, `ul_gain`; with `_db` added if the table is in dB.
+
+        If any gain is complex, all are. `keywords` are the fields that the caller gives.
+        """
+        refuse_misnamed(self._ignored, {*FIELDS} - {*keywords})
+        is_complex = any(isinstance(value, complex) for value, _ in self.links.values())
+        for value, line in () if self._in_db or is_complex else self.links.values():
+            if value.real < 0:
+                raise ValueError(
+                    f"line {line}: the gain {value} is negative: is this in dB? Name the column gain_db"
+                )
         users, numbers = list(self.labels), {n for _, _, n in self.links}
-        band = range(min(*numbers, 1), max(numbers) + 1)
-        check_network_size(len(users), band.stop - band.start)
+        check_network_size(len(users), max(numbers) - min(*numbers, 1))
+        # Measuring tools count from the carrier, and leave out 0, which is the carrier itself.
+        band = [n for n in range(min(*numbers, 1), max(numbers) + 1) if n != 0 or 0 in numbers]
         gains = {"gain": np.array([[self._gain(BASE_STATION, user, n) for n in band] for user in users])}
         ul_gain = np.array([[self._gain(user, BASE_STATION, n) for n in band] for user in users])
         if not np.array_equal(ul_gain, gains["gain"]):
             gains["ul_gain"] = ul_gain
-        if with_cross_gain:
+        if "cross_gain" not in keywords:
             cross = [self._gain(tx, rx, n) for rx in users for tx in users for n in band]
             gains["cross_gain"] = np.reshape(cross, (len(users), len(users), -1))
-        if not self._in_db:
-            warn_of_path_loss("gain", gains["gain"])
-        return {f"{name}_db" if self._in_db else name: array for name, array in gains.items()}
+        ending, kind = "_db" if self._in_db else "", complex if is_complex else float
+        return {name + ending: array.astype(kind, copy=False) for name, array in gains.items()}
 
     def _add(self, line: int, tx: str, rx: str, subchannel: str, text: str) -> None:
-        if not (whole := re.fullmatch(r"\+?(\d+)([.,]0*)?", subchannel)):
-            raise ValueError(f"line {line}: subchannel must be a whole number from 0 or 1; got {subchannel!r}")
+        if not (whole := re.fullmatch(r"([+-]?\d+)([.,]0*)?", _plain_minus(subchannel))):
+            raise ValueError(f"line {line}: subchannel must be a whole number; got {subchannel!r}")
         self.labels.setdefault(sender := tx.casefold(), tx)
         self.labels.setdefault(receiver := rx.casefold(), rx)
         if sender == receiver:
             return
         value = self._number(line, text) * (-1 if self._is_loss else 1)
-        if not value < math.inf:
+        if not value.real + abs(value.imag) < math.inf:
             raise ValueError(f"line {line}: a gain must be finite; got {text}")
-        if value < 0 and not self._in_db:
-            raise ValueError(f"line {line}: the gain {text} is negative: is this in dB? Name the column gain_db")
         earlier_value, earlier_line = self.links.setdefault((sender, receiver, int(whole[1])), (value, line))
         if earlier_value != value:
             conflict = f"lines {earlier_line} and {line} give conflicting gains from {tx} to {rx}"
             advice = f". A table holds one drop, and ignores the columns {self._ignored}" if self._ignored else ""
             raise ValueError(f"{conflict} on sub-channel {whole[1]}{advice}")
 
-    def _number(self, line: int, text: str) -> float:
-        """A cell with a decimal point or a decimal comma. A file must keep to one of them."""
+    def _number(self, line: int, text: str) -> float | complex:
+        """A real or complex cell, with a decimal point or a decimal comma. A file must keep to one of them."""
         mark = "," if "," in text else "." if "." in text else ""
         self._mark = self._mark or mark
         try:
-            value = float(re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text.replace(",", ".")))
+            typed = re.sub(r"i(?=\)?$)", "j", _plain_minus(text).replace(",", "."))  # MATLAB and R write i
+            value = complex(re.sub(r" *([+-]) *", r"\1", typed)) if "j" in typed else float(typed)
         except ValueError:
             raise ValueError(f"line {line}: {text!r} is not a plain number") from None
         if mark and mark != self._mark:
@@ -107,7 +117,7 @@ class LinkTable:
             raise ValueError(f"line {line}: the comma in {text!r} may mark thousands or decimals; use a point")
         return value
 
-    def _gain(self, tx: str, rx: str, n: int) -> float:
+    def _gain(self, tx: str, rx: str, n: int) -> float | complex:
         """A link that is given one way holds for both."""
         if found := self.links.get((tx, rx, n)) or self.links.get((rx, tx, n)):
             return found[0]
@@ -185,9 +195,13 @@ def _has_row_names(rows: list[list[str]], columns: list[int]) -> bool:
     The extra cell may also be a last column without a name. Then the other columns hold what they should.
     """
     names = {row[0] for row in rows if row[-1]}
-    has_label_for_number = any(not row[columns[2]][:1].isdigit() for row in rows[:1])
+    has_label_for_number = any(not row[columns[2]].lstrip("+-")[:1].isdigit() for row in rows[:1])
     has_numbers_for_labels = 0 in columns[:2] and len(names) > 1 and all(map(str.isdigit, names))
     return len(names) == len(rows) and (has_label_for_number or has_numbers_for_labels)
+
+
+def _plain_minus(text: str) -> str:
+    return re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text)
 
 
 def _is_marked(line: str) -> bool:

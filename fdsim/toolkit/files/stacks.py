@@ -5,7 +5,6 @@ MATLAB adds and drops axes of length 1, so those are overlooked throughout.
 """
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,12 @@ import numpy as np
 from ... import _checks as checks
 from ...network import FIELDS, GAINS, PER_USER, REQUIRED, Network, given_fields, shapes_of
 from .arrays import list_arrays, read_arrays
-from .variables import Shape, as_linear, names_to_read, require_fields, warn_of_path_loss
+from .variables import Shape, as_linear, names_to_read, require_fields
 
 Fields = dict[str, Any]
 AXIS_VARIABLE = "drop_axis"  # in the files that `save_networks` writes
 MAX_DROPS = 1_000_000
-_MAX_REAL_NOISE = 1e-6  # W; with more noise, the gains are taken to be normalised and may be large
+_ENDS = {None: "first or last", 0: "first", -1: "last"}
 
 
 class Stacking:
@@ -46,31 +45,31 @@ class Stacking:
             return np.moveaxis(array.squeeze(), self.axis, 0).reshape(self.drops, *self.shapes[name])
         return array.reshape(self.shapes[name])
 
-    def doubts(self, arrays: Fields, is_axis_known: bool) -> Iterator[str]:
-        """Each other way in which the arrays might be meant."""
+    def refuse_doubt(self, arrays: Fields, is_axis_known: bool) -> None:
+        """Refuse arrays that may be meant in another way, and name the shapes that would settle it."""
         drops, (users, subchannels) = self.drops, self.size
         if self.stacked and self.stacked.isdisjoint(GAINS) and drops in self.size:
-            yield (
-                f"{' and '.join(sorted(self.stacked))} made {drops} drops with the same gains, for {users} users "
-                f"on {subchannels} sub-channels. If the file is one drop, that is the wrong shape, or transposed. "
-                "Otherwise, give gain the axis of the drops too"
+            raise ValueError(
+                f"{' and '.join(sorted(self.stacked))} would make {drops} drops with the same gains. For one drop "
+                f"of {users} users on {subchannels} sub-channels, that is the wrong shape, or transposed. For "
+                f"{drops} drops, give gain the shape {drops, *self.size} or {*self.size, drops}"
             )
-            return  # any other doubt follows from this one
         cross_shape = arrays["cross_gain"].shape if "cross_gain" in self.stacked else None
         if not is_axis_known and self.axis == -1 and cross_shape == (users, users, drops):
-            other = f"One drop of {drops} sub-channels has a gain of shape {users, drops}"
-            yield f"the file is read as {drops} drops of one sub-channel; if so, say axis=-1. {other}"
+            other = f"For one drop of {drops} sub-channels, give gain the shape {users, drops}"
+            raise ValueError(f"the file may be {drops} drops of one sub-channel; if so, say axis=-1. {other}")
         for name, array in arrays.items():
             shape = _squeezed(array.shape)
             if name in self.stacked and _may_be_shared(name, array, self.axis, *self.size):
-                yield (
-                    f"{name} is read as running over the {drops} drops. If it is one array of shape {shape} for "
-                    "them all, pass it as a keyword, or repeat it along the axis of the drops. If not, give it "
-                    f"the shape {_with_three_axes(shape, self.axis)}"
+                raise ValueError(
+                    f"{name} of shape {shape} may run over the {drops} drops, or hold for them all. If it runs "
+                    f"over them, give it the shape {_with_three_axes(shape, self.axis)}. If not, pass it as a keyword"
                 )
-            elif name in PER_USER and shape == self.shapes[name] == (drops,) and array.min() < array.max():
-                cure = f"To leave no doubt, give it the shape {users, drops}, or pass it as a keyword"
-                yield f"{name} is read as running over the {users} users, not over the {drops} drops. {cure}"
+            if name in PER_USER and shape == self.shapes[name] == (drops,) and array.min() < array.max():
+                raise ValueError(
+                    f"{name} may run over the {users} users or over the {drops} drops. Give it the shape "
+                    f"{users, drops}, with the drops {_ENDS[self.axis]}. Values for each user may also be a keyword"
+                )
 
 
 def read_stack(path: Path, axis: int | None, defaults: Fields, keywords: Fields, one_drop: bool) -> list[Network]:
@@ -81,7 +80,7 @@ def read_stack(path: Path, axis: int | None, defaults: Fields, keywords: Fields,
     given = {name: value for name, value in defaults.items() if name not in shapes} | keywords
     require_fields(["gain"], [*shapes, *given], listing)
     shapes["gain"] = np.shape(given["gain"]) if "gain" in given else shapes["gain"]
-    if listing.get(AXIS_VARIABLE) in (((), ""), ((1, 1), "")):  # one number
+    if is_ours := listing.get(AXIS_VARIABLE) in (((), ""), ((1, 1), "")):  # one number
         stated = read_arrays(path, [AXIS_VARIABLE])[AXIS_VARIABLE]
         axis = next((end for end in (0, -1) if stated == end), None) if axis is None else axis
     elif axis is not None:
@@ -91,6 +90,8 @@ def read_stack(path: Path, axis: int | None, defaults: Fields, keywords: Fields,
 
     arrays = as_linear(read_arrays(path, names))
     require_fields(REQUIRED, [*arrays, *given], listing)
+    if not is_ours:
+        stacking.refuse_doubt(arrays, is_axis_known=axis is not None)
     fields = {name: stacking.shaped(name, array) for name, array in arrays.items()}
     networks: list[Network] = []
     for drop in range(stacking.drops):
@@ -99,11 +100,6 @@ def read_stack(path: Path, axis: int | None, defaults: Fields, keywords: Fields,
             networks.append(networks[0].replace(**own) if networks else Network(**fields | own | given))
         except (ValueError, TypeError) as error:
             raise ValueError(f"drop {drop}: {error}" if stacking.stacked else error) from None
-    for doubt in stacking.doubts(arrays, is_axis_known=axis is not None):
-        checks.warn(doubt)
-    for name in names:
-        if name in GAINS and np.max(networks[0].bs_noise) < _MAX_REAL_NOISE:
-            warn_of_path_loss(name, getattr(networks[0], name))
     return networks
 
 
@@ -124,9 +120,8 @@ def _chosen_stacking(shapes: dict[str, Shape], axis: int | None, is_one_drop: bo
         return tried[0]
     listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if math.prod(shape) > 1)
     if not found:
-        where = {None: "first or last", 0: "first", -1: "last"}[axis]
         one = "One drop has gain (K, N), cross_gain (K, K, N), and (K,) for a value of each user"
-        raise ValueError(f"the shapes do not fit together with the drops {where}: {listing}. {one}")
+        raise ValueError(f"the shapes do not fit together with the drops {_ENDS[axis]}: {listing}. {one}")
     first, last = found[0], found[-1]
     is_alike = vars(first) | {"axis": -1} == vars(last) and not any(first.shapes[name] for name in first.stacked)
     if len(found) > 1 and not is_alike:  # they are alike only if what is stacked is one number a drop
@@ -158,7 +153,7 @@ def _readings(name: str, shape: Shape, axis: int, users: int, subchannels: int) 
 
 
 def stacked(networks: list[Network], axis: int) -> Fields:
-    """The variables of a file that holds these networks, in shapes that leave no doubt."""
+    """The variables of a file that holds these networks. Each has the axis of the drops."""
     variables: Fields = {AXIS_VARIABLE: axis}
     for name in dict.fromkeys(name for net in networks for name in given_fields(net)):
         values = [getattr(net, name) for net in networks]
@@ -166,9 +161,7 @@ def stacked(networks: list[Network], axis: int) -> Fields:
             raise ValueError(f"only some of the networks have {name}; give it to all, or set {name}=None")
         # If some networks have a field in its longer shape, all get that. Shapes differ in their last axis.
         longest = np.broadcast_arrays(*map(np.transpose, values))
-        variables[name] = array = np.stack([value.T for value in longest], axis)
-        if len(networks) > 1 and _may_be_shared(name, array, axis, *networks[0].gain.shape):
-            variables[name] = array.reshape(_with_three_axes(array.shape, axis))
+        variables[name] = np.stack([value.T for value in longest], axis)
     return variables
 
 

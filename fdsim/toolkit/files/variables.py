@@ -15,9 +15,21 @@ Variables = dict[str, NDArray[Any]]
 Shape = tuple[int, ...]
 
 _FIELD_OF = {name: name for name in FIELDS} | {f"{name}_db": name for name in GAINS}
-# Each field's words, in either order.
-_SPELLINGS = {"".join(name.split("_")[::order]): name for name in FIELDS for order in (1, -1)}
-_SPELLINGS |= {"dlgain": "gain", "gaindl": "gain"}
+# The fields that change a number and have a default, so that nothing else would show a misnamed one.
+_GUESSABLE = {*FIELDS} - {"gain", "cross_gain", "positions_m", "subchannel_khz"}
+_SPELLINGS = {name.replace("_", ""): name for name in _GUESSABLE} | {"wdl": "dl_weight", "wul": "ul_weight"}
+_SPELLINGS |= {"noise": "ue_noise", "weights": "dl_weight", "isfd": "full_duplex"}
+_SYNONYMS = {
+    "uplink": "ul",
+    "up": "ul",
+    "downlink": "dl",
+    "down": "dl",
+    "user": "ue",
+    "p": "power",
+    "pwr": "power",
+}
+_SYNONYMS |= dict.fromkeys(["h", "g", "channel", "pl", "loss"], "gain") | {"n0": "noise", "noisepower": "noise"}
+_SYNONYMS |= dict.fromkeys(["db", "dbm", "dbw", "mw", "lin", "linear", "percent", "path", "tx", "max"], "")
 
 
 class Declared(NamedTuple):
@@ -31,10 +43,7 @@ Listing = dict[str, Declared]
 def names_to_read(listing: Listing, wanted: Collection[str]) -> list[str]:
     """The variables that hold `wanted` fields, once they are known to be numbers and within the limit."""
     names = [name for name, field in _FIELD_OF.items() if name in listing and field in wanted]
-    absent = {*wanted} - {_FIELD_OF[name] for name in names}
-    for name in listing:
-        if name not in _FIELD_OF and (field := field_meant_by(name)) in absent:
-            checks.warn(f"the variable {name!r} is ignored; a Network's field is {field!r}")
+    refuse_misnamed(listing.keys() - _FIELD_OF, {*wanted} - {_FIELD_OF[name] for name in names})
     for name in names:
         if f"{name}_db" in names:
             raise ValueError(f"both {name} and {name}_db are in the file; keep one")
@@ -44,10 +53,19 @@ def names_to_read(listing: Listing, wanted: Collection[str]) -> list[str]:
     return [name for name in names if 0 not in listing[name].shape]  # MATLAB's [] means "not given"
 
 
-def field_meant_by(name: str) -> str | None:
-    """The field that a name resembles most, if any: `ul_gain` for gain_ul, UplinkGain or ul_gains_dB."""
-    plain = re.sub("dbm?$", "", letters(name)).replace("uplink", "ul").replace("downlink", "dl")
-    return next((_SPELLINGS[close] for close in difflib.get_close_matches(plain, _SPELLINGS, 1, 0.8)), None)
+def refuse_misnamed(ignored: Collection[str], absent: Collection[str]) -> None:
+    """Refuse a name that seems to mean an `absent` field, as gain_ul, UplinkGain or H_ul mean `ul_gain`."""
+    by_letters = {"".join(sorted(spelling)): field for spelling, field in _SPELLINGS.items()}  # in any order
+    for name in sorted(ignored):
+        words = re.split(r"[\W_]|(noise_?power|uplink|downlink|user|ul|dl|bs|ue|tx|db[mw]?)", name.casefold())
+        plain = "".join(_SYNONYMS.get(letters(word), word) for word in words if word)
+        for close in difflib.get_close_matches("".join(sorted(plain)), by_letters, n=1, cutoff=0.9):
+            if (field := by_letters[close]) in absent:
+                cure = "a variable of that name in linear units, or in a table as rows from each user to bs"
+                cure = cure if field == "ul_gain" else "a variable of that name in linear units"
+                raise ValueError(
+                    f"{name!r} seems to mean {field}, but is not read. Pass {field}=..., or give {cure}"
+                )
 
 
 def letters(name: str) -> str:
@@ -66,20 +84,11 @@ def as_linear(variables: Variables) -> dict[str, Any]:
     return {_FIELD_OF[name]: _linear(name, variables.pop(name)) for name in list(variables)}
 
 
-def warn_of_path_loss(name: str, array: NDArray[Any]) -> None:
-    """A loss in dB is positive, and above 10. Few true gains are, in dB or linear."""
-    least = 0 if name.endswith("_db") else 10
-    if 2 * np.count_nonzero(array > least) > np.count_nonzero(np.isfinite(array) & (array != 0)):
-        cure = "A loss of 92 dB is a gain_db of -92, or in a CSV file a path_loss_db of 92"
-        checks.warn(f"{name} is mostly above 0 dB, which amplifies the signal: is it a path loss? {cure}")
-
-
 def _linear(name: str, array: NDArray[Any]) -> NDArray[Any]:
     with np.errstate(over="ignore"):  # the Network refuses what becomes infinite
         if name.endswith("_db"):
             if array.dtype.kind not in "iuf":
                 raise ValueError(f"{name} must hold real numbers in dB; got {array.dtype}")
-            warn_of_path_loss(name, array)
             return np.asarray(10 ** (array.astype(float) / 10))
         is_coefficient = name in GAINS and array.dtype.kind == "c"
         return np.asarray(np.abs(array.astype(complex, copy=False)) ** 2) if is_coefficient else array

@@ -1,7 +1,7 @@
 """What a sweep can measure besides the rates. A metric is a function of a network and an allocation.
 
 A parameter `rates`, `seconds` or `subchannel_khz` gets the result of `evaluate`, the scheme's run time or the
-scenario's value. Over slots or cells, a metric is a function of the drop's Schedule, or the name of a
+network's value. Over slots or cells, a metric is a function of the drop's Schedule, or the name of a
 column of its `by_drop()`.
 """
 
@@ -15,12 +15,10 @@ import numpy as np
 from ... import _checks as checks
 from ..._checks import Floats
 from ...allocation import Allocation, Rates, evaluate
-from ...channels.scenario import Scenario
 from ...network import Network
 from ..system.results import FLAGS_OF_DELAY
 
 Metric = Callable[..., Any]
-PAPERS_KHZ = Scenario.subchannel_khz
 
 
 def run_time_ms(net: Network, allocation: Allocation, seconds: float = math.nan) -> float:
@@ -45,19 +43,21 @@ def jain(net: Network, allocation: Allocation, rates: Rates | None = None) -> fl
 
 
 def mbps(
-    net: Network, allocation: Allocation, rates: Rates | None = None, subchannel_khz: float = PAPERS_KHZ
+    net: Network, allocation: Allocation, rates: Rates | None = None, subchannel_khz: float | None = None
 ) -> float:
     """Both directions of the whole cell, without weights, in Mbit/s."""
+    if not (khz := subchannel_khz or net.subchannel_khz):
+        raise ValueError("this network does not know a sub-channel's width: use net.replace(subchannel_khz=...)")
     rates = rates or evaluate(net, allocation)
-    return float(rates.downlink.sum() + rates.uplink.sum()) * subchannel_khz / 1e3
+    return float(rates.downlink.sum() + rates.uplink.sum()) * khz / 1e3
 
 
 def bits_per_joule(
-    net: Network, allocation: Allocation, rates: Rates | None = None, subchannel_khz: float = PAPERS_KHZ
+    net: Network, allocation: Allocation, rates: Rates | None = None, subchannel_khz: float | None = None
 ) -> float:
     """Of the energy that all nodes radiate. It is 0 for a silent cell."""
     watts = float(allocation.dl_power.sum() + allocation.ul_power.sum())
-    return 1e6 * mbps(net, allocation, rates, subchannel_khz) / watts if watts else 0.0
+    return 1e6 * mbps(net, allocation, rates, subchannel_khz) / (watts or 1)
 
 
 def user_downlink(net: Network, allocation: Allocation, rates: Rates | None = None) -> Floats:

@@ -96,7 +96,7 @@ class Study:
                     values = [np.array([*totals, net.subchannels])]
                     for name, metric in self.metrics.items():
                         culprit, has_value = f"metric {name!r} of {title}", rates or metric.function is run_time_ms
-                        call = metric.bound(swept, origin, net, rates=rates, seconds=seconds, **origin.band)
+                        call = metric.bound(swept, origin, net, rates=rates, seconds=seconds, **origin.band(net))
                         values.append(_as_values(call(net, answer) if has_value else math.nan))
                     yield points, column, values
             except Exception as error:
@@ -116,6 +116,7 @@ class Study:
         return answer, seconds
 
     def _over_slots(self, runs: list[Run], source: Source, setting: int, area: Any, origin: Origin) -> Scores:
+        band = origin.band(area and area.networks[0])
         outcomes = simulate(source.variants[setting], origin, area, [run.entrant for run in runs])
         for (entrant, column, scorings), (totals, schedule) in zip(runs, outcomes, strict=True):
             statistics = schedule.by_drop() if any(isinstance(one, str) for one in self.metrics.values()) else {}
@@ -123,7 +124,7 @@ class Study:
                 values = [totals]
                 for name, metric in self.metrics.items():
                     try:
-                        call = isinstance(metric, Call) and metric.bound(swept, origin, None, **origin.band)
+                        call = isinstance(metric, Call) and metric.bound(swept, origin, None, **band)
                         values.append(_as_values(call(schedule) if call else statistics.get(metric, math.nan)))
                     except Exception as error:
                         what = f"metric {name!r} of {entrant.title} failed on the Schedule of drop {origin.drop}"

@@ -18,7 +18,7 @@ from ..system.calls import Call, as_frame, as_rate
 from ..system.deployment import scenarios_of
 from ..system.simulation import Simulation, check_run_size
 from .fingerprint import Fingerprint
-from .metrics import METRICS, PAPERS_KHZ, Metric, checked_metrics, with_overload_flags
+from .metrics import METRICS, Metric, checked_metrics, with_overload_flags
 from .results import COLUMNS, Results
 from .sources import MAX_CURVE_POINTS, Grid, Recipe, Source, sized_axes, sources_of
 from .store import Store
@@ -120,10 +120,6 @@ def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metric
         if kind in TRAFFIC_TITLES and not any(simulation.traffic for simulation in simulations):
             raise ValueError(f"the metric {kind!r} needs a Simulation with traffic=")
     _check_names(study, takers + [(f"metric {name!r}", call) for name, call in calls.items()])
-    needs_width = any("subchannel_khz" in {*call.names} - call.preset - {*grid.axes} for call in calls.values())
-    if needs_width and any(source.recipe is None for source in sources.values()):
-        fault = f"a Network has no bandwidth, so METRICS take the paper's {PAPERS_KHZ:g} kHz for a sub-channel"
-        checks.warn(f"{fault}. Set yours with functools.partial(METRICS['mbps'], subchannel_khz=...)")
     return study
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ... import _checks as checks
 from ..._checks import Floats
 from ...allocation import Allocation, check_feasible
-from ...network import MAX_SNR, Network
+from ...network import Network, check_heard
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -181,6 +181,5 @@ def _checked_gain(pair: Any, gain: Any, networks: list[Network]) -> Floats:
     checks.non_negative(name, array, ": is this in dB? An Area takes linear units, 10 ** (dB / 10)")
     power = float(max(one.bs_power, other.bs_power, one.ue_power.max(), other.ue_power.max()))
     noise = float(min(np.min(noise) for net in (one, other) for noise in (net.bs_noise, net.ue_noise)))
-    if (snr := float(array.max()) * power / noise) > MAX_SNR:
-        raise ValueError(f"{name} x power / noise reaches {snr:.3g}, above {MAX_SNR:g}: check the units")
+    check_heard(name, array, power, noise)
     return array.astype(float)

@@ -23,10 +23,10 @@ class Origin:
     seed: int
     drop: int
 
-    @property
-    def band(self) -> dict[str, Any]:
-        """What a metric may ask for about it."""
-        return {"subchannel_khz": scenarios_of(self.recipe)[0].subchannel_khz} if self.recipe else {}
+    def band(self, net: Network | None) -> dict[str, Any]:
+        """What a metric may ask for about it, if the drop's network or else its recipe knows that."""
+        khz = (net and net.subchannel_khz) or (self.recipe and scenarios_of(self.recipe)[0].subchannel_khz)
+        return {"subchannel_khz": khz} if khz else {}
 
     @cached_property
     def deployment(self) -> Any:

@@ -32,7 +32,7 @@ PERIODS = {1: _A1, 7: 2 * _A1 + _A2, 19: 3 * _A1 + 2 * _A2}
 MASTS_IN_SIGHT = 0.75  # the chance for neighbouring macro sites, from 3GPP's TR 38.858, Annex C
 NEIGHBOURLY = 1.05  # a site's neighbours are at most so many times as far as the nearest
 USERS_OWN = ("full_duplex", "ue_beta", "ue_power", "dl_weight", "ul_weight")
-SITES_OWN = ("beta", "bs_power", "bs_noise", "evm")
+SITES_OWN = ("beta", "bs_power", "bs_noise", "evm", "subchannel_khz")
 
 
 @dataclass(frozen=True)
