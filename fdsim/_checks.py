@@ -121,8 +121,15 @@ def stopping_rule(tolerance: Any, max_steps: Any) -> tuple[float, int]:
     return number_within("tolerance", tolerance, 0, 1), whole_number("max_steps", max_steps, 0)
 
 
+def listed(name: str, values: Iterable[Any]) -> list[Any]:
+    """A dict would pass for the list of its keys, and a set has no order."""
+    if isinstance(values, Mapping | set | frozenset):
+        raise TypeError(f"{name} must be a list, not a {type(values).__name__}; got {values!r:.60}")
+    return list(values)
+
+
 def permutation(name: str, values: Any, size: int) -> NDArray[Any]:
-    array = real_array(name, list(values) if np.iterable(values) else values)
+    array = real_array(name, listed(name, values) if np.iterable(values) else values)
     if array.shape != (size,) or array.dtype.kind not in "iu" or set(array) != set(range(size)):
         raise ValueError(f"{name} must give each integer from 0 to {size - 1} once; got {array.tolist()!s:.80}")
     return array
@@ -181,7 +188,7 @@ def curve_values(name: str, curve: Any, sinr: NDArray[Any]) -> NDArray[Any]:
 def stacked_powers(name: str, candidates: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     """(2, candidates, *shape), from a list of (p_d, p_u) whose entries broadcast to `shape`."""
     wanted = f"{name} must give a list of (p_d, p_u), each power a number or an array that fits shape {shape}"
-    candidates = list(candidates) if np.iterable(candidates) else candidates
+    candidates = listed(name, candidates) if np.iterable(candidates) else candidates
     if not isinstance(candidates, list) or not candidates:
         raise ValueError(f"{wanted}; got {candidates!r}")
     stack = np.empty((2, len(candidates), *shape))

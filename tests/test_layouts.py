@@ -160,7 +160,7 @@ def test_tables_and_files_stay_with_a_users_home():
 
 @pytest.mark.parametrize("scheme", [fdsim.allocate, fdsim.coordinate, fdsim.tdd(fdsim.coordinate)])
 def test_a_site_that_nobody_picks_is_silent(scheme):
-    guests = MACRO.replace(users=2, bs_power_dbm=-50)
+    guests = MACRO.replace(users=2, radius_m=400, bs_power_dbm=-50)
     both = Deployment([MACRO, guests], sites_m=SITES_M[:2], attach="strongest")
     area, run = both.draw(1), fdsim.schedule(both, scheme, 12, seed=1)
     assert area.networks[0].users == 6 and area.networks[1].bs_power == 0 and not area.gain(0, 1).any()

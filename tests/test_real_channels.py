@@ -191,7 +191,6 @@ def test_own_fading_may_be_flat_and_is_not_changed():
         INDOOR.replace(subchannel_khz=0.05e6 / 30),
     ],
 )
-@pytest.mark.filterwarnings("ignore:delay_spread_ns=100 has no effect")
 def test_tdl_c_is_rayleigh_with_3gpps_correlation(cell):
     cell, pairs = cell.replace(users=450, subchannels=11), np.triu_indices(450, 1)
     faded, still = (cell.replace(fading=kind).draw(1).cross_gain[pairs] for kind in ("tdl-c", "none"))
@@ -237,7 +236,7 @@ def test_all_of_it_runs_on_workers_and_resumes_from_a_store(tmp_path):
         (OUTDOOR, {"carrier_mhz": 28_000, "path_loss": "uma", "ue_path_loss": "hata"}, "ue_path_loss 'hata'"),
         (OUTDOOR, {"ue_height_m": 100}, "ue_height_m=100"),
         (OUTDOOR, {"ue_height_m": 20, "path_loss": "uma"}, "ue_height_m=20"),
-        (INDOOR, {"path_loss": "inh_open"}, "bs_height_m=30 .* 3 for an office"),
+        (INDOOR, {"path_loss": "inh_open", "bs_height_m": 30}, "bs_height_m=30 .* 3 for an office"),
     ],
 )
 def test_a_model_far_outside_its_range_warns_at_the_users_line(cell, changes, message):

@@ -248,9 +248,8 @@ def test_the_users_draw_counts_in_every_slot_and_a_deployment_warns_of_its_other
         assert fdsim.sweep(once, drops=2).frame.equals(fdsim.sweep(scenario, drops=2).frame)
     assert [net.bs_noise for net in seen] == pytest.approx([1.5e-12] * 6, rel=1e-9, abs=0)
 
-    with pytest.warns(UserWarning, match="draw gives only cell 0"):
-        area = fdsim.Deployment(scenario).draw(0, 1)
-    assert [net.bs_noise for net in area.networks] == pytest.approx([1.5e-12] + [1.5e-15] * 6, rel=1e-9, abs=0)
+    with pytest.raises(ValueError, match=r"draw gives one cell alone.*override Deployment.draw"):
+        fdsim.Deployment(scenario)
 
 
 def test_a_deployments_own_draw_counts():

@@ -102,13 +102,20 @@ def check_path_loss(field: str, model: Any, **settings: float) -> None:
             checks.warn(f"{what} is outside the range of {field} {model!r}, {trusted}")
 
 
-def warn_of_unread_fields(fields: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
-    """Of those of a Scenario's `fields` that were set, though none of its models reads them."""
+def check_unread_fields(fields: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
+    """A Scenario's field that was set, though none of its models reads it.
+
+    A model's own setting asks for that model, so it is refused. A carrier or a height only describes the cell.
+    """
     models = [fields[name] for name in ("path_loss", "ue_path_loss", "fading")]
+    models += ["tdl-c"] if fields["fading"] == "none" else []  # without fading, no delay spread can matter
     for name, readers in _READ_BY.items():
         if fields[name] != defaults[name] and not any(model in readers for model in models):
             needed = f"{'fading' if name == 'delay_spread_ns' else 'path_loss'}={' or '.join(map(repr, readers))}"
-            checks.warn(f"{name}={fields[name]:g} has no effect on this scenario. It needs {needed}")
+            fault = f"{name}={fields[name]:g} has no effect on this scenario. It needs {needed}"
+            if len(readers) == 1:
+                raise ValueError(f"{fault}. Set that too, or else {name}={defaults[name]}")
+            checks.warn(fault)
 
 
 def check_signature(field: str, function: OwnFunction, argument: str) -> None:

@@ -21,6 +21,10 @@ PathLoss = str | OwnFunction
 INDOOR_SPREAD_NS, OUTDOOR_SPREAD_NS = 30.0, 300.0
 
 
+class UsualHeight(float):
+    """A mast's height that the user has not given. A scenario with another `path_loss` gets that model's."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """A recipe for random networks. The defaults are the paper's outdoor cell; docs/api.md lists the fields."""
@@ -37,7 +41,7 @@ class Scenario:
     subchannel_khz: float = 150.0
     carrier_mhz: float = 2000.0
     path_loss: PathLoss = "hata"
-    bs_height_m: float = 30.0
+    bs_height_m: float = UsualHeight(30)
     ue_height_m: float = 1.5
     itu_db_per_decade: float = 22.0
     itu_floor_loss_db: float = 9.0
@@ -53,8 +57,10 @@ class Scenario:
     delay_spread_ns: float | None = None
 
     def __post_init__(self) -> None:
-        values = vars(self)
+        values, is_usual = vars(self), isinstance(self.bs_height_m, UsualHeight)
         values |= limits.checked_numbers(values)
+        if is_usual:
+            values["bs_height_m"] = UsualHeight(tr38901.MAST_M.get(str(self.path_loss), Scenario.bs_height_m))
         for name in ("dl_weight", "ul_weight"):
             values[name] = limits.checked_weight(name, values[name], self.users)
 
@@ -77,10 +83,12 @@ class Scenario:
         if self.ue_path_loss is not None:
             limits.check_path_loss("ue_path_loss", self.ue_path_loss, **links)
         if checks.is_fdsims(self.draw):
-            limits.warn_of_unread_fields(values, vars(Scenario))
+            limits.check_unread_fields(values, vars(Scenario))
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some fields changed."""
+        if isinstance(height_m := changes.get("bs_height_m"), UsualHeight):  # taken from another scenario
+            changes["bs_height_m"] = float(height_m)
         return checks.replaced(self, changes)
 
     def draw(self, seed: int, drop: int = 0, slot: int = 0) -> Network:
@@ -105,8 +113,10 @@ class Drop:
         # Link (k, j) with j < k joins two users, and link (k, k) joins user k to the base station.
         self._ends = k, j = np.nonzero(np.tri(scenario.users, dtype=bool))
         spacing_m = positions.spacing_m(self.position_m[k], self.position_m[j])
-        loss_db = self.loss_between_users_db(spacing_m, partial(self._stream, UE_PATH_LOSS))
-        loss_db[k == j] = self.loss_to_mast_db(distance_m, partial(self._stream, BS_PATH_LOSS))
+        loss_db = self.loss_between_users_db(spacing_m, scenario.ue_height_m, partial(self._stream, UE_PATH_LOSS))
+        loss_db[k == j] = self.loss_to_mast_db(
+            distance_m, scenario.ue_height_m, partial(self._stream, BS_PATH_LOSS)
+        )
         if scenario.shadowing_db:
             loss_db += self._stream(SHADOWING).normal(0, scenario.shadowing_db, len(k))
         self._mean_gain = 10 ** (-loss_db[:, None] / 10)
@@ -126,15 +136,17 @@ class Drop:
         """(K,), without fading."""
         return self._mean_gain[np.equal(*self._ends), 0]
 
-    def loss_to_mast_db(self, distance_m: Floats, stream: Stream) -> Floats:
-        heights_m = self.scenario.bs_height_m, self.scenario.ue_height_m
+    def loss_to_mast_db(self, distance_m: Floats, user_m: float, stream: Stream) -> Floats:
+        """From users who are `user_m` high. Millimetres from the mast, a formula would give a negative loss."""
+        heights_m = self.scenario.bs_height_m, user_m
         return np.maximum(self.loss_db(self.scenario.path_loss, distance_m, heights_m, stream), 0)
 
-    def loss_between_users_db(self, distance_m: Floats, stream: Stream) -> Floats:
+    def loss_between_users_db(self, distance_m: Floats, user_m: float, stream: Stream) -> Floats:
+        """Between this cell's users, and others who are `user_m` high."""
         model, height_m = self.scenario.ue_path_loss, self.scenario.ue_height_m
         if model is None:  # 3GPP's duplex study (TR 38.858, Annex C) takes UMi between outdoor users
             model = "umi" if self.scenario.path_loss == "uma" else self.scenario.path_loss
-        return self.loss_db(model, distance_m, (height_m, height_m), stream)
+        return self.loss_db(model, distance_m, (max(height_m, user_m), min(height_m, user_m)), stream)
 
     def loss_db(self, model: PathLoss, distance_m: Floats, ends_m: tuple[float, float], stream: Stream) -> Floats:
         """For links (L,) of these lengths over the ground, whose two ends have these heights."""

@@ -1,6 +1,6 @@
 """Path loss, line of sight and shadowing of 3GPP TR 38.901, Tables 7.4.1-1 and 7.4.2-1.
 
-Outdoor users are below 13 m. Outdoor-to-indoor loss and antenna patterns are left out.
+Outdoor-to-indoor loss and antenna patterns are left out, and the environment is 1 m high for every link.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from .._checks import Floats
 
 OUTDOOR_MODELS, OFFICE_MODELS = ("uma", "umi"), ("inh_open", "inh_mixed")
 SHADOWING_DB = {"uma": (4, 6), "umi": (4, 7.82), "inh_open": (3, 8.03), "inh_mixed": (3, 8.03)}  # in sight, or not
+MAST_M = {"uma": 25, "umi": 10, "inh_open": 3, "inh_mixed": 3}
 ENVIRONMENT_HEIGHT_M = 1.0  # outdoors, heights count from here
 
 
@@ -26,7 +27,7 @@ def drawn_loss_db(
     `in_sight` takes the place of the model's probability of a line of sight.
     """
     sight_rng, shadowing_rng = rng.spawn(2)  # so that more links change none of the first
-    probability = sight_probability(model, distance_m) if in_sight is None else in_sight
+    probability = sight_probability(model, distance_m, ue_height_m) if in_sight is None else in_sight
     is_in_sight = sight_rng.random(distance_m.shape) < probability
     loss_db = np.where(is_in_sight, *mean_loss_db(model, distance_m, carrier_mhz, bs_height_m, ue_height_m))
     return loss_db + np.where(is_in_sight, *SHADOWING_DB[model]) * shadowing_rng.standard_normal(distance_m.shape)
@@ -54,11 +55,13 @@ def mean_loss_db(
     return in_sight, np.maximum(in_sight, hidden)
 
 
-def sight_probability(model: str, distance_m: Floats) -> Floats:
+def sight_probability(model: str, distance_m: Floats, ue_height_m: float = 1.5) -> Floats:
     d = distance_m
     if model == "inh_mixed":
         return np.minimum(np.where(d < 6.5, np.exp(-(d - 1.2) / 4.7), 0.32 * np.exp(-(d - 6.5) / 32.6)), 1)
     if model == "inh_open":
         return np.minimum(np.where(d <= 49, np.exp(-(d - 5) / 70.8), 0.54 * np.exp(-(d - 49) / 211.7)), 1)
     near = np.minimum(18 / d, 1)
-    return near + np.exp(-d / (63 if model == "uma" else 36)) * (1 - near)
+    in_the_street = near + np.exp(-d / (63 if model == "uma" else 36)) * (1 - near)
+    above_roofs = (max(ue_height_m - 13, 0) / 10) ** 1.5 if model == "uma" else 0  # the table's C'(h_UT)
+    return np.minimum(in_the_street * (1 + above_roofs * 5 / 4 * (d / 100) ** 3 * np.exp(-d / 150)), 1)

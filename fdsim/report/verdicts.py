@@ -14,6 +14,7 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
+from .. import _checks as checks
 from ..channels.scenario import Scenario
 from ..plots.labels import labels
 from ..toolkit.intervals import mean_interval as mean_interval, paired_gain
@@ -197,7 +198,7 @@ def verdict(claims: Mapping[str, Any], changed: Mapping[str, Any] | None = None)
 
 def every(answers: Iterable[Answer]) -> Answer:
     """`all` for three values. One False decides; otherwise a None, or no answer at all, leaves it open."""
-    answers = list(answers)
+    answers = checks.listed("answers", answers)
     if False in answers:
         return False
     return None if None in answers or not answers else True
@@ -205,7 +206,7 @@ def every(answers: Iterable[Answer]) -> Answer:
 
 def tally(answers: Iterable[Answer]) -> str:
     """How often a claim holds, fails and is left open, as "holds in 8, fails in 2"."""
-    counts, words = Counter(answers), {True: "holds", False: "fails", None: "open"}
+    counts, words = Counter(checks.listed("answers", answers)), {True: "holds", False: "fails", None: "open"}
     return ", ".join(f"{word} in {counts[answer]}" for answer, word in words.items() if counts[answer])
 
 

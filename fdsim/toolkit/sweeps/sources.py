@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ... import _checks as checks
 from ...channels.scenario import OUTDOOR, Scenario, radio_fields
@@ -57,7 +58,7 @@ def sized_axes(over: Any) -> dict[str, Collection[Any]]:
         raise TypeError(f"over must map fields to values, such as {{'beta_db': [-120, -110]}}; got {over!r}")
     axes = dict(over or {})
     for name, values in axes.items():
-        if isinstance(values, str) or not np.iterable(values):
+        if isinstance(values, str | Mapping | pd.DataFrame) or not np.iterable(values):
             raise TypeError(f"over[{name!r}] must be a list of values; got {values!r}")
         if not isinstance(values, Collection):
             axes[name] = list(itertools.islice(values, MAX_CURVE_POINTS + 1))

@@ -38,7 +38,7 @@ class Origin:
         recipes = [self.deployment, *scenarios_of(self.deployment)] if self.recipe else []
         if not (recipes and all(checks.is_fdsims(recipe.draw) for recipe in recipes)):
             raise ValueError("mean_net needs fdsim's own draw, since it cannot tell the fading in your channels")
-        scenarios = [one.replace(fading="none", delay_spread_ns=None) for one in recipes[1:]]
+        scenarios = [one.replace(fading="none") for one in recipes[1:]]
         return self.deployment.replace(scenario=scenarios).draw(self.seed, self.drop)
 
 

@@ -15,7 +15,7 @@ from ..._checks import Complexes, Floats, Ints
 from ...channels import pathloss, tr38901
 from ...channels.limits import check_path_loss
 from ...channels.positions import as_xy, spacing_m
-from ...channels.scenario import Drop, PathLoss, Scenario, fairness_weights
+from ...channels.scenario import Drop, PathLoss, Scenario, UsualHeight, fairness_weights
 from ...channels.streams import BETWEEN_CELLS, FADING, POSITIONS, Stream, random_stream
 from ...network import FOLLOWERS, Network
 from .area import Area, all_gains, check_area_size, checked_sites, node_spans, unchecked_area
@@ -30,7 +30,9 @@ SITES = np.concatenate([[0], _SIX_TURNS, np.outer(_SIX_TURNS, [2 * _A1, _A1 + _A
 # For each number of cells, the shift at which they repeat and so tile the plane.
 PERIODS = {1: _A1, 7: 2 * _A1 + _A2, 19: 3 * _A1 + 2 * _A2}
 MASTS_IN_SIGHT = 0.75  # the chance for neighbouring macro sites, from 3GPP's TR 38.858, Annex C
-NEIGHBOURLY = 1.05  # a site's neighbours are at most so many times as far as the nearest
+NEIGHBOURLY = 1.5  # site distances. On hexagons, the first ring lies at 1 and the second at 1.73
+WIDEST_RING = 1.5  # of a cell's users, in distances to another site
+MAX_SITES = 1000  # each pair of them takes its own time
 USERS_OWN = ("full_duplex", "ue_beta", "ue_power", "dl_weight", "ul_weight")
 SITES_OWN = ("beta", "bs_power", "bs_noise", "evm", "subchannel_khz")
 
@@ -74,8 +76,10 @@ class Deployment:
         values["wall_loss_db"] = _checked_walls(self.wall_loss_db, self.cells)
         values["bs_isolation_db"] = _checked_loss("bs_isolation_db", self.bs_isolation_db)
         checks.known_names([self.attach], ATTACHMENTS, "rule for attach")
+        _check_rings(self)
         _check_models(self)
-        warn_of_own_draw(scenarios)
+        if checks.is_fdsims(self.draw):
+            _refuse_own_draw(scenarios)
 
     def replace(self, **changes: Any) -> "Deployment":
         """A copy with some fields changed. New `sites_m` take the place of all that describes the hexagons."""
@@ -113,13 +117,21 @@ def _on_given_sites(deployment: Deployment) -> dict[str, Any]:
     if deployment.site_distance_m is not None or deployment.wrap_around:
         raise ValueError("site_distance_m and wrap_around are for hexagonal sites, so neither can go with sites_m")
     sites_m = checked_sites(deployment.sites_m, deployment.cells)
+    checks.within_limit("a deployment", "the number of sites", len(sites_m), limit=MAX_SITES)
     return {"cells": len(sites_m), "sites_m": tuple(map(tuple, sites_m.tolist())), "wrap_around": False}
 
 
 def _checked_walls(given: Any, cells: int) -> float | tuple[float, ...]:
     if isinstance(given, str) or not np.iterable(given):
         return _checked_loss("wall_loss_db", given)
-    if len(walls_db := tuple(_checked_loss("wall_loss_db", wall_db) for wall_db in given)) != cells:
+    if (
+        len(
+            walls_db := tuple(
+                _checked_loss("wall_loss_db", wall_db) for wall_db in checks.listed("wall_loss_db", given)
+            )
+        )
+        != cells
+    ):
         raise ValueError(f"wall_loss_db must be one number, or one for each of {cells} cells; got {len(walls_db)}")
     return walls_db
 
@@ -128,20 +140,37 @@ def _checked_loss(name: str, loss_db: Any) -> float:
     return checks.number_within(name, loss_db, 0, inf, ". A loss is positive")
 
 
+def _check_rings(deployment: Deployment) -> None:
+    """Sites that are far closer than their cells are wide come from a mistake, unless one lies inside the other."""
+    sites = Sites(deployment)
+    radius_m = np.array([one.radius_m * (one.positions is None) for one in sites.scenarios])
+    apart_m = np.abs(sites.places_m[:, None] - sites.places_m)
+    smaller_m, larger_m = np.minimum.outer(radius_m, radius_m), np.maximum.outer(radius_m, radius_m)
+    for pair in np.argwhere((smaller_m > WIDEST_RING * apart_m * (1 + 1e-9)) & (apart_m + smaller_m > larger_m))[
+        :1
+    ]:
+        fault = (
+            f"sites {pair[0]} and {pair[1]} are {apart_m[*pair]:g} m apart, but radius_m is {smaller_m[*pair]:g}"
+        )
+        cure = "Are sites_m or site_distance_m in metres? If so, lower radius_m"
+        raise ValueError(f"{fault}, which is over {WIDEST_RING} times that. {cure}")
+
+
 def _check_models(deployment: Deployment) -> None:
     """Each site's, on the way to its nearest neighbour."""
     sites, model = Sites(deployment), deployment.bs_path_loss
+    lowest_user_m = min(scenario.ue_height_m for scenario in sites.scenarios)
     for scenario, length_m in zip(sites.scenarios, sites.neighbour_m, strict=True):
-        mhz, height_m = scenario.carrier_mhz, scenario.bs_height_m
+        mhz, height_m = scenario.carrier_mhz, _mast_m(scenario)
         length = {"site_distance_m" if deployment.sites_m is None else "sites_m": length_m}
         if deployment.cells > 1:
-            check_path_loss("path_loss", scenario.path_loss, **length)
+            check_path_loss("path_loss", scenario.path_loss, **length, ue_height_m=lowest_user_m)
         if model is not None:
             check_path_loss("bs_path_loss", model, carrier_mhz=mhz, bs_height_m=height_m, **length)
         if model in pathloss.HATA_MODELS:
             loss_db = pathloss.hata_db(np.array(length_m), mhz, height_m, height_m, cost231=model == "cost231")
             if loss_db <= pathloss.free_space_db(np.array(length_m), mhz):
-                checks.warn(
+                raise ValueError(
                     f"bs_path_loss={model!r} has no effect. The model is made for a user near the ground, and "
                     "between neighbouring masts it gives free space. For more loss, try 'uma' or bs_isolation_db"
                 )
@@ -151,6 +180,7 @@ class Sites:
     """A Deployment's C sites, with all that it leaves to a default worked out.
 
     places_m     (C,)
+    hexagons_m   between neighbouring hexagonal sites, or None
     neighbour_m  (C,), to the nearest other site
     period_m     of the wrap-around, or None
     walls_db     (C, C), on every link between two cells
@@ -164,6 +194,7 @@ class Sites:
             self.places_m = np.array(deployment.sites_m) @ [1, 1j]
             apart_m = spacing_m(self.places_m[:, None], self.places_m)
             self.neighbour_m = apart_m.min(axis=1, where=~np.eye(cells, dtype=bool), initial=apart_m.max())
+        self.hexagons_m = distance_m if deployment.sites_m is None else None
         self.period_m = distance_m * PERIODS[cells] if deployment.wrap_around else None
         self.walls_db = np.add.outer(wall_db, wall_db) if np.ndim(wall_db) else np.full((cells, cells), wall_db)
 
@@ -187,13 +218,11 @@ def offset_m(near_m: Complexes, far_m: Complexes, period_m: complex | None) -> C
     return np.choose(np.abs(offsets_m).argmin(axis=0), offsets_m)
 
 
-def warn_of_own_draw(scenarios: tuple[Scenario, ...]) -> None:
+def _refuse_own_draw(scenarios: tuple[Scenario, ...]) -> None:
     own = [type(scenario).__name__ for scenario in scenarios if not checks.is_fdsims(scenario.draw)]
     if own and len(scenarios) > 1:
-        checks.warn(
-            f"{own[0]}.draw gives only cell 0 of a Deployment. The other cells, and the links between cells, "
-            "are drawn from its fields. To change those, override Deployment.draw"
-        )
+        cure = "Give the scenario your own positions, path_loss or fading, or else override Deployment.draw"
+        raise ValueError(f"{own[0]}.draw gives one cell alone, and no links between cells. {cure}")
 
 
 class DeploymentDrop:
@@ -204,7 +233,6 @@ class DeploymentDrop:
 
     def __init__(self, deployment: Deployment, seed: int, drop: int) -> None:
         self.deployment, self.sites, self.scenarios = deployment, Sites(deployment), scenarios_of(deployment)
-        warn_of_own_draw(self.scenarios)
         self.cells = [Drop(scenario, seed, drop, cell) for cell, scenario in enumerate(self.scenarios)]
         self._draws: list[Any] = [cell.network for cell in self.cells]
         if not checks.is_fdsims(self.scenarios[0].draw):
@@ -215,6 +243,7 @@ class DeploymentDrop:
         self.served_by = np.concatenate([self._serving_sites(home) for home in range(len(self.cells))])
 
     def area(self, slot: int) -> Area:
+        _refuse_own_draw(self.scenarios)
         rng, between = self._stream(FADING, slot), {}
         for (one, other), mean_gain in self._mean_gains.items():
             gain = self.cells[one].fading(rng, mean_gain.size).reshape(*mean_gain.shape[:2], -1)
@@ -249,38 +278,47 @@ class DeploymentDrop:
 
     def _loss_db(self, one: int, other: int) -> Floats:
         """(K_one + 1, K_other + 1). A mast and a user take the mast's model, and other links the greater loss."""
-        by_one = self._loss_under_db(self.cells[one], one, other)
+        by_one = self._loss_under_db(one, one, other)
         if self.scenarios[one] is self.scenarios[other]:
             return by_one
-        by_other = self._loss_under_db(self.cells[other], one, other)
+        by_other = self._loss_under_db(other, one, other)
         loss_db = np.maximum(by_one, by_other)
         loss_db[-1, :-1], loss_db[:-1, -1] = by_one[-1, :-1], by_other[:-1, -1]
         return loss_db
 
-    def _loss_under_db(self, models: Drop, one: int, other: int) -> Floats:
-        """The same, as if both cells had the scenario of `models`."""
+    def _loss_under_db(self, either: int, one: int, other: int) -> Floats:
+        """The same under the models of `either` cell, to the users and the mast of the far one."""
+        models, far = self.cells[either], self.scenarios[one + other - either]
         length_m = spacing_m(offset_m(self._nodes_m(one)[:, None], self._nodes_m(other), self.sites.period_m), 0)
         to_mast, to_user, masts, shadows = (partial(self._stream, POSITIONS, one, other, i) for i in range(4))
         is_user = [np.arange(nodes) < nodes - 1 for nodes in length_m.shape]
         users, mixed = np.logical_and.outer(*is_user), np.logical_xor.outer(*is_user)
-        are_neighbours = length_m[-1, -1] <= NEIGHBOURLY * self.sites.neighbour_m[[one, other]].max()
 
         loss_db = np.full(length_m.shape, self.sites.walls_db[one, other])
-        loss_db[mixed] += models.loss_to_mast_db(length_m[mixed], to_mast)
-        loss_db[users] += models.loss_between_users_db(length_m[users], to_user)
-        loss_db[-1, -1:] += self._between_masts_db(models, length_m[-1, -1:], are_neighbours, masts)
+        loss_db[mixed] += models.loss_to_mast_db(length_m[mixed], far.ue_height_m, to_mast)
+        loss_db[users] += models.loss_between_users_db(length_m[users], far.ue_height_m, to_user)
+        loss_db[-1, -1:] += self._between_masts_db(models, far, length_m[-1, -1:], masts)
         loss_db[-1, -1] += self.deployment.bs_isolation_db
         return loss_db + shadows().normal(0, models.scenario.shadowing_db, loss_db.shape)
 
-    def _between_masts_db(self, models: Drop, length_m: Floats, are_neighbours: bool, stream: Stream) -> Floats:
-        scenario, model = models.scenario, self.deployment.bs_path_loss
-        mhz, heights_m = scenario.carrier_mhz, (scenario.bs_height_m, scenario.bs_height_m)
-        if model is None and scenario.path_loss in pathloss.HATA_MODELS:  # Hata has no formula for two masts
-            return pathloss.free_space_db(length_m, mhz)
-        model = scenario.path_loss if model is None else model
-        if model == "uma" and are_neighbours:
-            return tr38901.drawn_loss_db("uma", length_m, mhz, *heights_m, stream(), MASTS_IN_SIGHT)
-        return models.loss_db(model, length_m, heights_m, stream)
+    def _between_masts_db(self, models: Drop, far: Scenario, length_m: Floats, stream: Stream) -> Floats:
+        near, model = models.scenario, self.deployment.bs_path_loss
+        low_m, high_m = sorted([_mast_m(near), _mast_m(far)])
+        if model is None and near.path_loss in pathloss.HATA_MODELS:  # Hata has no formula for two masts
+            return pathloss.free_space_db(length_m, near.carrier_mhz)
+        are_macro = model == "uma" or (model is None and near.path_loss == far.path_loss == "uma")
+        site_distance_m = self.sites.hexagons_m or sqrt(3) * max(near.radius_m, far.radius_m)
+        if are_macro and length_m <= NEIGHBOURLY * site_distance_m:
+            return tr38901.drawn_loss_db(
+                "uma", length_m, near.carrier_mhz, high_m, low_m, stream(), MASTS_IN_SIGHT
+            )
+        return models.loss_db(near.path_loss if model is None else model, length_m, (high_m, low_m), stream)
+
+
+def _mast_m(scenario: Scenario) -> float:
+    """ITU's model has no heights of its own, so under another model its mast is an office's."""
+    is_office = scenario.path_loss == "itu" and isinstance(scenario.bs_height_m, UsualHeight)
+    return tr38901.MAST_M["inh_open"] if is_office else scenario.bs_height_m
 
 
 def _fading_of(scenario: Scenario) -> tuple[object, ...]:
