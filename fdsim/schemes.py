@@ -136,12 +136,19 @@ SCHEMES: Mapping[str, Scheme] = MappingProxyType(
 )
 
 
-def tdd(scheme: Scheme, downlink: int = 1, uplink: int = 1, uplink_scheme: Scheme | None = None) -> list[Scheme]:
+def tdd(
+    scheme: Scheme | None = None, downlink: int = 1, uplink: int = 1, uplink_scheme: Scheme | None = None
+) -> list[Scheme]:
     """A frame of `downlink` slots and then `uplink` slots, for a Simulation or `schedule`.
 
     In each slot the scheme gets weight 0 for the other direction, and whatever it sends there all the same is
     switched off. `uplink_scheme` takes its place in the uplink slots.
+
+    Without a `scheme` it is the fair baseline: HHD on the downlink, and HD-U on the uplink. HD-D would be weak
+    under unequal weights, since it ranks users by weighted SNR and not by weighted rate.
     """
+    if scheme is None:
+        scheme, uplink_scheme = hybrid_hd, uplink_scheme or hd_uplink
     uplink_scheme = scheme if uplink_scheme is None else uplink_scheme
     checks.functions(scheme=scheme, uplink_scheme=uplink_scheme)
     downlink, uplink = checks.counts_from_zero(downlink=downlink, uplink=uplink)

@@ -8,7 +8,6 @@ import sys
 import textwrap
 import threading
 import time
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -18,6 +17,7 @@ from typing import Any
 import joblib
 
 from .. import _checks as checks
+from ..channels.limits import checked_numbers
 from ..channels.scenario import OUTDOOR
 from ..report.figure_files import HELD_IN, add_summary, publish, staging_folder
 from . import runner
@@ -68,23 +68,23 @@ class _Run:
         self.changed = {name: value for name, value in changes.items() if value != defaults.get(name, value)}
         names = [name for name in changes if name in defaults and not (quick and name == "full_drops")]
         given = {name: self._checked(name, changes[name], defaults[name]) for name in names}
-        full_drops = given.get("full_drops", defaults["full_drops"])
+        full_drops = given.get("full_drops") or checks.whole_number("full_drops", defaults["full_drops"], 1)
         self.parameters = {"drops": defaults["drops"] if quick else full_drops} | given
         self.is_quick = self.parameters["drops"] < full_drops
         self._held: list[str] = []
         self._is_shown, self._lock = False, threading.Lock()
 
     def _checked(self, name: str, value: Any, default: Any) -> Any:
-        """One value or a list, as the default is. A Scenario's field is checked as one."""
-        takes_list, values = isinstance(default, list), value if isinstance(value, list) else [value]
+        """One value or a list, as the default is. A Scenario's number is checked as one."""
+        takes_list = isinstance(value if default is ... else default, list)
+        values = value if isinstance(value, list) else [value]
         if isinstance(value, list) and not (takes_list and value):
             wanted = "some values" if takes_list else "one value"
             raise ValueError(f"{name} takes {wanted} in {self.notebook.stem}; got {value}")
         if name in ("drops", "full_drops", "seed"):
             values = [checks.whole_number(name, item, 0 if name == "seed" else 1) for item in values]
         elif name in vars(OUTDOOR):
-            with warnings.catch_warnings(action="ignore"):  # the notebook's own scenario will give those that hold
-                values = [getattr(OUTDOOR.replace(**{name: item}), name) for item in values]
+            values = [checked_numbers(vars(OUTDOOR) | {name: item}).get(name, item) for item in values]
         return values if takes_list else values[0]
 
     def execute(self, staging: Path, cores: int, stop: threading.Event) -> tuple[str, float]:

@@ -5,6 +5,7 @@ import asyncio
 import json
 import logging
 import os
+import re
 import sys
 import tempfile
 import threading
@@ -26,15 +27,20 @@ def has_tag(cell: Any, tag: str) -> bool:
 
 
 def parameters_of(notebook: Path) -> dict[str, Any]:
-    """The names and defaults in the cell tagged `parameters`."""
+    """The names and defaults in the cells tagged `parameters`."""
     try:
         cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
-        tagged = [cell for cell in cells if has_tag(cell, "parameters")]
-        statements = ast.parse("\n".join("".join(cell["source"]) for cell in tagged)).body
+        return {name: default for cell in cells for name, default in _defaults_in(cell).items()}
     except (ValueError, KeyError, TypeError, SyntaxError) as error:
         raise ValueError(f"{notebook} is not a readable notebook: {error}") from None
+
+
+def _defaults_in(cell: Any) -> dict[str, Any]:
+    from IPython.core.inputtransformer2 import TransformerManager  # which turns a %magic into Python
+
     defaults: dict[str, Any] = {}
-    for statement in statements:
+    source = "".join(cell["source"]) if has_tag(cell, "parameters") else ""
+    for statement in ast.parse(TransformerManager().transform_cell(source)).body:
         if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
             for target in statement.targets if isinstance(statement, ast.Assign) else [statement.target]:
                 defaults |= _assigned(target, statement.value)
@@ -42,11 +48,14 @@ def parameters_of(notebook: Path) -> dict[str, Any]:
 
 
 def _assigned(target: ast.expr, value: ast.expr) -> dict[str, Any]:
-    """The names and values of `a = 1`, or of `a, b = 1, 2`."""
+    """The names and values of `a = 1`, or of `a, b = 1, 2`. A value that takes code to compute is `...`."""
     if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
         pairs = zip(target.elts, value.elts, strict=False)
         return {name: default for pair in pairs for name, default in _assigned(*pair).items()}
-    return {ast.unparse(target): parse_value(ast.unparse(value))}
+    default = parse_value(ast.unparse(value))
+    if isinstance(default, str) and not isinstance(value, ast.Constant):
+        default = [...] if re.search(r"(range|space|array|list)\(|^\[", default) else ...
+    return {ast.unparse(target): default}
 
 
 def parse_value(text: str) -> Any:
@@ -127,6 +136,9 @@ def execute(
 
     contents = nbformat.read(notebook, 4)
     contents.cells = [cell for cell in contents.cells if exercises or not has_tag(cell, "exercise")]
+    for cell in [cell for cell in contents.cells if has_tag(cell, "parameters")][1:]:  # papermill sets the first
+        own = {name: parameters[name] for name in _defaults_in(cell) if name in parameters}
+        cell.source += "\n" + papermill.translators.translate_parameters(None, "python", own)
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     kernel = {"kernel_name": KERNEL_NAME, "language": "python", "kernel_manager_class": Kernel}
     screen = {"progress_bar": False, "stderr_file": stderr or sys.stderr}  # which shows the sweeps' own bars

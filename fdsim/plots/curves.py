@@ -21,10 +21,11 @@ from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 from .. import _checks as checks
 from ..channels.scenario import OUTDOOR
 from ..network import FIELDS
-from .labels import AXIS_LABELS, TITLES, labels, varying
+from .labels import AXIS_LABELS, TITLES, labels, reason, varying
 from .style import column_figure, looks, whole_ticks
 
 MOST_TICKS = 7
+MARKERS_OF_REASONS = {"starved": "X", "overloaded": "^", "slots_needed": "$?$"}
 RATE_LABEL = TITLES["weighted_sum"]
 MOST_COLUMNS = 5
 Y_LABELS_IN = 0.9  # at most
@@ -38,24 +39,31 @@ def plot_curves(
 ) -> Axes:
     """`mean` against column `x`, with a band from `low` to `high`: a curve for each value of column `by`.
 
-    Where the table has a column `reliable`, the points that are not get a grey ring. A delay that is
-    `overloaded` in any drop gets a black square.
+    Where the table has a column `reliable`, the points that are not get a grey ring. A point that has no number
+    gets a mark at the top, and the legend says why.
     """
     checks.known_names([x, by], [*map(str, table.columns)], "column")
     ax = ax or column_figure()[1]
     table = table.assign(_name=labels(table[by]))  # numbered in the table's order, before it is sorted
     table = table.sort_values(x, kind="stable") if is_numeric_dtype(table[x]) else table
-    table = table.assign(_x=_positions(ax, table[x]))
+    table = table.assign(_x=_positions(ax, table[x]), _curve=pd.factorize(table["_name"])[0])
+    colours = []
     for name, curve in table.groupby("_name", sort=False):
-        colour = _draw_curve(ax, str(name), curve["_x"], curve["mean"], **line).get_color()
+        colours.append(colour := _draw_curve(ax, str(name), curve["_x"], curve["mean"], **line).get_color())
         if bands and len(curve) == 1:
             ax.vlines(curve["_x"], curve["low"], curve["high"], color=colour)
         elif bands:
             ax.fill_between(curve["_x"], curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0)
     if "reliable" in table and len(unsure := table[table["reliable"].eq(False)]):
-        ax.scatter(unsure["_x"], unsure["mean"], 70, "none", edgecolors="0.5", linewidths=0.6, label="Unreliable")
-    if "overloaded" in table and len(full := table[table["overloaded"] > 0]):
-        ax.scatter(full["_x"], full["mean"], 80, "none", marker="s", ec="k", lw=0.6, label="Overloaded")
+        ax.scatter(unsure["_x"], unsure["mean"], 70, "none", edgecolors="0.5", linewidths=0.6, label="Widened")
+    for column, marker in MARKERS_OF_REASONS.items():
+        if column in table and len(rows := table[table[column] > 0]):  # in a line for each curve
+            look: Any = {
+                "marker": marker,
+                "label": reason({column: rows[column].max()}),
+                "transform": ax.get_xaxis_transform(),
+            }
+            ax.scatter(rows["_x"], 0.96 - 0.06 * rows["_curve"], 25, [colours[i] for i in rows["_curve"]], **look)
     ax.set(xlabel=AXIS_LABELS.get(x, as_text(x)), ylabel=_title(table, "mean", RATE_LABEL))
     legend_below(ax)
     return ax
@@ -73,9 +81,11 @@ def plot_cdf(samples: pd.DataFrame, x: str | None = None, ax: Axes | None = None
     ax = ax or column_figure()[1]
     keys = samples.columns[: samples.columns.get_loc("drop")] if "drop" in samples else []
     samples = with_curve_names(samples.dropna(subset=[x]), varying(samples, keys), x)
-    for name, values in samples.groupby("_curve", sort=False)[x]:
+    for name, rows in samples.groupby("_curve", sort=False):
+        values, why = rows[x], reason(rows.iloc[0])
         shares, steps = np.arange(len(values) + 1) / len(values), {"drawstyle": "steps-post", "markevery": 0.2}
-        _draw_curve(ax, str(name), [values.min(), *np.sort(values)], shares, **steps | line)
+        drawn = _draw_curve(ax, str(name), [values.min(), *np.sort(values)], shares, **steps | line)
+        drawn.set_label(f"{drawn.get_label()} ({why})" if why else drawn.get_label())
     ax.set(xlabel=_title(samples, x, TITLES.get(x, x)), ylabel="CDF", ylim=(0, 1.02))
     legend_below(ax)
     return ax

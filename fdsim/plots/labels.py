@@ -15,19 +15,23 @@ TITLES = {
     "two_way_share": "Share of two-way sub-channels",
     "jain": "Jain's index",
     "mbps": "Throughput (Mbit/s)",
-    "bits_per_joule": "Energy efficiency (bit/J)",
+    "bits_per_joule": "Efficiency of radiated energy (bit/J)",
     "user_downlink": "User's downlink, total over sub-channels (bit/s/Hz)",
     "user_uplink": "User's uplink, total over sub-channels (bit/s/Hz)",
 }
 # The columns of `Schedule.by_drop()`, as a sweep's metrics.
 TRAFFIC_TITLES = {
-    "delay_ms": "Delay of finished files (ms)",
-    "downlink_delay_ms": "Delay of finished downlink files (ms)",
-    "uplink_delay_ms": "Delay of finished uplink files (ms)",
+    "delay_ms": "Delay of files (ms)",
+    "downlink_delay_ms": "Delay of downlink files (ms)",
+    "uplink_delay_ms": "Delay of uplink files (ms)",
     "unfinished_share": "Share of files unfinished",
     "throughput_mbps": "User-perceived throughput (Mbit/s)",
     "downlink_overloaded": "Share of drops with an overloaded downlink",
     "uplink_overloaded": "Share of drops with an overloaded uplink",
+    "downlink_throughput_mbps": "User-perceived downlink throughput (Mbit/s)",
+    "uplink_throughput_mbps": "User-perceived uplink throughput (Mbit/s)",
+    "downlink_slots_needed": "Slots needed to measure the downlink's delay",
+    "uplink_slots_needed": "Slots needed to measure the uplink's delay",
 }
 SCHEDULE_TITLES = TRAFFIC_TITLES | {
     "downlink": "Mean user's downlink,\ntotal over sub-channels (bit/s/Hz)",
@@ -35,6 +39,7 @@ SCHEDULE_TITLES = TRAFFIC_TITLES | {
     "total": "Mean user's downlink plus uplink,\ntotal over sub-channels (bit/s/Hz)",
     "geometric_mean": "Geometric mean of users' rates,\ntotal over sub-channels (bit/s/Hz)",
     "edge": "Cell-edge rate,\ntotal over sub-channels (bit/s/Hz)",
+    "missed_share": "Share of users who miss a guarantee",
 }
 
 
@@ -68,6 +73,15 @@ def gain_title(metric: str, title: str, base: str) -> str:
         return f"Gain over {base} (%)"
     quantity = metric if title == metric else re.split(r",| \(", title)[0]
     return f"{quantity}:\n{'change from' if title.endswith('(ms)') else 'gain over'} {base} (%)"
+
+
+def reason(row: Any) -> str:
+    """Why a row of a summary or a gain has no number, or else ""."""
+    if row.get("starved", 0) > 0:
+        return "the baseline starves a link"
+    if (share := row.get("overloaded", 0)) > 0:
+        return "overloaded" if share == 1 else f"overloaded in {100 * share:.3g} %"
+    return f"too short: try {row['slots_needed']:.0f} slots" if row.get("slots_needed", 0) > 0 else ""
 
 
 def labels(values: Iterable[Any]) -> list[str]:

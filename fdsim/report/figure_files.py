@@ -49,7 +49,8 @@ def save_figure(
     `mean`, `low`, `high` and `drops`. `settings` go into the JSON file. With fewer drops than `full_drops`, the
     run is marked as quick. It never replaces a run with more drops.
     """
-
+    if os.path.dirname(name):
+        raise ValueError(f"name must be a plain file name, and out_dir says where it goes; got {name!r}")
     if missing := [column for column in (*_INTERVAL, "drops") if column not in table]:
         raise ValueError(f"table must be like a summary() or a gain(); it has no {', '.join(missing)}")
     drops, out_dir = int(table["drops"].max()), Path(out_dir).expanduser()
@@ -139,6 +140,7 @@ def _replace_all(sources: list[Path], targets: list[Path]) -> None:
         for source, target in zip(sources, targets, strict=True):
             target.parent.mkdir(parents=True, exist_ok=True)
             backup = shutil.copy2(target, f"{source}.old") if target.exists() else None
+            shutil.copymode(backup or source, source)
             undo.callback(_put_back, source, target, backup)
             os.replace(source, target)
         undo.pop_all()

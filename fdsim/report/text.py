@@ -8,37 +8,35 @@ import pandas as pd
 
 from .. import _checks as checks
 from ..allocation import Allocation
-from ..plots.labels import labels
+from ..plots.labels import labels, reason
 from .verdicts import MARKS, Answer, Bracket
 
 LINE_WIDTH = 88  # that of a notebook's cell
 
 
 def gain_text(gain: Any, digits: int = 1) -> str:
-    """One row of a `gain()` table, as "+1.2 ± 0.3 %". One that is not `reliable` says so instead."""
+    """One row of a `gain()` table, as "+1.2 ± 0.3 %". A widened interval says so, and a missing gain says why."""
     row = gain.squeeze(axis=0) if isinstance(gain, pd.DataFrame) else gain
     if isinstance(row, pd.DataFrame):
         raise ValueError(f"gain_text takes one row of a gain table, such as gain.iloc[0]; got {len(row)} rows")
-    if not row["reliable"]:
-        return f"{row['percent']:+z.{digits}f} % (unreliable)"
-    return f"{row['percent']:+z.{digits}f} ± {row['percent_high'] - row['percent']:.{digits}f} %"
+    if np.isnan(half_width := row["percent_high"] - row["percent"]):
+        return reason(row) or (
+            "unknown" if np.isnan(row["percent"]) else f"{row['percent']:+z.{digits}f} % (1 drop)"
+        )
+    return f"{row['percent']:+z.{digits}f} ± {half_width:.{digits}f} %{'' if row['reliable'] else ' (widened)'}"
 
 
 def delay_text(delay: pd.Series, digits: int = 1) -> str:
-    """One row of a delay's `summary()`, as "4.2", "46.0 (overloaded)" or "no files". The unit is ms."""
+    """One row of a delay's `summary()`, in ms, as "4.2", "overloaded", "too short: try 900 slots" or "no files"."""
     if not isinstance(delay, pd.Series) or pd.isna(delay.get("overloaded")):
         raise ValueError('delay_text takes one row of a delay\'s summary, such as summary("delay_ms").iloc[0]')
-    share = delay["overloaded"]
-    note = "" if share == 0 else " (overloaded)" if share == 1 else f" (overloaded in {100 * share:.2g} %)"
-    if np.isnan(delay["mean"]):
-        return "none finished" + note if note else "no files"
-    return f"{delay['mean']:.{digits}f}{note}"
+    return reason(delay) or ("no files" if np.isnan(delay["mean"]) else f"{delay['mean']:.{digits}f}")
 
 
 def as_table(table: pd.DataFrame, columns: str | None = None) -> str:
     """A `summary()` or a `gain()` as text, with a column for each value of `columns`, by default the last name.
 
-    A gain shows its interval, and a delay says whether it is overloaded.
+    A gain shows its interval, and a cell without a number says why.
     """
     checks.known_names(["mean"], [*map(str, table.columns)], "column")
     names = list(table.columns[: table.columns.get_loc("mean")])

@@ -16,11 +16,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from ..channels.scenario import Scenario
-from ..plots.labels import labels
+from ..plots.labels import labels, reason
 from ..toolkit.intervals import mean_interval as mean_interval, paired_gain
 
 Answer = bool | None  # None: this run cannot tell
-UNSEEN_DROPS = 3  # an event that n drops all missed may still happen in 3 of every n, at 95 % confidence
 WIDEST_STEP_DB = 5  # of a grid, across which a crossing is still quoted as one number
 _DIGITS = {"%": 1, "times": 2, "dB": 0}
 MARKS = {True: "yes", False: "no", None: "?"}
@@ -37,7 +36,7 @@ class Bracket:
     low: float = -math.inf
     high: float = math.inf
     unit: str = "%"
-    note: str = field(default="", compare=False)  # why the range is so wide
+    note: str = field(default="", compare=False)  # why the range is so wide, or there is no value
     roughly: tuple[float, ...] = field(default=(), compare=False)  # two grid points, quoted in place of the value
 
     def above(self, limit: "float | Bracket") -> Answer:
@@ -68,7 +67,7 @@ class Bracket:
         limits = f"above {low}" if has_low else f"below {high}" if has_high else ""
         limits = f"between {low} and {high}" if has_low and has_high else limits
         if not math.isfinite(self.value) or self.roughly == (self.low, self.high):
-            return f"somewhere {limits} {self.unit}" if limits else "unknown"
+            return f"somewhere {limits} {self.unit}" if limits else f"unknown{self.note and ': '}{self.note}"
         if limits and math.isinf(self.high - self.low):
             limits = f"the run shows only that it is {limits}"
         return f"{self.brief()} ({limits or 'this run sets no limits on it'}{self.note and '; '}{self.note})"
@@ -92,18 +91,17 @@ def _rounded(number: float, unit: str) -> str:
 def gain(ours: ArrayLike, base: ArrayLike) -> Bracket:
     """By how many percent the mean of `ours` exceeds that of `base`. Both have a value for each of the same drops.
 
-    Where few drops carry the difference, the 95 % interval is widened by what the drops not seen yet might add.
+    The range is the 95 % interval of `Results.gain`.
     """
     if np.ndim(ours) != 1 or np.shape(base) not in ((), np.shape(ours)):
         raise ValueError(f"ours and base need one value a drop; got shapes {np.shape(ours)} and {np.shape(base)}")
     row = paired_gain(ours, base)
     value, low, high = (row[name].item() for name in ("percent", "percent_low", "percent_high"))
     if math.isnan(low):
-        return Bracket(value)
-    if row["reliable"].item():
-        return Bracket(value, low, high)
-    unseen = 100 * UNSEEN_DROPS / row["drops"]  # each might double its rate
-    return Bracket(value, low - unseen, high + unseen, note="widened, since too few drops show a difference")
+        return Bracket(value, note=reason(row))
+    return Bracket(
+        value, low, high, note="" if row["reliable"] else "widened, since too few drops show a difference"
+    )
 
 
 def ratio(ours: ArrayLike, base: ArrayLike) -> Bracket:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import time
 from collections.abc import Callable
 from functools import cache
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 from tqdm import tqdm
 
 from .. import _checks as checks
@@ -30,10 +31,22 @@ def can_cache() -> bool:
     return True
 
 
+class _Cache(caching.FunctionCache):
+    """numba's own, but it starts afresh if a file is damaged, as by a full disk."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except (EOFError, pickle.UnpicklingError):
+            return self.flush()
+
+
 def compiled(function: Function) -> Function:
     """Compile on the first call, into any kernel that calls it. Division by zero gives inf or NaN, as in NumPy."""
     function.__qualname__ += f"_{_DIGEST}"
-    kernel = numba.njit(function, cache=can_cache(), nogil=True, error_model="numpy", forceinline=True)
+    kernel: Any = numba.njit(function, nogil=True, error_model="numpy", forceinline=True)
+    if can_cache():
+        kernel._cache = _Cache(function)
     return cast(Function, kernel)
 
 

@@ -1,34 +1,41 @@
 """Means and paired differences over drops, with their 95 % intervals."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._checks import Floats
+from .._checks import Bools, Floats
 
-LEAST_EFFECTIVE_DROPS = 10
+# Student's interval holds if so many drops carry a difference; in a short run, if this share of its drops do.
+LEAST_EFFECTIVE_DROPS, LEAST_EFFECTIVE_SHARE = 10, 0.8
+UNSEEN_DROPS = 3  # an event that n drops all missed may still happen in 3 of every n, at 95 % confidence
 ROUNDING = 1e-9  # a smaller share of a drop's value is no difference
+FAIRNESS = ("geometric_mean", "edge")  # the statistics that a starved link makes 0
 
 
 def mean_interval(samples: ArrayLike) -> dict[str, Any]:
     """`mean`, `low`, `high` (Student's 95 % interval) and `drops` of samples (drops, ...)."""
-    samples = np.asarray(samples)
-    drops, mean = len(samples), samples.mean(axis=0).ravel()
-    half_width = np.nan
-    if drops > 1:
-        half_width = scipy.stats.t.ppf(0.975, drops - 1) * samples.std(axis=0, ddof=1).ravel() / np.sqrt(drops)
-    return {"mean": mean, "low": mean - half_width, "high": mean + half_width, "drops": drops}
+    samples = np.asarray(samples, float)
+    return _student(samples, np.ones(samples.shape, bool)) | {"drops": len(samples)}
 
 
 def mean_interval_of_known(samples: ArrayLike) -> dict[str, Any]:
     """As `mean_interval`, but each mean leaves out the drops that have no number for it."""
-    samples, rows = np.asarray(samples, float), []
-    for column in samples.reshape(len(samples), -1).T:
-        known = column[~np.isnan(column)]
-        rows.append(mean_interval(known if len(known) else [np.nan]) | {"drops": len(known)})
-    return {part: np.hstack([row[part] for row in rows]) for part in rows[0]}
+    samples = np.asarray(samples, float)
+    return _student(samples, ~np.isnan(samples))
+
+
+@np.errstate(divide="ignore", invalid="ignore")  # one drop has no interval, and none has no mean
+def _student(samples: Floats, counts: Bools, widening: ArrayLike = 0) -> dict[str, Any]:
+    drops = counts.sum(axis=0)
+    mean = samples.sum(axis=0, where=counts) / drops
+    variance = ((samples - mean) ** 2).sum(axis=0, where=counts) / (drops - 1)
+    half_width = scipy.stats.t.ppf(0.975, drops - 1) * np.sqrt(variance / drops) + widening
+    columns = {"mean": mean, "low": mean - half_width, "high": mean + half_width, "drops": drops}
+    return {name: np.ravel(column) for name, column in columns.items()}
 
 
 def mean_over_users(values: Floats) -> Floats:
@@ -37,15 +44,35 @@ def mean_over_users(values: Floats) -> Floats:
         return np.nansum(values, axis=-1) / (~np.isnan(values)).sum(axis=-1)
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # no percentage of a rate of 0
 def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
-    """The columns of `Results.gain`, for samples (drops, ...) that come from the same drops."""
+    """The columns of `Results.gain`, for samples (drops, ...) that come from the same drops.
+
+    A drop in which neither has a number does not count. If too few drops carry the difference, the interval is
+    widened by what the drops not seen yet might add: each might differ by as much as the whole mean.
+    """
+    kind = getattr(base, "attrs", {}).get("kind") or getattr(base, "name", None)  # of a column of a `by_drop()`
     ours, base = np.broadcast_arrays(np.asarray(ours, float), np.asarray(base, float))
-    with np.errstate(divide="ignore", invalid="ignore"):  # no percentage of a rate of 0
-        ours = np.where(np.abs(ours - base) / np.abs(base) <= ROUNDING, base, ours)
-        ratio = ours.mean(axis=0) / base.mean(axis=0)
-        # The delta method for a ratio of means.
-        percent = mean_interval(100 * (ratio - 1 + (ours - ratio * base) / base.mean(axis=0)))
-        size = np.abs(ours - base)
-        effective_drops = size.sum(axis=0) ** 2 / (size**2).sum(axis=0)  # n, if n drops differ equally
-    percents = {"percent": percent["mean"], "percent_low": percent["low"], "percent_high": percent["high"]}
-    return mean_interval(ours - base) | percents | {"reliable": np.ravel(effective_drops >= LEAST_EFFECTIVE_DROPS)}
+    counts = ~(np.isnan(ours) & np.isnan(base))
+    total, drops = partial(np.sum, axis=0, where=counts), counts.sum(axis=0)
+    ours = np.where(np.abs(ours - base) / np.abs(base) <= ROUNDING, base, ours)
+    difference = np.where(np.isinf(ours - base), np.nan, ours - base)
+
+    effective_drops = total(np.abs(difference)) ** 2 / total(difference**2)  # n, if n drops differ equally
+    is_carried = effective_drops >= np.minimum(LEAST_EFFECTIVE_DROPS, LEAST_EFFECTIVE_SHARE * drops)
+    size = np.maximum(total(np.abs(ours)), total(np.abs(base))) / drops
+    widening = np.where(is_carried, 0, UNSEEN_DROPS / drops * size)
+
+    ratio, unit = total(ours) / total(base), total(base) / drops / 100  # the delta method for a ratio of means
+    percent = _student(100 * (ratio - 1) + (ours - ratio * base) / unit, counts, widening / np.abs(unit))
+    gain = _student(difference, counts, widening)
+    gain |= {"percent": percent["mean"], "percent_low": percent["low"], "percent_high": percent["high"]}
+    gain["reliable"] = np.ravel((widening == 0) & (drops > 1))
+    return unless_starved(gain, base) if kind in FAIRNESS else gain
+
+
+def unless_starved(gain: dict[str, Any], base: Floats) -> dict[str, Any]:
+    """A baseline that is 0 in some drops would inflate a percentage. `starved` is the share of those drops."""
+    starved = np.mean(base == 0, axis=0).ravel()
+    percents = {name: np.where(starved, np.nan, gain[name]) for name in gain if name.startswith("percent")}
+    return gain | percents | {"starved": starved}

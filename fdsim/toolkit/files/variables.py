@@ -16,7 +16,7 @@ Shape = tuple[int, ...]
 
 _FIELD_OF = {name: name for name in FIELDS} | {f"{name}_db": name for name in GAINS}
 # The fields that change a number and have a default, so that nothing else would show a misnamed one.
-_GUESSABLE = {*FIELDS} - {"gain", "cross_gain", "positions_m", "subchannel_khz"}
+_GUESSABLE = [name for name in FIELDS if name not in ("gain", "cross_gain", "positions_m", "subchannel_khz")]
 _SPELLINGS = {name.replace("_", ""): name for name in _GUESSABLE} | {"wdl": "dl_weight", "wul": "ul_weight"}
 _SPELLINGS |= {"noise": "ue_noise", "weights": "dl_weight", "isfd": "full_duplex"}
 _SYNONYMS = {

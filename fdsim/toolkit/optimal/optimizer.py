@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,7 +30,6 @@ BOUND_TOLERANCE = 2e-5  # how near the bound gets to the lowest that any prices 
 FIRST_SCALES = (1, 1.3, 1 / 1.3)  # the first uses are the paper's, at these multiples of its powers, up to 1
 TRIAL_DC_STEPS = 1
 MAX_TRIALS = 600
-_solved: WeakKeyDictionary[Network, Allocation] = WeakKeyDictionary()
 
 # For `exhaustive`
 MAX_ASSIGNMENTS = 1e7  # (K + 1)^(2N)
@@ -73,22 +71,15 @@ def allocation_from(net: Network, plan: Plan, bound: float) -> Allocation:
 
 
 def dual_bound(net: Network) -> float:
-    """A `weighted_sum` in bit/s/Hz that no feasible allocation exceeds. It shares its work with `optimize`."""
+    """A `weighted_sum` in bit/s/Hz that no feasible allocation exceeds. It takes as long as `optimize`."""
     return Bound(optimize(net).bound or 0.0)
 
 
 def optimize(net: Network) -> Allocation:
     """A near-optimal allocation, never worse than `allocate(net)`. Its `bound` is `dual_bound(net)`.
 
-    This is not the paper's method. The answer is kept for as long as `net` lives.
+    This is not the paper's method.
     """
-    require_network(net)
-    if net not in _solved:
-        _solved[net] = _solve(net)
-    return _solved[net]
-
-
-def _solve(net: Network) -> Allocation:
     baseline = allocate(net)
     paper = plan_from(net, baseline)
     if paper.value == 0:  # the allocator uses any link that has a rate

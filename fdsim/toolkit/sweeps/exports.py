@@ -1,5 +1,7 @@
 """Tables as CSV that a spreadsheet shows unchanged, and as LaTeX that needs no package."""
 
+import csv
+import io
 import math
 import numbers
 import re
@@ -12,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...plots.labels import is_known_by_name, labels
+from ...plots.labels import is_known_by_name, labels, reason
 from ..writing import written_whole
 
 LARGEST_PLAIN_MEAN = 1e5
@@ -27,7 +29,7 @@ _SYMBOLS = _GREEK | {"\N{MICRO SIGN}": "mu", "≤": "leq", "≥": "geq", "≈": 
 _LATEX_TEXT = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "}
     | {character: f"$\\{command}$" for character, command in _SYMBOLS.items()}
     | {"\N{MINUS SIGN}": "$-$"}
 )
@@ -44,10 +46,15 @@ def write_csv(table: pd.DataFrame, path: str | Path, **options: Any) -> None:
         cells = [_no_formula(label if is_known_by_name(value) else value) for value, label in named]
         table[name] = pd.Series(cells, table.index, object)
 
-    path = Path(path).expanduser()
+    if any("\r" in str(text) for text in (*table, *table.select_dtypes(object).to_numpy().flat)):
+        options["quoting"] = csv.QUOTE_ALL  # or else a carriage return would start a new row
+
+    path, contents = Path(path).expanduser(), io.BytesIO()  # an archive would record a draft file's name
+    packing: Any = {"method": _COMPRESSION.get(path.suffix.lower())}
+    packing |= {"archive_name": path.stem.removesuffix(".csv") + ".csv"} if packing["method"] == "zip" else {}
+    table.to_csv(contents, index=False, compression=packing, **options)
     with written_whole(path) as file:
-        compression: Any = _COMPRESSION.get(path.suffix.lower())
-        table.to_csv(file, index=False, compression=compression, **options)
+        file.write(contents.getvalue())
 
 
 def _no_formula(value: Any) -> Any:
@@ -72,17 +79,17 @@ def _latex_column(values: pd.Series) -> list[str]:
 def latex_intervals(summary: pd.DataFrame, digits: int, may_scale: bool) -> list[str]:
     """Each mean with its half-width. If it `may_scale`, a huge or tiny one gets a power of ten."""
     cells = []
-    for mean, half_width in zip(summary["mean"], summary["high"] - summary["mean"], strict=True):
-        if not math.isfinite(mean):
-            cells.append("--" if math.isnan(mean) else _latex_number(mean))
+    for row in summary.to_dict("records"):
+        mean, half_width = row["mean"], row["high"] - row["mean"]
+        if reason(row) or not math.isfinite(mean):
+            cells.append(latex_text(reason(row)) or ("--" if math.isnan(mean) else _latex_number(mean)))
             continue
         is_scaled = may_scale and mean != 0 and not 10.0**-digits <= abs(mean) < LARGEST_PLAIN_MEAN
         exponent = math.floor(math.log10(abs(mean))) if is_scaled else 0
         parts = [f"{value / 10.0**exponent:.{digits}f}" for value in (mean, half_width) if not math.isnan(value)]
         text = r" \pm ".join(parts)
         cells.append(rf"$({text}) \times 10^{{{exponent}}}$" if exponent else f"${text}$")
-    shares = summary.get("overloaded", [0] * len(cells))
-    return [cell + " (overloaded)" * (share > 0) for cell, share in zip(cells, shares, strict=True)]
+    return cells
 
 
 def latex_text(text: str) -> str:

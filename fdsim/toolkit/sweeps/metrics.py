@@ -16,7 +16,7 @@ from ... import _checks as checks
 from ..._checks import Floats
 from ...allocation import Allocation, Rates, evaluate
 from ...network import Network
-from ..system.results import FLAGS_OF_DELAY
+from ..system.delays import REASONS, SIDES_OF_DELAY
 
 Metric = Callable[..., Any]
 
@@ -102,10 +102,11 @@ def kind_of(metric: Metric | str) -> str | None:
     return next((name for name, ours in METRICS.items() if ours is getattr(metric, "func", metric)), None)
 
 
-def with_overload_flags(metrics: Mapping[str, Any]) -> dict[str, Any]:
-    """The metrics, and for each delay among them the columns that say whether it can be trusted."""
+def with_reasons(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    """The metrics, and for each delay among them the columns that say why it may have no number."""
     kinds = [kind_of(metric) for metric in metrics.values()]
-    flags = [flag for kind in kinds for flag in FLAGS_OF_DELAY.get(kind or "", ()) if flag not in kinds]
+    sides = [side for kind in kinds for side in SIDES_OF_DELAY.get(kind or "", ())]
+    flags = [flag for name in REASONS for side in sides if (flag := f"{side}_{name}") not in kinds]
     if taken := [flag for flag in flags if flag in metrics]:
         raise ValueError(f"{taken[0]!r} is a column of the results already; give the metric another name")
     return {**metrics, **{flag: flag for flag in flags}}

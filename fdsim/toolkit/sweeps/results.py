@@ -10,9 +10,16 @@ import pandas as pd
 
 from ... import _checks as checks
 from ..._checks import Floats
-from ...plots.labels import SCHEDULE_TITLES, TITLES, gain_title, labels, varying
-from ..intervals import mean_interval, mean_interval_of_known, mean_over_users, paired_gain
-from ..system.results import FLAGS_OF_DELAY, overloaded_share
+from ...plots.labels import SCHEDULE_TITLES, TITLES, TRAFFIC_TITLES, gain_title, labels, varying
+from ..intervals import (
+    FAIRNESS,
+    mean_interval,
+    mean_interval_of_known,
+    mean_over_users,
+    paired_gain,
+    unless_starved,
+)
+from ..system.delays import REASONS, SIDES_OF_DELAY, in_every_drop, reasons_of
 from ..writing import written_whole
 from . import exports
 from .metrics import time_shared
@@ -47,6 +54,9 @@ class Results:
         self._points = pd.DataFrame(list(points), index=range(len(points)))
         self._schemes, self._drops, self._scores = list(schemes), drops, measured[0]
         self._kinds, self._metrics = dict(kinds), dict(zip(kinds, measured[1:], strict=True))
+        self._metrics |= {
+            name: in_every_drop(self._metrics[name]) for name in kinds if kinds[name] in SIDES_OF_DELAY
+        }
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -61,30 +71,31 @@ class Results:
     def summary(self, metric: str = "weighted_sum") -> pd.DataFrame:
         """A row for each grid point and scheme: `mean`, its 95 % interval `low` to `high`, and `drops`.
 
-        A delay leaves out the drops with no finished file, and has the share of the drops that are `overloaded`.
+        A statistic of files leaves out the drops that have none. A delay is infinite if the run cannot measure it,
+        and then the share of the drops that are `overloaded`, or else the `slots_needed`, says why.
         """
-        table = self._each_scheme(self._schemes)
-        if (overloaded := self._overloaded(metric)) is None:
-            table = table.assign(**mean_interval(self._values(metric)))
-        else:
-            table = table.assign(**mean_interval_of_known(self._values(metric)), overloaded=overloaded.ravel())
+        interval = mean_interval_of_known if self._kinds.get(metric) in TRAFFIC_TITLES else mean_interval
+        reasons = {name: values.ravel() for name, values in self._reasons(metric).items()}
+        table = self._each_scheme(self._schemes).assign(**interval(self._values(metric)), **reasons)
         return _titled(table, "mean", self._title(metric))
 
     def gain(self, scheme: str | Sequence[str], over: str, metric: str = "weighted_sum") -> pd.DataFrame:
         """A row for each grid point: `scheme` minus `over`, paired by drop. A list of schemes gets a row for each.
 
         `mean`, `low` and `high` are the difference and its 95 % interval. `percent`, `percent_low` and
-        `percent_high` are the same relative to the mean of `over`. `reliable` is False where too few drops
-        carry the difference for these intervals to be trusted. A delay has the greater `overloaded` of the two.
+        `percent_high` are the same relative to the mean of `over`. `reliable` is False where the intervals had
+        to be widened, because too few drops carry the difference. Where there is no number, `overloaded` and
+        `slots_needed` of a delay say why, or the share of the drops in which `over` has `starved` a link.
         """
-        values = self._values(metric)
-        ours, base = (values[:, :, self._columns(names)] for names in (scheme, over))
+        values, kind = self._values(metric), self._kinds.get(metric)
+        ours, base = np.broadcast_arrays(*(values[:, :, self._columns(names)] for names in (scheme, over)))
+        if kind in TRAFFIC_TITLES:  # a drop's only file may arrive so late that just one scheme finishes it
+            ours, base = np.where(np.isnan(ours) | np.isnan(base), np.nan, [ours, base])
+        gain = unless_starved(paired_gain(ours, base), base) if kind in FAIRNESS else paired_gain(ours, base)
+        for name, why in self._reasons(metric).items():
+            gain[name] = np.maximum(why[:, self._columns(scheme)], why[:, self._columns(over)]).ravel()
         rows = self._points if isinstance(scheme, str) else self._each_scheme(scheme)
-        table = rows.assign(**paired_gain(ours, base))
-        if (overloaded := self._overloaded(metric)) is not None:
-            in_ours, in_base = (overloaded[:, self._columns(names)] for names in (scheme, over))
-            table["overloaded"] = np.maximum(in_ours, in_base).ravel()
-        return _titled(table, "mean", self._title(metric))
+        return _titled(rows.assign(**gain), "mean", self._title(metric))
 
     def by_drop(self, metric: str = "weighted_sum", **point: Any) -> pd.DataFrame:
         """A column for each scheme and a row for each drop, at a grid point such as `users=20`.
@@ -101,13 +112,16 @@ class Results:
         values = self._values(metric)[:, points.index].swapaxes(0, 1)
         rows = _repeated(_printable(points), len(self._drops))
         rows["drop"] = np.tile(self._drops, len(points))
-        return pd.DataFrame(values.reshape(len(rows), -1), rows.set_index(list(rows)).index, self._schemes)
+        table = pd.DataFrame(values.reshape(len(rows), -1), rows.set_index(list(rows)).index, self._schemes)
+        table.attrs["kind"] = self._kinds.get(metric)  # for `paired_gain`
+        return table
 
     def samples(self, metric: str) -> pd.DataFrame:
         """Every value of a metric, in the last column: a row for each grid point, drop, scheme and `user`."""
         values = self._metrics[metric] if metric in self._metrics else self._values(metric)[..., None]
         runs, users = self._each_run(), values.shape[-1]
-        table = _repeated(runs, users)
+        reasons = {name: np.tile(why, len(self._drops)).ravel() for name, why in self._reasons(metric).items()}
+        table = _repeated(runs.assign(**reasons), users)
         if users > 1:
             table["user"] = np.tile(np.arange(users), len(runs))
         table[metric] = values.swapaxes(0, 1).ravel()
@@ -116,7 +130,7 @@ class Results:
     def with_sum(self, name: str, of: Sequence[str] | Mapping[str, float]) -> "Results":
         """These results and one more entry, the drop-by-drop sum of others, such as the paper's "upper bound".
 
-        With weights they share the time: {"HD-D": 0.5, "HD-U": 0.5} is TDD. A metric that is no sum is NaN.
+        With weights they share the time: half for each scheme of `tdd()` is TDD. A metric that is no sum is NaN.
         """
         if name in self._schemes or not len(of):
             raise ValueError(f"with_sum needs a new name and some schemes to add; got {name!r} and {of!r}")
@@ -167,7 +181,7 @@ class Results:
         table = self.summary(metric)
         for other in (name for name in self._metrics if name != metric):
             interval = self.summary(other)
-            table = table.assign(**{f"{other}_{part}": interval[part] for part in ("mean", "low", "high")})
+            table = table.join(interval.filter(["mean", "low", "high", *REASONS]).add_prefix(f"{other}_"))
         exports.write_csv(table, path)
 
     def to_latex(
@@ -195,12 +209,11 @@ class Results:
     def _title(self, metric: str) -> str:
         return SCHEDULE_TITLES.get(self._kinds.get(metric) or "") or TITLES.get(metric, metric)
 
-    def _overloaded(self, metric: str) -> Floats | None:
-        """(points, schemes), if the metric is a delay."""
-        kind = self._kinds.get(metric) or ""
-        wanted = FLAGS_OF_DELAY.get(kind, ())
-        flags = {flag: self._values(name) for name, flag in self._kinds.items() if flag in wanted}
-        return overloaded_share(kind, flags) if flags else None
+    def _reasons(self, metric: str) -> dict[str, Floats]:
+        """Arrays (points, schemes), if the metric is a delay."""
+        if (kind := self._kinds.get(metric) or "") not in SIDES_OF_DELAY:
+            return {}
+        return reasons_of(kind, {kind or name: self._values(name) for name, kind in self._kinds.items()})
 
     def _columns(self, schemes: Any) -> list[int]:
         names = [schemes] if isinstance(schemes, str) else list(schemes)

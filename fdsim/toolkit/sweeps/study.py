@@ -10,11 +10,12 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._checks import Floats
-from ...allocation import Allocation, Bound, evaluate
+from ...allocation import Allocation, Bound, RateCurve, evaluate
 from ...network import Network
 from ...solvers.jit import clocked
 from ..system.area import Area
 from ..system.calls import Call, Origin, as_keywords, failure
+from ..system.results import has_missed
 from ..system.slots import Entrant, simulate
 from .metrics import kind_of, run_time_ms
 from .sources import Grid, Point, Source
@@ -93,6 +94,8 @@ class Study:
                     if not isinstance(answer, Bound):  # a bound has no allocation to measure
                         rates = evaluate(net, answer, rate.bound(swept, origin, net) if rate else None)
                         totals = [rates.weighted_sum, rates.downlink.sum(), rates.uplink.sum()]
+                    elif rate:
+                        _check_below_shannon(rate.bound(swept, origin, net))
                     values = [np.array([*totals, net.subchannels])]
                     for name, metric in self.metrics.items():
                         culprit, has_value = f"metric {name!r} of {title}", rates or metric.function is run_time_ms
@@ -120,6 +123,8 @@ class Study:
         outcomes = simulate(source.variants[setting], origin, area, [run.entrant for run in runs])
         for (entrant, column, scorings), (totals, schedule) in zip(runs, outcomes, strict=True):
             statistics = schedule.by_drop() if any(isinstance(one, str) for one in self.metrics.values()) else {}
+            if "missed_share" in statistics:  # so that `samples` shows who
+                statistics = dict(statistics, missed_share=has_missed(schedule))
             for points, swept in scorings:
                 values = [totals]
                 for name, metric in self.metrics.items():
@@ -135,6 +140,15 @@ class Study:
 def _on_one_cell(joint_scheme: Callable[[Area], Any], net: Network) -> Allocation:
     area = Area(networks=[net])
     return area.checked(joint_scheme(area))[0]
+
+
+def _check_below_shannon(rate: RateCurve) -> None:
+    sinr = np.logspace(-9, 15, 2401)  # in steps of 0.1 dB
+    with np.errstate(all="ignore"):
+        is_above = checks.elementwise(rate, sinr) > np.log2(1 + sinr) * (1 + 1e-6) + 1e-6
+    if is_above.any():
+        fault = f"rate is above Shannon's at an SINR of {sinr[is_above][0]:.3g}, so dual_bound is no bound on it"
+        raise ValueError(f"{fault}. Leave the bound out of this sweep")
 
 
 def _as_values(value: Any) -> Floats:

@@ -13,12 +13,13 @@ from ...allocation import RateCurve
 from ...network import Network
 from ...plots.labels import SCHEDULE_TITLES, TRAFFIC_TITLES
 from ...schemes import SCHEMES, Frame, Scheme
+from ..intervals import FAIRNESS
 from ..system.area import Area
 from ..system.calls import Call, as_frame, as_rate
 from ..system.deployment import scenarios_of
-from ..system.simulation import Simulation, check_run_size
+from ..system.simulation import Simulation, check_run_size, first_counted_slot
 from .fingerprint import Fingerprint
-from .metrics import METRICS, Metric, checked_metrics, with_overload_flags
+from .metrics import METRICS, Metric, checked_metrics, with_reasons
 from .results import COLUMNS, Results
 from .sources import MAX_CURVE_POINTS, Grid, Recipe, Source, sized_axes, sources_of
 from .store import Store
@@ -99,11 +100,14 @@ def _job(study: Study, given: dict[str, list[Any]], seed: int) -> Job:
 def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metrics: Any, rate: Any) -> Study:
     frames = {name: as_frame(scheme, f"scheme {name!r}") for name, scheme in schemes.items()}
     if simulations := _simulations(sources):
-        metrics = with_overload_flags(checked_metrics(metrics, {name: name for name in SCHEDULE_TITLES}))
+        metrics = with_reasons(checked_metrics(metrics, {name: name for name in SCHEDULE_TITLES}))
     elif all(map(callable, schemes.values())):
         metrics = checked_metrics(metrics, METRICS)
     else:
-        raise TypeError("schemes has a frame, which needs slots: sweep fdsim.Simulation(scenario) instead")
+        cure = "Or sweep its two schemes, and share the time between them by Results.with_sum"
+        raise TypeError(
+            f"schemes has a frame, which needs slots: sweep fdsim.Simulation(scenario) instead. {cure}"
+        )
     calls = {name: Call(one, 1 if simulations else 2) for name, one in metrics.items() if callable(one)}
     study = Study(sources, grid, frames, metrics | calls, as_rate(rate))
 
@@ -113,12 +117,14 @@ def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metric
     for simulation in simulations:
         check_run_size(simulation, runs)
         for name, frame in frames.items():
-            if len(frame) > (slots := simulation.slots - simulation.warm_up):
-                fault = f"scheme {name!r} is a frame of {len(frame)} slots, but only {slots} would count"
-                raise ValueError(f"{fault}: sweep a Simulation with more slots")
+            first_counted_slot(simulation, len(frame), f"scheme {name!r}")
     for kind in study.kinds.values():
         if kind in TRAFFIC_TITLES and not any(simulation.traffic for simulation in simulations):
             raise ValueError(f"the metric {kind!r} needs a Simulation with traffic=")
+        if kind == "missed_share" and all(simulation.min_rate is None for simulation in simulations):
+            raise ValueError(f"the metric {kind!r} needs a Simulation with min_rate=")
+        if kind in FAIRNESS and all(simulation.slots - simulation.warm_up == 1 for simulation in simulations):
+            raise ValueError(f"one slot cannot serve everyone, so the metric {kind!r} needs a Simulation of many")
     _check_names(study, takers + [(f"metric {name!r}", call) for name, call in calls.items()])
     return study
 

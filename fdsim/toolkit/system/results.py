@@ -2,23 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from ..._checks import Floats
+from ...plots.labels import TRAFFIC_TITLES, reason
 from ..intervals import mean_interval_of_known
+from .delays import SIDES_OF_DELAY, file_statistics, in_every_drop, reasons_of
 from .traffic import DIRECTIONS, Traffic
 
 EDGE = 0.05  # the share of the users who are worse off than the cell edge
-MARGIN_FILES = 2  # so that a few files that happen to arrive together are no overload
-# For each delay in `Schedule.by_drop()`, the columns that say whether it can be trusted.
-FLAGS_OF_DELAY = {
-    "delay_ms": ("downlink_overloaded", "uplink_overloaded"),
-    "downlink_delay_ms": ("downlink_overloaded",),
-    "uplink_delay_ms": ("uplink_overloaded",),
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +27,7 @@ class Schedule:
     missed  with a guarantee: each `user` and `direction` whose mean `rate` fell short of its `min_rate`
     idle    each `user` and `direction` that had no weight, or nothing to send, in all the slots that count
 
-    `frame` and `files` keep the first `warm_up` slots, which count in nothing else.
+    `frame` and `files` keep the first `warm_up` slots, which count in nothing else. Whole frames follow them.
     """
 
     frame: pd.DataFrame
@@ -52,31 +47,26 @@ class Schedule:
         rates = self.mean_rates()
         table = _by_drop(rates).mean()
         table["total"] = table["downlink"] + table["uplink"]
+        slots = self.frame["slot"].max() + 1
         if self.files is not None and self.traffic is not None:
-            table = table.join(self._file_statistics(self.files, self.traffic))
-            for side in DIRECTIONS:
-                one_way = _by_drop(self.files[self.files["direction"] == side].set_index(self._user_keys()))
-                grows = one_way.apply(backlog_grows, self.warm_up * self.traffic.slot_ms) if len(one_way) else {}
-                table[f"{side}_overloaded"] = [bool(grows.get(drop)) for drop in table.index]
+            files = self.files.set_index(self._user_keys())
+            of_drop = dict(iter(_by_drop(files)))
+            rows = [
+                file_statistics(of_drop.get(drop, files[:0]), self.traffic, self.warm_up, slots)
+                for drop in table.index
+            ]
+            table = table.join(pd.DataFrame(rows, table.index)[list(TRAFFIC_TITLES)])
+            table[list(SIDES_OF_DELAY)] = in_every_drop(table[list(SIDES_OF_DELAY)].to_numpy())
 
         links = rates.stack()
         links = links[~links.index.isin(pd.MultiIndex.from_frame(self.idle))]
+        links = links if slots - self.warm_up > 1 else links[:0]  # no scheduler serves everyone in one slot
         with np.errstate(divide="ignore"):  # one starved user makes it 0
             table["geometric_mean"] = np.exp(_by_drop(np.log(links)).mean())
         table["edge"] = _by_drop(links).quantile(EDGE)
+        if self.missed is not None:
+            table["missed_share"] = _by_drop(has_missed(self)).mean()
         return table
-
-    def _file_statistics(self, files: pd.DataFrame, traffic: Traffic) -> pd.DataFrame:
-        is_early = files["arrival_ms"] < self.warm_up * traffic.slot_ms
-        files = files[~is_early].set_index(self._user_keys())
-        delay_ms = files["delay_ms"]
-        one_way = {f"{side}_delay_ms": delay_ms.where(files["direction"] == side) for side in DIRECTIONS}
-        table = _by_drop(delay_ms.to_frame().assign(**one_way, unfinished_share=delay_ms.isna())).mean()
-        # 3GPP TR 36.889, Annex A: an unfinished file counts with the bits that it has had.
-        end_ms = (self.frame["slot"].max() + 1) * traffic.slot_ms
-        waited_ms = np.where(delay_ms.isna(), end_ms - files["arrival_ms"], delay_ms)
-        mbps = (traffic.file_bits - files["bits_left"]) / waited_ms / 1000
-        return table.assign(throughput_mbps=_by_drop(mbps.groupby(self._user_keys()).mean()).mean())
 
     def _user_keys(self) -> list[str]:
         return [key for key in ("drop", "cell", "user", "served_by") if key in self.frame]
@@ -84,13 +74,12 @@ class Schedule:
     def summary(self) -> pd.DataFrame:
         """A row for each column of `by_drop()`: its `mean`, 95 % interval `low` to `high`, and `drops`.
 
-        Each delay also has the share of the drops that are `overloaded`.
+        A delay is infinite if the run cannot measure it. Then `overloaded` or `slots_needed` says why.
         """
         by_drop = self.by_drop()
         table = pd.DataFrame(mean_interval_of_known(by_drop), by_drop.columns)
-        if self.files is not None:
-            table["overloaded"] = pd.Series({delay: overloaded_share(delay, by_drop) for delay in FLAGS_OF_DELAY})
-        return table
+        reasons = {delay: reasons_of(delay, by_drop) for delay in SIDES_OF_DELAY if delay in by_drop}
+        return table.join(pd.DataFrame(reasons, dtype=float).T)
 
     def __repr__(self) -> str:
         rates, counts = self.mean_rates(), self.frame.drop(columns=list(DIRECTIONS)).nunique()
@@ -101,11 +90,17 @@ class Schedule:
         parts = [f"{spans} bit/s/Hz, total over sub-channels"]
         if self.files is not None:
             parts.append(f"{self.files['delay_ms'].count()} of {len(self.files)} files finished")
-            table = self.by_drop()
-            parts += [f"{side} overloaded" for side in DIRECTIONS if table[f"{side}_overloaded"].any()]
+            table = self.summary()
+            parts += [f"{side} {why}" for side in DIRECTIONS if (why := reason(table.loc[f"{side}_delay_ms"]))]
         if self.missed is not None:
             parts.append(f"guarantees missed: {len(self.missed)}")
         return f"<Schedule of {size}: {'; '.join(parts)}>"
+
+
+def has_missed(schedule: Schedule) -> pd.Series:
+    """For each user, whether it fell short of a guarantee."""
+    users = schedule.mean_rates().index
+    return pd.Series(users.isin(cast(pd.DataFrame, schedule.missed).set_index(users.names).index), users)
 
 
 def joined(by_drop: Mapping[int, Schedule]) -> Schedule:
@@ -127,21 +122,3 @@ def table_of(axes: Mapping[str, Sequence[Any]], **values: Floats) -> pd.DataFram
     grids = np.meshgrid(*map(np.asarray, axes.values()), indexing="ij", copy=False)
     columns = dict(zip(axes, grids, strict=True)) | values
     return pd.DataFrame({name: column.ravel() for name, column in columns.items()}, copy=False)
-
-
-def backlog_grows(files: pd.DataFrame, from_ms: float) -> bool:
-    """Whether files arrive faster than they leave. If so, their delay grows for as long as the run lasts.
-
-    It holds if even the least backlog of the last quarter exceeds the mean backlog of the first.
-    The backlog is the number of unfinished files that each arrival from `from_ms` on finds.
-    """
-    arrival_ms = np.sort(files["arrival_ms"])
-    finish_ms = np.sort((files["arrival_ms"] + files["delay_ms"]).fillna(np.inf))
-    backlog = (np.arange(len(files)) - finish_ms.searchsorted(arrival_ms))[np.sum(arrival_ms < from_ms) :]
-    quarter = len(backlog) // 4
-    return bool(quarter and backlog[-quarter:].min() > backlog[:quarter].mean() + MARGIN_FILES)
-
-
-def overloaded_share(delay: str, by_drop: Mapping[str, Any] | pd.DataFrame) -> Any:
-    """The share of the drops in which a direction that counts in `delay` is overloaded. Drops are on axis 0."""
-    return np.any([np.equal(by_drop[flag], 1) for flag in FLAGS_OF_DELAY[delay]], axis=0).mean(axis=0)

@@ -19,6 +19,7 @@ LEAD_SLOTS, BOOST = 20, 100.0
 Policy = Callable[[Floats, Floats], ArrayLike]  # from average rates and backlogs in bits, to weights
 
 LEAST_AVERAGE = 1e-3  # bit/s/Hz. Every average starts here and stays above it, so that weights are finite.
+BENEFIT_OF_DOUBT = 0.01  # bit/s/Hz that a link counts as having received, before it has received any
 
 
 class Account:
@@ -50,6 +51,7 @@ class Scheduler:
     def __init__(self, account: Account, window: int, policy: Policy | None, queues: Queues) -> None:
         self.account, self.window, self.policy, self.queues = account, window, policy, queues
         self.average, self.boost = np.full(account.min_rate.shape, LEAST_AVERAGE), account.boost()
+        self.lost = np.zeros(self.average.shape)  # the sum of what a rate curve did not let through
 
     def allocate(self, scheme: Scheme, net: Network, users: Ints) -> Allocation:
         """What the scheme makes of the present weights, in the cell that serves these `users` (K,)."""
@@ -77,10 +79,11 @@ class Scheduler:
         if not (waits := self._waits(users)).any():
             return net.replace(dl_weight=0, ul_weight=0)
         weights = np.array([net.dl_weight, net.ul_weight])
-        if self.policy is None:
-            weights = weights / self.average[:, users]
-        else:
-            weights = weights * self._by_policy(self.policy, users)
+        # What was sent and lost counts as served. Otherwise a user who is out of reach would take the whole cell.
+        average = (self.average * (1 + self.lost / (self.account.served + BENEFIT_OF_DOUBT)))[:, users]
+        weights = (
+            weights / average if self.policy is None else weights * self._by_policy(self.policy, average, users)
+        )
         dl_weight, ul_weight = weights * self.boost[:, users] * waits
         return net.replace(dl_weight=dl_weight, ul_weight=ul_weight)
 
@@ -90,9 +93,9 @@ class Scheduler:
         dl_power, ul_power = chosen.dl_power * waits[0, chosen.dl_user], chosen.ul_power * waits[1, chosen.ul_user]
         return Allocation(chosen.dl_user, chosen.ul_user, dl_power, ul_power)
 
-    def _by_policy(self, policy: Policy, users: Ints) -> Floats:
+    def _by_policy(self, policy: Policy, average: Floats, users: Ints) -> Floats:
         backlog_bits = self.queues.backlog_bits[:, users]
-        given = checks.real_array("the result of weights", policy(self.average[:, users], backlog_bits.copy()))
+        given = checks.real_array("the result of weights", policy(average, backlog_bits.copy()))
         try:
             weights = np.where(backlog_bits > 0, np.broadcast_to(given, backlog_bits.shape), 0.0)
         except ValueError:

@@ -22,7 +22,7 @@ class Simulation:
     """Each drop keeps its positions for `slots` slots, and gets new fading in each.
 
     where     a Scenario or a Deployment
-    warm_up   the first so many slots count in no statistic
+    warm_up   the first so many slots count in no statistic; a few more, if that leaves whole frames
     window    the latest slot counts 1 / `window` in each user's and direction's moving average rate
     traffic   files to send; without it, everyone always has bits waiting
     min_rate  a guaranteed mean in bit/s/Hz over all sub-channels: a number, (K,), or a dict of them by direction
@@ -62,6 +62,15 @@ class Simulation:
     def replace(self, **changes: Any) -> "Simulation":
         """A copy with some fields changed."""
         return checks.replaced(self, changes)
+
+
+def first_counted_slot(simulation: Simulation, frame_slots: int, title: str) -> int:
+    """The warm-up grows until whole frames follow it. Otherwise one direction would get more than its share."""
+    if frame_slots > (slots := simulation.slots - simulation.warm_up):
+        raise ValueError(
+            f"{title} is a frame of {frame_slots} slots, but only {slots} would count: use a Simulation with more slots"
+        )
+    return simulation.warm_up + slots % frame_slots
 
 
 def guarantees(simulation: Simulation, users: int) -> Floats:

@@ -1,7 +1,8 @@
 """Take one drop of a Simulation through its slots."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ... import _checks as checks
 from ..._checks import Floats
-from ...allocation import Allocation, evaluate
+from ...allocation import Allocation, RateCurve, evaluate
 from ...channels.scenario import Scenario
 from ...network import Network
 from .area import Area
@@ -17,9 +18,10 @@ from .calls import Call, Origin, failure
 from .deployment import DeploymentDrop, scenarios_of
 from .results import Schedule, table_of
 from .scheduler import Account, Scheduler
-from .simulation import Simulation, guarantees
+from .simulation import Simulation, first_counted_slot, guarantees
 from .traffic import DIRECTIONS, FileQueues, Queues
 
+_BOTH_WAYS = attrgetter("downlink", "uplink")
 SYMBOLS = 14  # in a slot, as in 5G
 ROUNDING = 1e-9  # a rate that falls short of its guarantee by a smaller share has met it
 # The mean cell's weighted sum, downlink and uplink in the mean slot, with its N; and the slots themselves.
@@ -48,7 +50,7 @@ class Layout:
             self.columns += [] if origin.deployment.attach == "own" else ["served_by"]
         self.served = [np.flatnonzero(self.served_by == cell) for cell in range(len(cells))]
 
-    def by_user(self, by_cell: Sequence[tuple[Floats, Floats]]) -> Floats:
+    def by_user(self, by_cell: Iterable[tuple[Floats, Floats]]) -> Floats:
         """(2, U), from each cell's downlink and uplink values (K,)."""
         values = np.empty((2, len(self.served_by)))
         for users, of_cell in zip(self.served, by_cell, strict=True):
@@ -97,7 +99,7 @@ class _Run:
 
     def __init__(self, simulation: Simulation, layout: Layout, origin: Origin, entrant: Entrant) -> None:
         self.simulation, self.layout, self.origin, self.entrant = simulation, layout, origin, entrant
-        self.frame = entrant.frame[: simulation.slots]
+        self.frame, self.warm_up = entrant.frame, first_counted_slot(simulation, len(entrant.frame), entrant.title)
         slots, users = simulation.slots, len(layout.served_by)
         sizes = np.array([len(served) for served in layout.served])
         self.queues = Queues(users)
@@ -122,7 +124,7 @@ class _Run:
         self.measured[place] += (heard - self.measured[place]) / min(frames_before + 1, self.simulation.window)
         self.scheduler.end_slot(rates)
         self.rates[slot] = rates.T
-        if slot >= self.simulation.warm_up:
+        if slot >= self.warm_up:
             weights = self.layout.by_user([(net.dl_weight, net.ul_weight) for net in area.networks])
             self.totals += [(weights * rates).sum(axis=0).sum(), *rates.sum(axis=1)]
             self.account.add_slot(rates, self.queues)
@@ -145,10 +147,11 @@ class _Run:
             elif due:
                 allocations = dict(enumerate(self._allocated(slot, area)))
             heard = area.interference(list(allocations.values()))
-            possible = self._rates(slot, area.with_more_noise(heard), allocations)
+            possible, lost = self._rates(slot, area.with_more_noise(heard), allocations)
             symbols = int(np.clip(np.ceil(queues.slots_until_one_empties(possible) * SYMBOLS), 1, symbols_left))
             share, symbols_left = symbols / SYMBOLS, symbols_left - symbols
             mean_heard += share * heard
+            self.scheduler.lost += share * lost
             was_waiting = queues.backlog_bits > 0
             delivered += queues.send(share * possible)
             has_emptied = (was_waiting & (queues.backlog_bits == 0)).any(axis=0)
@@ -172,17 +175,20 @@ class _Run:
             when = f"seed={self.origin.seed}, drop={self.origin.drop}, slot={slot}"
             raise failure(error, f"{culprit} failed with {when}{where}") from error
 
-    def _rates(self, slot: int, networks: list[Network], allocations: dict[int, Allocation]) -> Floats:
-        by_cell, (_, _, curve, swept) = [], self.entrant
+    def _rates(self, slot: int, networks: list[Network], allocations: dict[int, Allocation]) -> tuple[Floats, Any]:
+        """What gets through, and Shannon's rates of the sub-channels on which the rate curve lets nothing through."""
+        by_cell, lost, (_, _, curve, swept) = [], [], self.entrant
         for cell, net in enumerate(networks):
             rate = curve.bound(swept, self.origin, net, cell, slot) if curve else None
-            rates = evaluate(net, allocations[cell], rate)
-            by_cell.append((rates.downlink, rates.uplink))
-        return self.layout.by_user(by_cell)
+            by_cell.append(evaluate(net, allocations[cell], rate))
+            lost += [evaluate(net, allocations[cell], partial(_lost_under, rate))] if rate else []
+        return self.layout.by_user(map(_BOTH_WAYS, by_cell)), self.layout.by_user(
+            map(_BOTH_WAYS, lost)
+        ) if lost else 0
 
     def outcome(self) -> Outcome:
         simulation, everyone = self.simulation, {"user": range(len(self.layout.served_by))}
-        counted = self.rates[simulation.warm_up :]
+        counted = self.rates[self.warm_up :]
         downlink, uplink = self.rates[..., 0], self.rates[..., 1]
         frame = table_of({"slot": range(simulation.slots)} | everyone, downlink=downlink, uplink=uplink)
         owed = self.account.owed.T / len(counted)
@@ -195,4 +201,8 @@ class _Run:
         tables = {name: self.layout.with_homes(table) for name, table in tables.items()}
 
         totals = [*self.totals / (len(counted) * len(self.layout.served)), self.layout.subchannels]
-        return np.array(totals), Schedule(**tables, warm_up=simulation.warm_up, traffic=simulation.traffic)
+        return np.array(totals), Schedule(**tables, warm_up=self.warm_up, traffic=simulation.traffic)
+
+
+def _lost_under(rate: RateCurve, sinr: Floats) -> Floats:
+    return np.log2(1 + sinr) * (checks.curve_values("rate", rate, sinr) == 0)
