@@ -23,9 +23,9 @@ def print_gaps(evm: float) -> None:
     for place, weights, beta_db in itertools.product(PLACES, ("equal", "uniform", "fairness"), BETAS_DB):
         scenario = PLACES[place].replace(fd_share=0.5, beta_db=beta_db, evm=evm)
         nets = [weighted_drop(scenario, weights, drop) for drop in range(DROPS)]
-        _, both_ms = timed(lambda net: (fdsim.optimize(net), fdsim.dual_bound(net)), nets)
+        _, optimize_ms = timed(fdsim.optimize, nets)
         gaps = [*gaps_percent(fdsim.allocate, nets), *gaps_percent(fdsim.optimize, nets)]
-        rows.append([place, weights, beta_db, *gaps, both_ms])
+        rows.append([place, weights, beta_db, *gaps, optimize_ms])
     measured = np.array([row[3:] for row in rows])
     mean, worst = measured.mean(axis=0), measured.max(axis=0)
     rows.append(["all", "", "", mean[0], worst[1], mean[2], worst[3], mean[4]])

@@ -132,6 +132,21 @@ def test_a_run_that_fails_exits_or_saves_nothing_changes_nothing(sources, messag
 
 
 @pytest.mark.slow
+def test_parameters_may_stand_in_several_cells_beside_magics_and_be_computed(tmp_path, capsys):
+    second = (
+        "%precision 3\nimport numpy as np\nseed, one = 1, np.arange(3)\nmany = np.arange(3)\nany = abs(-1)\n!true"
+    )
+    path = own_notebook(tmp_path, second, "print(drops, seed, one, many, any)", SAVE)
+    notebook = nbformat.read(path, 4)
+    notebook.cells[1].metadata.tags = ["parameters"]
+    nbformat.write(notebook, path)
+    changes = {"seed": "7", "one": "5", "many": "[1, 2]", "any": "[3]"}
+    options = [word for change in changes.items() for word in ("-p", *change)]
+    assert cli.main(["figures", path, *options, "--out", str(tmp_path)]) == 0
+    assert "9 7 [5] [1, 2] [3]" in capsys.readouterr().out
+
+
+@pytest.mark.slow
 def test_a_notebook_runs_in_its_own_folder_keeps_its_files_and_may_print_anything(tmp_path):
     work = """import pathlib, fdsim, neighbour
 runs = fdsim.sweep(fdsim.INDOOR, {"mine": neighbour.scheme}, drops=drops, store="runs")

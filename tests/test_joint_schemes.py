@@ -84,7 +84,7 @@ def test_bad_input_is_named(build, message):
 
 def test_a_list_of_areas_is_swept_over_its_networks_fields_and_the_schemes_parameters():
     schemes, over = {"joint": each_alone, "alone": fdsim.allocate}, {"beta": [0, 3], "share": [1, 0.1]}
-    for row in fdsim.sweep(AREAS, schemes, over, metrics=["edge"]).frame.itertuples():
+    for row in fdsim.sweep(AREAS, schemes, over, metrics=["total"]).frame.itertuples():
         area = AREAS[row.drop].replace(beta=row.beta)
         allocations = each_alone(area, row.share if row.scheme == "joint" else 1)
         assert row.weighted_sum == pytest.approx(area_score(area, allocations) / len(area.networks))
@@ -140,7 +140,7 @@ def test_coordination_shortens_delays_and_keeps_a_guarantee():
 @pytest.mark.slow
 def test_workers_and_a_resumed_store_give_the_same_numbers(drops, tmp_path):
     schemes = {"together": coordinate, "mine": each_alone}
-    run = partial(fdsim.sweep, drops, schemes, {"share": [1, 0.5]}, metrics=["geometric_mean"])
+    run = partial(fdsim.sweep, drops, schemes, {"share": [1, 0.5]}, metrics=["total"])
     run(drops=2, store=tmp_path)
     assert run(drops=4, jobs=2, store=tmp_path).frame.equals(run(drops=4, jobs=1).frame)
     assert fdsim.load_results(tmp_path).frame.equals(run(drops=4, jobs=1).frame)

@@ -199,6 +199,20 @@ def test_a_row_of_units_that_are_no_gains_is_refused(load, table, unit):
         load(table.replace("\n", f"\n-,-,-,{unit}\n", 1))
 
 
+@pytest.mark.parametrize(
+    "with_unit",
+    [
+        lambda unit: "# " + CLEAN.replace("\n", f"\n# -,-,-,{unit}\n", 1),
+        lambda unit: each_row(lambda row: [*row, unit]).replace(f"gain_db,{unit}", "gain_db,Unit"),
+    ],
+    ids=["numpy.savetxt", "in a column"],
+)
+def test_units_count_wherever_they_stand(load, with_unit):
+    assert_same_network(load(with_unit("dB")), load(CLEAN))
+    with pytest.raises(ValueError, match="gain_db is in 'dBm'"):
+        load(with_unit("dBm"))
+
+
 def test_a_row_of_units_must_agree_with_the_header(load):
     assert_same_network(load(TINY.replace("\n", "\n,,,Linear\n", 1)), load(TINY))
     with pytest.raises(ValueError, match="gain_db is in 'linear'"):

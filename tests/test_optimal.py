@@ -1,6 +1,4 @@
-import gc
 import itertools
-import weakref
 
 import numpy as np
 import pytest
@@ -144,13 +142,10 @@ def test_alike_sub_channels_are_shared_out(place, weight):
     assert len(found.uses) <= 2 * 50 * net.subchannels  # a round adds at most two uses to a sub-channel
 
 
-def test_bound_and_allocation_share_one_solve_that_goes_with_the_network():
-    net = random_network(0, 3, 3)
-    bound, kept = fdsim.dual_bound(net), weakref.ref(fdsim.optimize(net))
-    assert kept() is fdsim.optimize(net) and kept().bound == bound
-    del net
-    gc.collect()
-    assert kept() is None
+def test_each_call_does_its_work_anew_so_that_it_can_be_timed(monkeypatch):
+    net, calls, relax = random_network(0, 3, 3), [], optimizer.relax
+    monkeypatch.setattr(optimizer, "relax", lambda *arguments: calls.append(1) or relax(*arguments))
+    assert fdsim.optimize(net).bound == fdsim.optimize(net).bound == fdsim.dual_bound(net) and len(calls) == 3
 
 
 def test_a_large_network_is_sent_to_optimize():

@@ -137,6 +137,21 @@ def test_a_kernel_in_numbas_cache_follows_an_edit_to_the_rate_in_another_file(tm
     assert float(run_python(code, **here)) == pytest.approx(6)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("ending", "share"), [("nbi", 0), ("nbc", 0.5)])
+def test_a_damaged_file_in_numbas_cache_is_replaced(ending, share, tmp_path):
+    code, here = (
+        "import fdsim; print(fdsim.water_fill([1, 1], 2))",
+        {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}},
+    )
+    run_python(code, **here)
+    kept = {path: int(share * path.stat().st_size) for path in tmp_path.rglob(f"*.{ending}")}
+    for path, size in kept.items():
+        os.truncate(path, size)
+    assert kept and run_python(code, **here) == "[1. 1.]\n"
+    assert all(path.stat().st_size > size for path, size in kept.items())
+
+
 def test_an_editors_lock_beside_a_source_does_not_break_the_import(tmp_path):
     shutil.copytree(ROOT / "fdsim", tmp_path / "fdsim", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "fdsim/.#paper.py").symlink_to("nowhere")  # as Emacs leaves it during an edit

@@ -25,6 +25,11 @@ SCENARIO = fdsim.INDOOR.replace(users=3, subchannels=4, fd_share=0.5, beta_db=-1
 BETA_GRID = {"beta_db": [-np.inf, -100]}
 
 
+def as_released(net):
+    """Until 0.2.0, a drawn network did not know its sub-channels' width."""
+    return net.replace(subchannel_khz=None)
+
+
 def upgraded(path):
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
         assert cli.main(["upgrade", str(path), f"{folder}/new"]) == 0
@@ -37,7 +42,7 @@ def unpickled(name, release="5c19e37"):
 
 def test_a_pickled_scenario_and_network_load():
     assert unpickled("scenario") == SCENARIO
-    assert_same_network(unpickled("network"), unpickled("scenario").draw(2), rtol=1e-12)
+    assert_same_network(unpickled("network"), as_released(unpickled("scenario").draw(2)), rtol=1e-12)
     assert unpickled("scenario").replace(evm=0.035) == SCENARIO.replace(evm=0.035)
 
 
@@ -82,7 +87,7 @@ def test_a_pickled_deployment_area_and_traffic_load():
     then, today = unpickled("area", "5c62039"), DEPLOYMENT.draw(2, 1, 3)
     allocations = [fdsim.allocate(net) for net in then.networks]
     for one, other in zip(then.interfered(allocations), today.interfered(allocations), strict=True):
-        assert_same_network(one, other, rtol=1e-12)
+        assert_same_network(one, as_released(other), rtol=1e-12)
 
 
 def test_a_pickled_schedule_of_many_cells_loads_and_has_todays_numbers():
@@ -93,11 +98,18 @@ def test_a_pickled_schedule_of_many_cells_loads_and_has_todays_numbers():
     assert repr(then) == repr(today)
 
 
+def assert_keeps_all_but_unmeasured_delays(schedule, expected):
+    """Its few slots can measure no delay."""
+    kept = expected.filter(regex="^(?!.*(delay_ms|overloaded))")
+    pd.testing.assert_frame_equal(schedule.by_drop()[list(kept)], kept)
+    assert np.isinf(schedule.by_drop().delay_ms).all()
+
+
 def test_a_pickled_schedule_with_files_keeps_its_statistics_and_the_seed_its_arrivals():
     expected, then = pd.read_csv(STORED / "schedule_5c62039.csv", index_col=0), unpickled("schedule", "5c62039")
-    pd.testing.assert_frame_equal(then.by_drop().iloc[:, :7], expected)
+    assert_keeps_all_but_unmeasured_delays(then, expected)
     assert then.by_drop()["throughput_mbps"].isna().all()  # its file size was not kept
-    assert then.summary().loc["delay_ms", "mean"] == pytest.approx(expected.delay_ms.mean())
+    assert then.files.groupby("drop").delay_ms.mean().tolist() == pytest.approx(expected.delay_ms.tolist())
     today = fdsim.schedule(DEPLOYMENT, fdsim.allocate, 6, 2, 1, traffic=TRAFFIC, drops=2)
     pd.testing.assert_frame_equal(then.files.loc[:, :"arrival_ms"], today.files.loc[:, :"arrival_ms"])
 
@@ -118,18 +130,20 @@ def test_every_kind_of_pickle_of_the_third_release_loads():
     then, net = unpickled("all", "f1b5b01"), SCENARIO.draw(2)
     assert_are_todays(then["functions"])
     assert (then["scenario"], then["simulation"].where) == (SCENARIO, then["deployment"])
-    assert_same_network(then["network"], net, rtol=1e-12)
+    assert_same_network(then["network"], as_released(net), rtol=1e-12)
     assert score(net, then["allocation"]) == pytest.approx(then["rates"].weighted_sum, rel=1e-12)
     assert then["bound"] == then["allocation"].bound and then["pair"].g_k == then["network"].gain[1, 0]
     np.testing.assert_allclose(then["area"].gain(0, 1), then["deployment"].draw(2, 1, 3).gain(0, 1), rtol=1e-12)
     assert then["gains"].at(-130).brief() == "3.5 %" and then["bracket"].unit == "times"
     expected = pd.read_csv(STORED / "schedule_f1b5b01.csv", index_col=0)
-    pd.testing.assert_frame_equal(then["schedule"].by_drop(), expected)
+    assert_keeps_all_but_unmeasured_delays(then["schedule"], expected)
 
     traffic = {"traffic": [then["traffic"], then["traffic"].replace(dl_mbps=4)]}
     today = fdsim.sweep(then["simulation"], then["frames"], traffic, 2, 2, metrics=["edge", "delay_ms"])
     is_alone = today.frame.scheme == "FD-FD"  # `coordinate` varies between machines
-    pd.testing.assert_frame_equal(then["results"].frame[is_alone], today.frame[is_alone], rtol=1e-6)
+    kept = then["results"].frame.loc[is_alone, :"edge"]
+    pd.testing.assert_frame_equal(kept, today.frame.loc[is_alone, :"edge"], rtol=1e-6)
+    assert np.isfinite(then["results"].summary("delay_ms")["mean"]).all()  # as they were stored
 
 
 def test_the_users_own_classes_and_functions_are_found_when_the_upgraded_pickle_loads(monkeypatch):
@@ -172,7 +186,7 @@ def test_upgrade_overwrites_nothing_and_names_what_is_wrong(old, new, words, tmp
 def test_networks_that_the_third_release_saved_open(ending):
     for drop, net in zip(range(4), fdsim.load_networks(STORED / f"networks_f1b5b01.{ending}"), strict=True):
         expected = SCENARIO.draw(2, drop).replace(evm=0.035, bs_noise=np.arange(1, 5) * 1e-15)
-        assert_same_network(net, expected, rtol=1e-12)
+        assert_same_network(net, as_released(expected), rtol=1e-12)
 
 
 OLD_STORES = [path.stem for path in sorted(STORED.glob("store_*.csv")) if path.stem != "store_v3"]
@@ -212,7 +226,7 @@ def test_two_lambdas_in_a_grid_of_format_1_stay_two_points():
 
 def test_the_delays_of_a_store_without_overload_flags_have_a_summary():
     expected = pd.read_csv(STORED / "store_v2_simulation.csv")
-    means = expected.groupby(["wall_loss_db", "scheme"]).delay_ms.agg(lambda drops: drops.mean(skipna=False))
+    means = expected.groupby(["wall_loss_db", "scheme"]).delay_ms.mean()
     np.testing.assert_allclose(
         fdsim.load_results(STORED / "store_v2_simulation").summary("delay_ms")["mean"], means
     )

@@ -1,48 +1,77 @@
-"""`reliable`, against how often an interval covers the truth."""
+"""The one interval of a gain, against how often it covers the truth."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import fdsim
 from fdsim import report
 
-PAIR = {name: fdsim.SCHEMES[name] for name in ("FD-FD", "FD-HD")}
+
+def resampled(scenario, base, population, drops):
+    """FD-FD's gain in 2000 runs of so many `drops`, and whether each covers the gain on the whole population."""
+    pair = {name: fdsim.SCHEMES[name] for name in ("FD-FD", base)}
+    ours, base = fdsim.sweep(scenario, pair, drops=population, seed=1, jobs=1).by_drop().to_numpy().T
+    picks = np.random.default_rng(0).integers(population, size=(drops, 2000))
+    gain, truth = pd.DataFrame(report.paired_gain(ours[picks], base[picks])), ours.mean() - base.mean()
+    percent = 100 * truth / base.mean()
+    assert truth > 0
+    covers = (
+        (gain.low <= truth) & (truth <= gain.high) & (gain.percent_low <= percent) & (percent <= gain.percent_high)
+    )
+    students = stats.ttest_rel(ours[picks], base[picks]).confidence_interval()
+    assert gain.reliable.tolist() == np.isclose(gain.high, students.high, rtol=1e-9, atol=0).tolist()
+    return gain, covers, (students.low <= truth) & (truth <= students.high)
 
 
-def resampled(scenario, drops):
-    """2000 runs of 30 of these drops: whether each is `reliable`, and whether it covers the mean of them all."""
-    frame = fdsim.sweep(scenario, PAIR, drops=drops, seed=1, jobs=1).frame
-    ours, base = frame.weighted_sum.to_numpy().reshape(drops, 2).T
-    picks = np.random.default_rng(0).integers(drops, size=(30, 2000))
-    gain, truth = report.paired_gain(ours[picks], base[picks]), (ours - base).mean()
-    return gain["reliable"], (gain["low"] <= truth) & (truth <= gain["high"])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # SciPy's, on runs in which no drop differs
+def test_a_gain_from_rare_drops_is_covered_where_students_interval_fails():
+    gain, covers, student_covers = resampled(fdsim.OUTDOOR.replace(beta_db=-110), "FD-HD", 2000, drops=100)
+    assert covers.mean() >= 0.9 and student_covers.mean() < 0.5 and not gain.reliable.any()
 
 
-def test_a_gain_from_rare_drops_is_flagged():
-    reliable, covers = resampled(fdsim.OUTDOOR.replace(beta_db=-110), 2000)
-    assert covers.mean() < 0.8 and not reliable.any()
-
-
-# Outdoors the differences are skewed, so Student's interval falls short of 95 %, as docs/results.md says.
-@pytest.mark.parametrize(("scenario", "coverage"), [(fdsim.INDOOR, 0.95), (fdsim.OUTDOOR, 0.90)])
-def test_a_gain_from_most_drops_is_not(scenario, coverage):
-    reliable, covers = resampled(scenario, 500)
-    assert reliable.mean() > 0.99 and covers[reliable].mean() == pytest.approx(coverage, abs=0.02)
+def test_a_large_steady_gain_on_ten_drops_is_covered_and_narrow():
+    gain, covers, _ = resampled(fdsim.INDOOR, "HHD", 500, drops=10)
+    assert covers.mean() >= 0.9 and gain.reliable.all() and (gain.percent_high - gain.percent).median() < 1.5
 
 
 @pytest.mark.parametrize(
-    ("differences", "reliable"),
-    [([1, -1] * 5, True), ([1] * 9, False), ([], False), ([1e-12] * 30, False), ([100] + [1] * 29, False)],
+    ("differences", "drops", "widening"),
+    [
+        ([1, -1] * 5, 30, 0),
+        ([1] * 5, 30, (1 - 5 / 10) * 3 / 30 * 35 / 30),
+        ([], 30, 3 / 30),
+        ([1e-12] * 30, 30, 3 / 30),
+        ([1] * 4, 4, 0),
+        ([1] * 4, 10, (1 - 4 / 8) * 3 / 10 * 14 / 10),
+    ],
 )
-def test_ten_effective_drops_are_needed(differences, reliable):
-    ours = 1.0 + np.pad(differences, (0, 30 - len(differences)))
-    assert report.paired_gain(ours, np.ones(30))["reliable"].tolist() == [reliable]
+def test_an_interval_widens_as_fewer_drops_carry_the_difference(differences, drops, widening):
+    difference = np.pad(differences, (0, drops - len(differences)))
+    (gain,) = pd.DataFrame(report.paired_gain(1 + difference, np.ones(drops))).itertuples()
+    students = stats.t.ppf(0.975, drops - 1) * stats.sem(difference)
+    assert gain.high - gain.mean == pytest.approx(students + widening) and gain.reliable == (widening == 0)
 
 
-def test_a_printed_gain_says_so():
-    table = pd.DataFrame({"percent": [1.25, -0.01], "percent_high": [1.55, 0], "reliable": [True, False]})
-    assert report.gain_text(table.iloc[0], digits=2) == "+1.25 ± 0.30 %"
-    assert report.gain_text(table[1:]) == "+0.0 % (unreliable)"
+def test_tables_plots_files_and_verdicts_show_the_same_interval(tmp_path):
+    runs = fdsim.sweep(fdsim.OUTDOOR.replace(users=4, subchannels=4), over={"beta_db": [-110]}, drops=20)
+    table, rates = runs.gain("FD-FD", over="FD-HD"), runs.by_drop()
+    low, high = table.percent_low.item(), table.percent_high.item()
+    bracket = report.gain(rates["FD-FD"], rates["FD-HD"])
+    assert (bracket.low, bracket.high) == (low, high) == (-15, 15) and "widened" in str(bracket)
+    assert report.gain_text(table) == "+0.0 ± 15.0 % (widened)"
+    ax = runs.plot(over="FD-HD")
+    assert ax.collections[3].get_segments()[0][:, 1].tolist() == [low, high]
+    report.save_figure(ax.figure, "gain", table, tmp_path, full_drops=20)
+    assert pd.read_csv(tmp_path / "data/gain.csv").percent_high.item() == high
+
+
+def test_a_printed_gain():
+    table = pd.DataFrame(
+        {"percent": [1.25, 2, np.nan], "percent_high": [1.55, np.nan, np.nan], "reliable": [True, False, False]}
+    )
+    texts = [report.gain_text(row, digits=2) for _, row in table.iterrows()]
+    assert texts == ["+1.25 ± 0.30 %", "+2.00 % (from 1 drop)", "unknown"]
     with pytest.raises(ValueError, match="one row"):
         report.gain_text(table)

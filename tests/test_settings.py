@@ -46,7 +46,7 @@ def test_a_recipe_warns(make, message):
         (lambda: Deployment(UMA, bs_path_loss="cost231"), "bs_path_loss='cost231' has no effect"),
         (lambda: OUTDOOR.replace(delay_spread_ns=300), "delay_spread_ns=300 has no effect.*fading='tdl-c'"),
         (lambda: OUTDOOR.replace(itu_floor_loss_db=0), "itu_floor_loss_db=0 has no effect.*path_loss='itu'"),
-        (lambda: Deployment(SMALL, sites_m=[(0, 0), (2, 0), (1, 1.7)]), "2 m apart, but radius_m is 1000"),
+        (lambda: Deployment(SMALL, sites_m=[(0, 0), (2, 0), (1, 1.7)]), "2 m apart, and radius_m over 1.5 times"),
         (lambda: Deployment(SMALL, site_distance_m=200), "200 m apart.*in metres"),
         (lambda: Deployment(SMALL, site_distance_m=666), "666 m apart"),
         (lambda: Deployment([UMA, OFFICE.replace(ue_height_m=1)], sites_m=TWO_SITES_M), "above 1 m under"),
@@ -172,5 +172,5 @@ def test_an_endless_axis_is_refused():
 def test_a_gain_of_the_size_of_rounding_is_zero():
     base = np.linspace(1, 2, 30)
     noise, small = (paired_gain(base * (1 + share), base) for share in (1e-12, 1e-8))
-    assert [noise[part] for part in ("mean", "percent", "percent_low", "percent_high")] == [0] * 4
+    assert [noise[part] for part in ("mean", "percent")] == [0, 0]
     assert small["percent"] == pytest.approx(1e-6)

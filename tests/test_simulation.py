@@ -145,7 +145,7 @@ def test_plots_and_tables_name_their_quantity_and_unit(runs, tmp_path):
 
 def test_a_gain_is_labelled_for_what_it_is():
     runs = fdsim.sweep(RUN, BOTH, drops=1, metrics={"delay_ms": "delay_ms", "mine (a, b)": downlinks})
-    assert runs.plot(metric="delay_ms", over="TDD").get_ylabel() == "Delay of finished files:\nchange from TDD (%)"
+    assert runs.plot(metric="delay_ms", over="TDD").get_ylabel() == "Delay of files:\nchange from TDD (%)"
     assert runs.plot(metric="mine (a, b)", over="TDD").get_ylabel() == "mine (a, b):\ngain over TDD (%)"
 
 

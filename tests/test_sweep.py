@@ -49,7 +49,8 @@ def test_the_summary_is_students_interval_per_subchannel(runs):
 
 
 def test_gain_is_paired(runs):
-    row, ours, base = runs.gain("FD-FD", over="HHD").iloc[-1], last_point(runs, "FD-FD"), last_point(runs, "HHD")
+    row, rates = runs.gain("FD-FD", over="HHD").iloc[0], runs.by_drop(beta_db=-np.inf, users=2, fd_share=0.5)
+    ours, base = rates["FD-FD"], rates["HHD"]
     assert (row["low"], row["high"]) == pytest.approx(stats.ttest_rel(ours, base).confidence_interval())
     assert row["percent"] == pytest.approx(100 * (ours.mean() / base.mean() - 1))
     assert row["percent_low"] < row["percent"] < row["percent_high"]

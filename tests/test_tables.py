@@ -1,13 +1,18 @@
 """`to_csv` and `to_latex`. The test that compiles the table needs pdflatex: `make test-latex`."""
 
+import csv
 import os
+import stat
 import subprocess
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import fdsim
+from fdsim import report
 
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
 NAMES = ["=1+1", "-3 dB", "@mine", "+DC", "β=0", r"$\alpha_k = 1$", r"$\input{x}$", "$x^2^3$", "50% R&D_#1 ~ [a]"]
@@ -33,6 +38,46 @@ def test_a_name_stays_text_in_a_spreadsheet(runs, tmp_path):
     saved = pd.read_csv(tmp_path / "a.csv")
     assert saved.scheme[:5].tolist() == ["'=1+1", "'-3 dB", "'@mine", "'+DC", "β=0"]
     assert saved.ue_beta_db.min() == -np.inf and set(saved.path_loss) == {"office_db"}
+
+
+@pytest.mark.parametrize("name", ["a\r=1+1", "a\n=1+1", "a\r\n=1+1"])
+def test_a_line_break_in_a_name_starts_no_row(name, tmp_path):
+    fdsim.sweep({name: SMALL}, {name: fdsim.allocate}, drops=2, metrics={name: "jain"}).to_csv(tmp_path / "a.csv")
+    with open(tmp_path / "a.csv", newline="") as file:
+        header, row = csv.reader(file)
+    assert row[:2] == [name, name] and header[-1] == f"{name}_high"
+
+
+@pytest.mark.parametrize("name", ["x.zip", "x.csv.zip", "x.csv.gz", "x.csv.bz2", "x.csv.xz"])
+def test_an_archive_holds_the_table_under_its_own_name(runs, name, tmp_path):
+    runs.to_csv(tmp_path / name)
+    runs.to_csv(tmp_path / "plain.csv")
+    assert pd.read_csv(tmp_path / name).equals(pd.read_csv(tmp_path / "plain.csv"))
+    assert b".tmp" not in (tmp_path / name).read_bytes()
+    assert not name.endswith("zip") or zipfile.ZipFile(tmp_path / name).namelist() == ["x.csv"]
+
+
+@pytest.mark.parametrize("name", ["../../up", "sub/figure", "{folder}/up"])
+def test_a_figures_name_cannot_lead_out_of_its_folder(runs, name, tmp_path):
+    with pytest.raises(ValueError, match="plain file name"):
+        report.save_figure(Figure(), name.format(folder=tmp_path), runs.summary(), tmp_path / "a/b", 1)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("umask", [0o002, 0o077])
+def test_what_is_saved_gets_the_usual_permissions_and_what_is_replaced_keeps_its_own(umask, tmp_path):
+    before = os.umask(umask)
+    try:
+        table = fdsim.sweep(SMALL, drops=2, store=tmp_path / "new/store").summary()
+        for full_drops in (2, 5):  # the second goes to preview/
+            report.save_figure(Figure((1, 1)), "mine", table, tmp_path / "out", full_drops)
+    finally:
+        os.umask(before)
+    modes = {(path.is_dir(), stat.S_IMODE(path.stat().st_mode)) for path in tmp_path.rglob("*")}
+    assert modes == {(True, 0o777 & ~umask), (False, 0o666 & ~umask)}
+    (tmp_path / "out/data/mine.csv").chmod(0o640)
+    report.save_figure(Figure((1, 1)), "mine", table, tmp_path / "out", 2)
+    assert stat.S_IMODE((tmp_path / "out/data/mine.csv").stat().st_mode) == 0o640
 
 
 def test_latex_shows_a_grids_values_in_full(runs):

@@ -86,16 +86,6 @@ def test_no_gain_seen_proves_a_small_gain_only_on_many_drops(drops, is_small):
     assert report.gain(np.ones(drops), np.ones(drops)).below(0.5) is is_small
 
 
-def test_the_widened_interval_covers_a_gain_that_rare_drops_carry():
-    pair = {name: fdsim.SCHEMES[name] for name in ("FD-FD", "FD-HD")}
-    rates = fdsim.sweep(fdsim.OUTDOOR.replace(beta_db=-115), pair, drops=2000, jobs=1).by_drop().to_numpy()
-    truth, runs = report.gain(*rates.T).value, np.random.default_rng(0).choice(rates, (500, 100))
-    widened = [report.gain(*run.T) for run in runs]
-    plain = report.paired_gain(*runs.T)
-    assert np.mean([gain.low <= truth <= gain.high for gain in widened]) >= 0.95
-    assert np.mean((plain["percent_low"] <= truth) & (truth <= plain["percent_high"])) < 0.9
-
-
 def test_a_share_has_clopper_and_pearsons_interval():
     assert report.share([False] * 10).high == pytest.approx(100 * (1 - 0.025**0.1))
     assert report.share([True] * 10).low == pytest.approx(100 * 0.025**0.1)

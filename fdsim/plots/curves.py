@@ -49,7 +49,8 @@ def plot_curves(
     table = table.assign(_x=_positions(ax, table[x]), _curve=pd.factorize(table["_name"])[0])
     colours = []
     for name, curve in table.groupby("_name", sort=False):
-        colours.append(colour := _draw_curve(ax, str(name), curve["_x"], curve["mean"], **line).get_color())
+        colour = _draw_curve(ax, str(name), curve["_x"], curve["mean"], **line).get_color()
+        colours.append(colour)
         if bands and len(curve) == 1:
             ax.vlines(curve["_x"], curve["low"], curve["high"], color=colour)
         elif bands:
@@ -58,12 +59,9 @@ def plot_curves(
         ax.scatter(unsure["_x"], unsure["mean"], 70, "none", edgecolors="0.5", linewidths=0.6, label="Widened")
     for column, marker in MARKERS_OF_REASONS.items():
         if column in table and len(rows := table[table[column] > 0]):  # in a line for each curve
-            look: Any = {
-                "marker": marker,
-                "label": reason({column: rows[column].max()}),
-                "transform": ax.get_xaxis_transform(),
-            }
-            ax.scatter(rows["_x"], 0.96 - 0.06 * rows["_curve"], 25, [colours[i] for i in rows["_curve"]], **look)
+            top, label = 0.96 - 0.06 * rows["_curve"], reason({column: rows[column].max()})
+            shades = [colours[i] for i in rows["_curve"]]
+            ax.scatter(rows["_x"], top, 25, shades, marker=marker, label=label, transform=ax.get_xaxis_transform())
     ax.set(xlabel=AXIS_LABELS.get(x, as_text(x)), ylabel=_title(table, "mean", RATE_LABEL))
     legend_below(ax)
     return ax

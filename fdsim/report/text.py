@@ -19,15 +19,15 @@ def gain_text(gain: Any, digits: int = 1) -> str:
     row = gain.squeeze(axis=0) if isinstance(gain, pd.DataFrame) else gain
     if isinstance(row, pd.DataFrame):
         raise ValueError(f"gain_text takes one row of a gain table, such as gain.iloc[0]; got {len(row)} rows")
-    if np.isnan(half_width := row["percent_high"] - row["percent"]):
-        return reason(row) or (
-            "unknown" if np.isnan(row["percent"]) else f"{row['percent']:+z.{digits}f} % (1 drop)"
-        )
-    return f"{row['percent']:+z.{digits}f} ± {half_width:.{digits}f} %{'' if row['reliable'] else ' (widened)'}"
+    if np.isnan(row["percent"]):
+        return reason(row) or "unknown"
+    half_width, note = row["percent_high"] - row["percent"], "" if row["reliable"] else " (widened)"
+    interval = "% (from 1 drop)" if np.isnan(half_width) else f"± {half_width:.{digits}f} %{note}"
+    return f"{row['percent']:+z.{digits}f} {interval}"
 
 
 def delay_text(delay: pd.Series, digits: int = 1) -> str:
-    """One row of a delay's `summary()`, in ms, as "4.2", "overloaded", "too short: try 900 slots" or "no files"."""
+    """One row of a delay's `summary()`, in ms, as "4.2", "overloaded" or "too short: try 900 slots"."""
     if not isinstance(delay, pd.Series) or pd.isna(delay.get("overloaded")):
         raise ValueError('delay_text takes one row of a delay\'s summary, such as summary("delay_ms").iloc[0]')
     return reason(delay) or ("no files" if np.isnan(delay["mean"]) else f"{delay['mean']:.{digits}f}")

@@ -99,9 +99,8 @@ def gain(ours: ArrayLike, base: ArrayLike) -> Bracket:
     value, low, high = (row[name].item() for name in ("percent", "percent_low", "percent_high"))
     if math.isnan(low):
         return Bracket(value, note=reason(row))
-    return Bracket(
-        value, low, high, note="" if row["reliable"] else "widened, since too few drops show a difference"
-    )
+    note = "" if row["reliable"] else "widened, since too few drops show a difference"
+    return Bracket(value, low, high, note=note)
 
 
 def ratio(ours: ArrayLike, base: ArrayLike) -> Bracket:

@@ -59,9 +59,10 @@ def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
     difference = np.where(np.isinf(ours - base), np.nan, ours - base)
 
     effective_drops = total(np.abs(difference)) ** 2 / total(difference**2)  # n, if n drops differ equally
-    is_carried = effective_drops >= np.minimum(LEAST_EFFECTIVE_DROPS, LEAST_EFFECTIVE_SHARE * drops)
+    wanted = np.minimum(LEAST_EFFECTIVE_DROPS, LEAST_EFFECTIVE_SHARE * drops)
+    shortfall = np.maximum(1 - np.nan_to_num(effective_drops) / wanted, 0)  # 1 if no drop differs
     size = np.maximum(total(np.abs(ours)), total(np.abs(base))) / drops
-    widening = np.where(is_carried, 0, UNSEEN_DROPS / drops * size)
+    widening = shortfall * UNSEEN_DROPS / drops * size
 
     ratio, unit = total(ours) / total(base), total(base) / drops / 100  # the delta method for a ratio of means
     percent = _student(100 * (ratio - 1) + (ours - ratio * base) / unit, counts, widening / np.abs(unit))

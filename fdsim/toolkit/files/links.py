@@ -18,10 +18,9 @@ from .variables import Variables, letters, refuse_misnamed
 
 BASE_STATION = "bs"
 KEYS, VALUES = ("tx", "rx", "subchannel"), ("gain", "gain_db", "path_loss_db")  # a table has one of the values
-PLAIN_UNITS = ("lin", "linear", "ratio", "none", "unitless", "dimensionless")
+LINEAR = ("lin", "linear", "ratio", "1", "none", "unitless", "dimensionless")  # as the unit of a gain
 DELIMITERS = ",;\t| "
 MAX_TITLE_LINES = 200
-_WANTED_UNITS = "A gain is the received over the sent power: linear as gain, or in dB as gain_db"
 _END = '\x1a"'  # a last line, which closes any open quotation and so shows it
 
 
@@ -46,16 +45,18 @@ class LinkTable:
         self.labels: dict[str, str] = {}
 
         units = None
+        columns += [i for i, name in enumerate(header) if letters(name) in ("unit", "units")]
         for i, (line, cells) in enumerate(_rows(lines, start, self._delimiter, header, columns)):
             if i == 0 and not re.search(r"\d", cells[2] + cells[3]):  # a first row without numbers gives the units
-                units, unit = cells, cells[3].strip("[]() -\N{EN DASH}").casefold()
-                if unit not in ("", "db", *(() if self._in_db else PLAIN_UNITS)):
-                    raise ValueError(f"line {line}: {names[3]} is in {cells[3]!r}. {_WANTED_UNITS}")
-                self._in_db |= unit == "db"
-            elif cells != units:
-                if "" in cells:
+                units, self._in_db = cells, self._in_db or letters(cells[3]) == "db"
+            for unit in cells[3:4] if cells == units else cells[4:]:
+                if unit.strip("[]() -\N{EN DASH}").casefold() not in ("", *(["db"] if self._in_db else LINEAR)):
+                    wanted = "A gain is the received over the sent power: linear as gain, or in dB as gain_db"
+                    raise ValueError(f"line {line}: {names[3]} is in {unit!r}. {wanted}")
+            if cells != units:
+                if "" in cells[:4]:
                     raise ValueError(f"line {line} has no {names[cells.index('')]}")
-                self._add(line, *cells)
+                self._add(line, *cells[:4])
         if self.labels.pop(BASE_STATION, None) is None or not self.links:
             raise ValueError(f"no link to or from the base station, which must be called {BASE_STATION!r}")
         self.labels = {user: self.labels[user] for user in sorted(self.labels, key=_natural_order)}
@@ -69,9 +70,7 @@ class LinkTable:
         is_complex = any(isinstance(value, complex) for value, _ in self.links.values())
         for value, line in () if self._in_db or is_complex else self.links.values():
             if value.real < 0:
-                raise ValueError(
-                    f"line {line}: the gain {value} is negative: is this in dB? Name the column gain_db"
-                )
+                raise ValueError(f"line {line}: {value} is negative: is this in dB? Name the column gain_db")
         users, numbers = list(self.labels), {n for _, _, n in self.links}
         check_network_size(len(users), max(numbers) - min(*numbers, 1))
         # Measuring tools count from the carrier, and leave out 0, which is the carrier itself.
@@ -166,6 +165,10 @@ def _rows(
     plain = (_split(line, delimiter) for line in lines if "#" in line and not _is_marked(line))
     labels = {row[i] for row in plain for i in columns[:2] if i < len(row)}
     body = ["" if _is_marked(one) and one.split(delimiter)[0].strip() not in labels else one for one in lines]
+
+    # numpy.savetxt marks a row of units like the header above it.
+    if re.fullmatch(r"#\W*(index)?\W*(dB[mW]?|m?W)\W*", "".join(lines[start + 1 : start + 2])):
+        body[start + 1] = lines[start + 1][1:]
 
     width = len(header)  # one more column is read, so that a row with too many cells shows
     text = io.StringIO("\n".join([delimiter.join("x" * (width + 1)), *body[start + 1 :], _END]))

@@ -61,15 +61,12 @@ class Stacking:
         for name, array in arrays.items():
             shape = _squeezed(array.shape)
             if name in self.stacked and _may_be_shared(name, array, self.axis, *self.size):
-                raise ValueError(
-                    f"{name} of shape {shape} may run over the {drops} drops, or hold for them all. If it runs "
-                    f"over them, give it the shape {_with_three_axes(shape, self.axis)}. If not, pass it as a keyword"
-                )
+                fault = f"{name} of shape {shape} may run over the {drops} drops, or hold for them all"
+                cure = f"For the first, give it the shape {_with_three_axes(shape, self.axis)}"
+                raise ValueError(f"{fault}. {cure}. For the second, pass it as a keyword")
             if name in PER_USER and shape == self.shapes[name] == (drops,) and array.min() < array.max():
-                raise ValueError(
-                    f"{name} may run over the {users} users or over the {drops} drops. Give it the shape "
-                    f"{users, drops}, with the drops {_ENDS[self.axis]}. Values for each user may also be a keyword"
-                )
+                cure = f"Give it the shape {users, drops}, with the drops {_ENDS[self.axis]}"
+                raise ValueError(f"{name} may run over the {users} users or over the {drops} drops. {cure}")
 
 
 def read_stack(path: Path, axis: int | None, defaults: Fields, keywords: Fields, one_drop: bool) -> list[Network]:

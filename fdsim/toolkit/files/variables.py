@@ -15,19 +15,11 @@ Variables = dict[str, NDArray[Any]]
 Shape = tuple[int, ...]
 
 _FIELD_OF = {name: name for name in FIELDS} | {f"{name}_db": name for name in GAINS}
-# The fields that change a number and have a default, so that nothing else would show a misnamed one.
-_GUESSABLE = [name for name in FIELDS if name not in ("gain", "cross_gain", "positions_m", "subchannel_khz")]
-_SPELLINGS = {name.replace("_", ""): name for name in _GUESSABLE} | {"wdl": "dl_weight", "wul": "ul_weight"}
+# The fields that change a number and can have a default, so that nothing else would show a misnamed one.
+_OPTIONAL = [name for name in FIELDS if name not in ("gain", "cross_gain", "positions_m", "subchannel_khz")]
+_SPELLINGS = {name.replace("_", ""): name for name in _OPTIONAL} | {"wdl": "dl_weight", "wul": "ul_weight"}
 _SPELLINGS |= {"noise": "ue_noise", "weights": "dl_weight", "isfd": "full_duplex"}
-_SYNONYMS = {
-    "uplink": "ul",
-    "up": "ul",
-    "downlink": "dl",
-    "down": "dl",
-    "user": "ue",
-    "p": "power",
-    "pwr": "power",
-}
+_SYNONYMS = {"uplink": "ul", "up": "ul", "downlink": "dl", "down": "dl", "user": "ue", "p": "power"}
 _SYNONYMS |= dict.fromkeys(["h", "g", "channel", "pl", "loss"], "gain") | {"n0": "noise", "noisepower": "noise"}
 _SYNONYMS |= dict.fromkeys(["db", "dbm", "dbw", "mw", "lin", "linear", "percent", "path", "tx", "max"], "")
 
@@ -61,11 +53,9 @@ def refuse_misnamed(ignored: Collection[str], absent: Collection[str]) -> None:
         plain = "".join(_SYNONYMS.get(letters(word), word) for word in words if word)
         for close in difflib.get_close_matches("".join(sorted(plain)), by_letters, n=1, cutoff=0.9):
             if (field := by_letters[close]) in absent:
-                cure = "a variable of that name in linear units, or in a table as rows from each user to bs"
-                cure = cure if field == "ul_gain" else "a variable of that name in linear units"
-                raise ValueError(
-                    f"{name!r} seems to mean {field}, but is not read. Pass {field}=..., or give {cure}"
-                )
+                cure = f"Give {field} in linear units, as a keyword or as a variable of that name"
+                cure += ", or in a table as rows from each user to bs" if field == "ul_gain" else ""
+                raise ValueError(f"{name!r} seems to mean {field}, but would be ignored. {cure}")
 
 
 def letters(name: str) -> str:

@@ -11,14 +11,7 @@ import pandas as pd
 from ... import _checks as checks
 from ..._checks import Floats
 from ...plots.labels import SCHEDULE_TITLES, TITLES, TRAFFIC_TITLES, gain_title, labels, varying
-from ..intervals import (
-    FAIRNESS,
-    mean_interval,
-    mean_interval_of_known,
-    mean_over_users,
-    paired_gain,
-    unless_starved,
-)
+from .. import intervals
 from ..system.delays import REASONS, SIDES_OF_DELAY, in_every_drop, reasons_of
 from ..writing import written_whole
 from . import exports
@@ -54,9 +47,8 @@ class Results:
         self._points = pd.DataFrame(list(points), index=range(len(points)))
         self._schemes, self._drops, self._scores = list(schemes), drops, measured[0]
         self._kinds, self._metrics = dict(kinds), dict(zip(kinds, measured[1:], strict=True))
-        self._metrics |= {
-            name: in_every_drop(self._metrics[name]) for name in kinds if kinds[name] in SIDES_OF_DELAY
-        }
+        for name in (name for name, kind in kinds.items() if kind in SIDES_OF_DELAY):
+            self._metrics[name] = in_every_drop(self._metrics[name])
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -74,7 +66,8 @@ class Results:
         A statistic of files leaves out the drops that have none. A delay is infinite if the run cannot measure it,
         and then the share of the drops that are `overloaded`, or else the `slots_needed`, says why.
         """
-        interval = mean_interval_of_known if self._kinds.get(metric) in TRAFFIC_TITLES else mean_interval
+        is_of_files = self._kinds.get(metric) in TRAFFIC_TITLES
+        interval = intervals.mean_interval_of_known if is_of_files else intervals.mean_interval
         reasons = {name: values.ravel() for name, values in self._reasons(metric).items()}
         table = self._each_scheme(self._schemes).assign(**interval(self._values(metric)), **reasons)
         return _titled(table, "mean", self._title(metric))
@@ -91,7 +84,8 @@ class Results:
         ours, base = np.broadcast_arrays(*(values[:, :, self._columns(names)] for names in (scheme, over)))
         if kind in TRAFFIC_TITLES:  # a drop's only file may arrive so late that just one scheme finishes it
             ours, base = np.where(np.isnan(ours) | np.isnan(base), np.nan, [ours, base])
-        gain = unless_starved(paired_gain(ours, base), base) if kind in FAIRNESS else paired_gain(ours, base)
+        gain = intervals.paired_gain(ours, base)
+        gain = intervals.unless_starved(gain, base) if kind in intervals.FAIRNESS else gain
         for name, why in self._reasons(metric).items():
             gain[name] = np.maximum(why[:, self._columns(scheme)], why[:, self._columns(over)]).ravel()
         rows = self._points if isinstance(scheme, str) else self._each_scheme(scheme)
@@ -232,7 +226,7 @@ class Results:
         """(drops, points, schemes)"""
         checks.known_names([metric], [*RATES, *self._metrics], "metric")
         if metric in self._metrics:
-            return mean_over_users(self._metrics[metric])
+            return intervals.mean_over_users(self._metrics[metric])
         return self._scores[..., RATES.index(metric)] / self._scores[..., -1]
 
     def __repr__(self) -> str:

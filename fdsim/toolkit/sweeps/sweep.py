@@ -104,10 +104,8 @@ def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metric
     elif all(map(callable, schemes.values())):
         metrics = checked_metrics(metrics, METRICS)
     else:
-        cure = "Or sweep its two schemes, and share the time between them by Results.with_sum"
-        raise TypeError(
-            f"schemes has a frame, which needs slots: sweep fdsim.Simulation(scenario) instead. {cure}"
-        )
+        cure = "sweep fdsim.Simulation(scenario) instead, or else its schemes, and let with_sum share the time"
+        raise TypeError(f"schemes has a frame, which needs slots: {cure}")
     calls = {name: Call(one, 1 if simulations else 2) for name, one in metrics.items() if callable(one)}
     study = Study(sources, grid, frames, metrics | calls, as_rate(rate))
 

@@ -21,9 +21,7 @@ REASONS = ("overloaded", "slots_needed")  # each direction has a column of each
 
 def file_statistics(files: pd.DataFrame, traffic: Traffic, warm_up: int, slots: int) -> dict[str, Any]:
     """The traffic's columns of `Schedule.by_drop()`. The index of `files` names each one's user."""
-    end_ms = np.fmax(
-        slots * traffic.slot_ms, files["arrival_ms"].max()
-    )  # an early release's pickle has no slot_ms
+    end_ms = np.fmax(slots * traffic.slot_ms, files["arrival_ms"].max())  # an old pickle may have no slot_ms
     start_ms, user = end_ms * warm_up / slots, files.index.names
     files = files.assign(waited_ms=files["delay_ms"].fillna(end_ms - files["arrival_ms"]))  # or else its age
     files = files.assign(sent_bits=traffic.file_bits - files["bits_left"])
@@ -85,9 +83,8 @@ def reasons_of(delay: str, by_drop: Mapping[str, Any] | pd.DataFrame) -> dict[st
 
     Drops are on axis 0. A store of an earlier release lacks some of the columns.
     """
-    flags, slots = (
-        [by_drop.get(f"{side}_{name}", np.zeros_like(by_drop[delay])) for side in SIDES_OF_DELAY[delay]]
-        for name in REASONS
-    )
+    sides, absent = SIDES_OF_DELAY[delay], np.zeros_like(by_drop[delay])
+    flags = [by_drop.get(f"{side}_overloaded", absent) for side in sides]
+    slots = [by_drop.get(f"{side}_slots_needed", absent) for side in sides]
     overloaded = np.any(np.equal(flags, 1), axis=0).mean(axis=0)
     return {"overloaded": overloaded, "slots_needed": np.nan_to_num(slots).max(axis=(0, 1)) * (overloaded == 0)}

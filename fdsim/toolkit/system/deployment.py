@@ -76,7 +76,7 @@ class Deployment:
         values["wall_loss_db"] = _checked_walls(self.wall_loss_db, self.cells)
         values["bs_isolation_db"] = _checked_loss("bs_isolation_db", self.bs_isolation_db)
         checks.known_names([self.attach], ATTACHMENTS, "rule for attach")
-        _check_rings(self)
+        _check_rings(Sites(self))
         _check_models(self)
         if checks.is_fdsims(self.draw):
             _refuse_own_draw(scenarios)
@@ -124,14 +124,8 @@ def _on_given_sites(deployment: Deployment) -> dict[str, Any]:
 def _checked_walls(given: Any, cells: int) -> float | tuple[float, ...]:
     if isinstance(given, str) or not np.iterable(given):
         return _checked_loss("wall_loss_db", given)
-    if (
-        len(
-            walls_db := tuple(
-                _checked_loss("wall_loss_db", wall_db) for wall_db in checks.listed("wall_loss_db", given)
-            )
-        )
-        != cells
-    ):
+    walls_db = tuple(_checked_loss("wall_loss_db", wall_db) for wall_db in checks.listed("wall_loss_db", given))
+    if len(walls_db) != cells:
         raise ValueError(f"wall_loss_db must be one number, or one for each of {cells} cells; got {len(walls_db)}")
     return walls_db
 
@@ -140,20 +134,15 @@ def _checked_loss(name: str, loss_db: Any) -> float:
     return checks.number_within(name, loss_db, 0, inf, ". A loss is positive")
 
 
-def _check_rings(deployment: Deployment) -> None:
-    """Sites that are far closer than their cells are wide come from a mistake, unless one lies inside the other."""
-    sites = Sites(deployment)
-    radius_m = np.array([one.radius_m * (one.positions is None) for one in sites.scenarios])
+def _check_rings(sites: "Sites") -> None:
+    """Cells that are far wider than their sites are apart are a mistake, unless one lies inside the other."""
+    radius_m = np.array([one.radius_m if one.positions is None else 0 for one in sites.scenarios])
     apart_m = np.abs(sites.places_m[:, None] - sites.places_m)
     smaller_m, larger_m = np.minimum.outer(radius_m, radius_m), np.maximum.outer(radius_m, radius_m)
-    for pair in np.argwhere((smaller_m > WIDEST_RING * apart_m * (1 + 1e-9)) & (apart_m + smaller_m > larger_m))[
-        :1
-    ]:
-        fault = (
-            f"sites {pair[0]} and {pair[1]} are {apart_m[*pair]:g} m apart, but radius_m is {smaller_m[*pair]:g}"
-        )
-        cure = "Are sites_m or site_distance_m in metres? If so, lower radius_m"
-        raise ValueError(f"{fault}, which is over {WIDEST_RING} times that. {cure}")
+    is_too_close = (smaller_m > WIDEST_RING * apart_m * (1 + 1e-9)) & (apart_m + smaller_m > larger_m)
+    if is_too_close.any():
+        fault = f"two sites are {apart_m[is_too_close][0]:g} m apart, and radius_m over {WIDEST_RING} times that"
+        raise ValueError(f"{fault}. Are sites_m or site_distance_m in metres? If so, lower radius_m")
 
 
 def _check_models(deployment: Deployment) -> None:

@@ -1,5 +1,6 @@
 """What happened in each slot, as tables, and the statistics of a drop."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -50,11 +51,8 @@ class Schedule:
         slots = self.frame["slot"].max() + 1
         if self.files is not None and self.traffic is not None:
             files = self.files.set_index(self._user_keys())
-            of_drop = dict(iter(_by_drop(files)))
-            rows = [
-                file_statistics(of_drop.get(drop, files[:0]), self.traffic, self.warm_up, slots)
-                for drop in table.index
-            ]
+            of_drop = defaultdict(files[:0].copy, iter(_by_drop(files)))  # a drop may have none
+            rows = [file_statistics(of_drop[drop], self.traffic, self.warm_up, slots) for drop in table.index]
             table = table.join(pd.DataFrame(rows, table.index)[list(TRAFFIC_TITLES)])
             table[list(SIDES_OF_DELAY)] = in_every_drop(table[list(SIDES_OF_DELAY)].to_numpy())
 

@@ -81,9 +81,10 @@ class Scheduler:
         weights = np.array([net.dl_weight, net.ul_weight])
         # What was sent and lost counts as served. Otherwise a user who is out of reach would take the whole cell.
         average = (self.average * (1 + self.lost / (self.account.served + BENEFIT_OF_DOUBT)))[:, users]
-        weights = (
-            weights / average if self.policy is None else weights * self._by_policy(self.policy, average, users)
-        )
+        if self.policy is None:
+            weights = weights / average
+        else:
+            weights = weights * self._by_policy(self.policy, average, users)
         dl_weight, ul_weight = weights * self.boost[:, users] * waits
         return net.replace(dl_weight=dl_weight, ul_weight=ul_weight)
 

@@ -67,9 +67,8 @@ class Simulation:
 def first_counted_slot(simulation: Simulation, frame_slots: int, title: str) -> int:
     """The warm-up grows until whole frames follow it. Otherwise one direction would get more than its share."""
     if frame_slots > (slots := simulation.slots - simulation.warm_up):
-        raise ValueError(
-            f"{title} is a frame of {frame_slots} slots, but only {slots} would count: use a Simulation with more slots"
-        )
+        fault = f"{title} is a frame of {frame_slots} slots, but only {slots} would count"
+        raise ValueError(f"{fault}: use a Simulation with more slots")
     return simulation.warm_up + slots % frame_slots
 
 

@@ -1,8 +1,7 @@
 """Take one drop of a Simulation through its slots."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,6 @@ from .scheduler import Account, Scheduler
 from .simulation import Simulation, first_counted_slot, guarantees
 from .traffic import DIRECTIONS, FileQueues, Queues
 
-_BOTH_WAYS = attrgetter("downlink", "uplink")
 SYMBOLS = 14  # in a slot, as in 5G
 ROUNDING = 1e-9  # a rate that falls short of its guarantee by a smaller share has met it
 # The mean cell's weighted sum, downlink and uplink in the mean slot, with its N; and the slots themselves.
@@ -50,7 +48,7 @@ class Layout:
             self.columns += [] if origin.deployment.attach == "own" else ["served_by"]
         self.served = [np.flatnonzero(self.served_by == cell) for cell in range(len(cells))]
 
-    def by_user(self, by_cell: Iterable[tuple[Floats, Floats]]) -> Floats:
+    def by_user(self, by_cell: Sequence[tuple[Floats, Floats]]) -> Floats:
         """(2, U), from each cell's downlink and uplink values (K,)."""
         values = np.empty((2, len(self.served_by)))
         for users, of_cell in zip(self.served, by_cell, strict=True):
@@ -176,15 +174,16 @@ class _Run:
             raise failure(error, f"{culprit} failed with {when}{where}") from error
 
     def _rates(self, slot: int, networks: list[Network], allocations: dict[int, Allocation]) -> tuple[Floats, Any]:
-        """What gets through, and Shannon's rates of the sub-channels on which the rate curve lets nothing through."""
+        """What gets through, and Shannon's rates where the rate curve lets nothing through."""
         by_cell, lost, (_, _, curve, swept) = [], [], self.entrant
         for cell, net in enumerate(networks):
             rate = curve.bound(swept, self.origin, net, cell, slot) if curve else None
-            by_cell.append(evaluate(net, allocations[cell], rate))
-            lost += [evaluate(net, allocations[cell], partial(_lost_under, rate))] if rate else []
-        return self.layout.by_user(map(_BOTH_WAYS, by_cell)), self.layout.by_user(
-            map(_BOTH_WAYS, lost)
-        ) if lost else 0
+            rates = evaluate(net, allocations[cell], rate)
+            by_cell.append((rates.downlink, rates.uplink))
+            if rate:
+                rates = evaluate(net, allocations[cell], partial(_lost_under, rate))
+                lost.append((rates.downlink, rates.uplink))
+        return self.layout.by_user(by_cell), self.layout.by_user(lost) if lost else 0
 
     def outcome(self) -> Outcome:
         simulation, everyone = self.simulation, {"user": range(len(self.layout.served_by))}
