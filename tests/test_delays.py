@@ -71,7 +71,7 @@ def test_the_slots_that_a_short_run_asks_for_measure_the_md1_delay():
 
 
 def test_a_backlog_that_grows_slowly_in_one_direction_is_an_overload_of_that_direction():
-    run = fdsim.schedule(CELL, FOUR_TO_ONE, 1500, 1, traffic=Traffic(7, 2.6, 20))
+    run = fdsim.schedule(CELL, FOUR_TO_ONE, 2000, 1, traffic=Traffic(7.5, 2.5, 20))
     assert "uplink overloaded" in repr(run) and "downlink overloaded" not in repr(run)
     texts = run.summary().loc["delay_ms":"uplink_delay_ms"].apply(delay_text, axis=1)
     assert [text == "overloaded" for text in texts] == [True, False, True] and 5 < float(texts.iloc[1]) < 15
@@ -79,8 +79,8 @@ def test_a_backlog_that_grows_slowly_in_one_direction_is_an_overload_of_that_dir
 
 def test_a_user_who_is_never_served_does_not_vanish_among_many_quick_files():
     deaf = CELL.replace(users=2, dl_weight=[1, 0])
-    run = fdsim.schedule(deaf, fdsim.allocate, 200, traffic=Traffic([8, 0.03], 0, file_kb=0.5))
-    assert 0 < (run.files.user == 1).mean() < 0.01 and run.by_drop().delay_ms.item() == np.inf
+    run = fdsim.schedule(deaf, fdsim.allocate, 200, traffic=Traffic([8, 0.06], 0, file_kb=0.5))
+    assert 0 < (run.files.user == 1).mean() < 0.02 and run.by_drop().delay_ms.item() == np.inf
 
 
 def test_throughput_is_stated_for_each_direction():

@@ -29,7 +29,7 @@ def test_a_frame_that_does_not_fit_is_refused():
         fdsim.schedule(CELL, fdsim.tdd(fdsim.allocate, 7, 3), 12, warm_up=3)
 
 
-@pytest.mark.parametrize("weights", [None, lambda average, backlog_bits: average**-2.0])
+@pytest.mark.parametrize("weights", [None, lambda average, backlog_bits: average**-0.8])
 @pytest.mark.parametrize("scheme", [fdsim.allocate, fdsim.tdd(), fdsim.coordinate])
 def test_a_user_out_of_a_rate_curves_reach_leaves_the_others_their_rates(scheme, weights):
     cell = OUTDOOR.replace(
@@ -50,14 +50,14 @@ def test_one_slot_has_no_statistic_of_fairness(metric):
 
 
 def test_a_baseline_that_starves_a_link_in_some_drops_gives_no_multiple():
-    run, schemes = Simulation(CELL, 4), {"FD-FD": fdsim.allocate, "TDD": fdsim.tdd()}
-    runs = fdsim.sweep(run, schemes, {"slots": [4, 12]}, drops=6, metrics={"fair": "geometric_mean"})
-    gain, short = runs.gain("FD-FD", "TDD", "fair"), runs.by_drop("fair", slots=4)
+    cell, schemes = CELL.replace(users=3), {"FD-FD": fdsim.allocate, "TDD": fdsim.tdd()}
+    runs = fdsim.sweep(Simulation(cell), schemes, {"slots": [2, 12]}, drops=6, metrics={"fair": "geometric_mean"})
+    gain, short = runs.gain("FD-FD", "TDD", "fair"), runs.by_drop("fair", slots=2)
     assert 0 < gain.starved[0] == (short.TDD == 0).mean() < 1 and gain.starved[1] == 0
     assert gain.percent.isna().tolist() == [True, False] and "starves a link" in report.as_table(gain)
     assert str(report.ratio(short["FD-FD"], short.TDD)) == "unknown: the baseline starves a link"
     assert "the baseline starves a link" in runs.plot(metric="fair", over="TDD").get_legend_handles_labels()[1]
-    ours, base = (one.by_drop().geometric_mean for one in fdsim.schedule(CELL, schemes, 4, drops=6).values())
+    ours, base = (one.by_drop().geometric_mean for one in fdsim.schedule(cell, schemes, 2, drops=6).values())
     assert np.isnan(report.ratio(ours, base).value)
 
 

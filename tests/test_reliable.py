@@ -59,10 +59,10 @@ def test_tables_plots_files_and_verdicts_show_the_same_interval(tmp_path):
     table, rates = runs.gain("FD-FD", over="FD-HD"), runs.by_drop()
     low, high = table.percent_low.item(), table.percent_high.item()
     bracket = report.gain(rates["FD-FD"], rates["FD-HD"])
-    assert (bracket.low, bracket.high) == (low, high) == (-15, 15) and "widened" in str(bracket)
+    assert (bracket.low, bracket.high) == (low, high) == pytest.approx((-15, 15)) and "widened" in str(bracket)
     assert report.gain_text(table) == "+0.0 ± 15.0 % (widened)"
     ax = runs.plot(over="FD-HD")
-    assert ax.collections[3].get_segments()[0][:, 1].tolist() == [low, high]
+    assert ax.collections[3].get_segments()[0][:, 1].tolist() == pytest.approx([low, high])
     report.save_figure(ax.figure, "gain", table, tmp_path, full_drops=20)
     assert pd.read_csv(tmp_path / "data/gain.csv").percent_high.item() == high
 

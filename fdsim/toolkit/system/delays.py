@@ -33,10 +33,11 @@ def file_statistics(files: pd.DataFrame, traffic: Traffic, warm_up: int, slots: 
         every, ours = (table[table["direction"] == side] for table in (files, counted))
         wanted_ms = RUN_OVER_USERS_DELAY * ours["waited_ms"].groupby(user).mean()
         wanted_ms = wanted_ms.clip(lower=RUN_OVER_DELAY * ours["waited_ms"].mean())
-        is_slow = wanted_ms > end_ms - start_ms
-        overloaded = bool((_falls_behind(every, load_mbps) & (is_slow | backlog_grows(every, start_ms))).any())
+        slow_users = wanted_ms.index[wanted_ms > end_ms - start_ms]
+        overloaded = backlog_grows(every, start_ms) and _falls_behind(every, load_mbps)
+        overloaded = overloaded or any(_falls_behind(every.loc[[one]], load_mbps) for one in slow_users)
         # Delays grow with a run that is too short, so we ask for twice what these would need.
-        needed = warm_up + 2 * wanted_ms.max() * slots / end_ms if is_slow.any() and not overloaded else 0
+        needed = warm_up + 2 * wanted_ms.max() * slots / end_ms if len(slow_users) and not overloaded else 0
         row |= {f"{side}_delay_ms": _mean_delay_ms(ours), f"{side}_throughput_mbps": _throughput_mbps(ours)}
         row |= {f"{side}_overloaded": overloaded, f"{side}_slots_needed": np.ceil(needed / 100) * 100}
         if overloaded or needed:
@@ -53,12 +54,13 @@ def _throughput_mbps(files: pd.DataFrame) -> float:
     return (files["sent_bits"] / files["waited_ms"] / 1000).groupby(files.index.names).mean().mean()
 
 
-def _falls_behind(files: pd.DataFrame, load_mbps: Any) -> pd.Series:
-    """For each user: whether, while it had files waiting in this direction, it got less than its load."""
-    finish_ms = files["arrival_ms"] + files["waited_ms"]
-    busy_ms = finish_ms - np.fmax(files["arrival_ms"], finish_ms.groupby(files.index.names).shift())
-    offered_bits = 1000 * np.take(load_mbps, files.index.get_level_values("user"), mode="clip") * busy_ms
-    return (offered_bits - files["sent_bits"]).groupby(files.index.names).sum() > 0
+def _falls_behind(files: pd.DataFrame, load_mbps: Any) -> bool:
+    """Whether the users of these files, while any of the files was waiting, got less than their load."""
+    files = files.sort_values("arrival_ms")
+    emptied_ms = (files["arrival_ms"] + files["waited_ms"]).cummax()
+    busy_ms = (emptied_ms - np.fmax(files["arrival_ms"], emptied_ms.shift())).sum()
+    mbps = np.take(load_mbps, files.index.unique().get_level_values("user"), mode="clip").sum()
+    return bool(files["sent_bits"].sum() < 1000 * mbps * busy_ms)
 
 
 def backlog_grows(files: pd.DataFrame, from_ms: float) -> bool:

@@ -19,7 +19,7 @@ LEAD_SLOTS, BOOST = 20, 100.0
 Policy = Callable[[Floats, Floats], ArrayLike]  # from average rates and backlogs in bits, to weights
 
 LEAST_AVERAGE = 1e-3  # bit/s/Hz. Every average starts here and stays above it, so that weights are finite.
-BENEFIT_OF_DOUBT = 0.01  # bit/s/Hz that a link counts as having received, before it has received any
+OUT_OF_REACH = 20  # a link that gets nothing through has one in so many of its turns, to try again
 
 
 class Account:
@@ -51,7 +51,7 @@ class Scheduler:
     def __init__(self, account: Account, window: int, policy: Policy | None, queues: Queues) -> None:
         self.account, self.window, self.policy, self.queues = account, window, policy, queues
         self.average, self.boost = np.full(account.min_rate.shape, LEAST_AVERAGE), account.boost()
-        self.lost = np.zeros(self.average.shape)  # the sum of what a rate curve did not let through
+        self.lost = np.zeros(self.average.shape)  # the moving average of what a rate curve did not let through
 
     def allocate(self, scheme: Scheme, net: Network, users: Ints) -> Allocation:
         """What the scheme makes of the present weights, in the cell that serves these `users` (K,)."""
@@ -66,8 +66,9 @@ class Scheduler:
         weighted = with_networks(area, list(map(self._weighted, area.networks, served)))
         return list(map(self._without_empty_queues, area.checked(scheme(weighted)), served))
 
-    def end_slot(self, rates: Floats) -> None:
-        """Remember the `rates` (2, U) that the slot delivered."""
+    def end_slot(self, rates: Floats, lost: Floats) -> None:
+        """Remember the `rates` (2, U) that the slot delivered, and those that were `lost`."""
+        self.lost += (lost - self.lost) / self.window
         self.account.add_slot(rates, self.queues)
         self.boost = self.account.boost()
         self.average = np.maximum(self.average + (rates - self.average) / self.window, LEAST_AVERAGE)
@@ -80,7 +81,7 @@ class Scheduler:
             return net.replace(dl_weight=0, ul_weight=0)
         weights = np.array([net.dl_weight, net.ul_weight])
         # What was sent and lost counts as served. Otherwise a user who is out of reach would take the whole cell.
-        average = (self.average * (1 + self.lost / (self.account.served + BENEFIT_OF_DOUBT)))[:, users]
+        average = (self.average + self.lost * np.where(self.average > LEAST_AVERAGE, 1, OUT_OF_REACH))[:, users]
         if self.policy is None:
             weights = weights / average
         else:

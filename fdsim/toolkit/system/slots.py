@@ -118,9 +118,9 @@ class _Run:
         self.queues.start_slot(slot)
         was_empty = self.queues.backlog_bits == 0
         frames_before, place = divmod(slot, len(self.frame))
-        rates, heard = self._transmit(slot, area)
+        rates, lost, heard = self._transmit(slot, area)
         self.measured[place] += (heard - self.measured[place]) / min(frames_before + 1, self.simulation.window)
-        self.scheduler.end_slot(rates)
+        self.scheduler.end_slot(rates, lost)
         self.rates[slot] = rates.T
         if slot >= self.warm_up:
             weights = self.layout.by_user([(net.dl_weight, net.ul_weight) for net in area.networks])
@@ -128,8 +128,8 @@ class _Run:
             self.account.add_slot(rates, self.queues)
             self.is_idle &= (weights == 0) | was_empty
 
-    def _transmit(self, slot: int, area: Area) -> tuple[Floats, Floats]:
-        """The slot's delivered rates, and its mean interference.
+    def _transmit(self, slot: int, area: Area) -> tuple[Floats, Floats, Floats]:
+        """The slot's delivered and lost rates, and its mean interference.
 
         Once a queue has run empty, its cell allocates anew from the next symbol on; under a joint scheme, all do.
         """
@@ -137,7 +137,7 @@ class _Run:
         believed = [] if self.frame[place].is_joint else area.with_more_noise(self.measured[place])
         allocations: dict[int, Allocation] = {}
         due: Collection[int] = range(len(area.networks))
-        delivered, mean_heard = np.zeros(queues.backlog_bits.shape), np.zeros_like(self.measured[place])
+        (delivered, lost), mean_heard = np.zeros((2, *queues.backlog_bits.shape)), np.zeros_like(self.measured[0])
         symbols_left = SYMBOLS
         while symbols_left:
             if not self.frame[place].is_joint:
@@ -145,16 +145,16 @@ class _Run:
             elif due:
                 allocations = dict(enumerate(self._allocated(slot, area)))
             heard = area.interference(list(allocations.values()))
-            possible, lost = self._rates(slot, area.with_more_noise(heard), allocations)
+            possible, failing = self._rates(slot, area.with_more_noise(heard), allocations)
             symbols = int(np.clip(np.ceil(queues.slots_until_one_empties(possible) * SYMBOLS), 1, symbols_left))
             share, symbols_left = symbols / SYMBOLS, symbols_left - symbols
             mean_heard += share * heard
-            self.scheduler.lost += share * lost
+            lost += share * failing
             was_waiting = queues.backlog_bits > 0
             delivered += queues.send(share * possible)
             has_emptied = (was_waiting & (queues.backlog_bits == 0)).any(axis=0)
             due = sorted(set(self.layout.served_by[has_emptied]))
-        return delivered, mean_heard
+        return delivered, lost, mean_heard
 
     def _allocated(self, slot: int, seen: Any, cell: int | None = None) -> Any:
         """What the slot's scheme makes of one cell's Network, or a joint scheme of the Area."""
