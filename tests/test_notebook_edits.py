@@ -80,7 +80,7 @@ def test_own_scheme_takes_a_plain_rival_and_exports_the_latest_one(run, tmp_path
         ]
         return all(list(table["mean"]["Mine"]) == list(table["mean"][other]) for table in tables)
 
-    assert exported_alike("HD-U")
+    assert exported_alike("TDD up")
     cells = nbformat.read(ROOT / "notebooks/own_scheme.ipynb", 4).cells
     exec("rival = fdsim.allocate\n" + next(cell.source for cell in cells if "to_latex" in cell.source), variables)
     assert exported_alike("FD-FD")
