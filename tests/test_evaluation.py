@@ -100,10 +100,8 @@ def test_an_own_metric_is_a_column_everywhere_and_is_not_divided(tmp_path):
 
 def test_a_latex_table_of_several_metrics(runs):
     lines = runs.to_latex(digits=1, metric=["weighted_sum", "jain", "bits_per_joule"]).splitlines()
-    assert (
-        lines[2]
-        == r"scheme & Sum-rate per sub-channel (bit/s/Hz) & Jain's index & Efficiency of radiated energy (bit/J) \\"
-    )
+    titles = "Sum-rate per sub-channel (bit/s/Hz) & Jain's index & Efficiency of radiated energy (bit/J)"
+    assert lines[2] == rf"scheme & {titles} \\"
     assert lines[4] == r"both & $4.5 \pm 0.0$ & $0.8 \pm 0.0$ & $(3.0 \pm 0.0) \times 10^{5}$ \\"
     assert lines[7].endswith(r" & -- & -- \\")
 

@@ -31,6 +31,11 @@ def test_a_gain_from_rare_drops_is_covered_where_students_interval_fails():
     assert covers.mean() >= 0.9 and student_covers.mean() < 0.5 and not gain.reliable.any()
 
 
+def test_a_steady_trifle_does_not_hide_rare_large_gains():
+    _, covers, student_covers = resampled(fdsim.OUTDOOR.replace(beta_db=-110), "HHD", 2000, drops=100)
+    assert covers.mean() >= 0.9 and student_covers.mean() < 0.5
+
+
 def test_a_large_steady_gain_on_ten_drops_is_covered_and_narrow():
     gain, covers, _ = resampled(fdsim.INDOOR, "HHD", 500, drops=10)
     assert covers.mean() >= 0.9 and gain.reliable.all() and (gain.percent_high - gain.percent).median() < 1.5
@@ -44,6 +49,7 @@ def test_a_large_steady_gain_on_ten_drops_is_covered_and_narrow():
         ([], 30, 3 / 30),
         ([1e-12] * 30, 30, 3 / 30),
         ([1] * 4, 4, 0),
+        ([0.01] * 98 + [0.1] * 2, 100, (1 - 0.0298**2 / 0.00020098 / 20) * 3 / 100 * 1.0118),
         ([1] * 4, 10, (1 - 4 / 8) * 3 / 10 * 14 / 10),
     ],
 )

@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 
 from .._checks import Bools, Floats
 
-# Student's interval holds if so many drops carry a difference; in a short run, if this share of its drops do.
-LEAST_EFFECTIVE_DROPS, LEAST_EFFECTIVE_SHARE = 10, 0.8
 UNSEEN_DROPS = 3  # an event that n drops all missed may still happen in 3 of every n, at 95 % confidence
 ROUNDING = 1e-9  # a smaller share of a drop's value is no difference
 FAIRNESS = ("geometric_mean", "edge")  # the statistics that a starved link makes 0
@@ -58,9 +56,10 @@ def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
     ours = np.where(np.abs(ours - base) / np.abs(base) <= ROUNDING, base, ours)
     difference = np.where(np.isinf(ours - base), np.nan, ours - base)
 
-    effective_drops = total(np.abs(difference)) ** 2 / total(difference**2)  # n, if n drops differ equally
-    wanted = np.minimum(LEAST_EFFECTIVE_DROPS, LEAST_EFFECTIVE_SHARE * drops)
-    shortfall = np.maximum(1 - np.nan_to_num(effective_drops) / wanted, 0)  # 1 if no drop differs
+    # Student's interval holds if enough drops carry the difference, and enough carry its square (docs/results.md).
+    of_difference = _effective_drops(np.abs(difference), counts) / np.minimum(10, 0.8 * drops)
+    of_square = _effective_drops(difference**2, counts) / np.minimum(20, 0.25 * drops)
+    shortfall = 1 - np.minimum(of_difference, of_square).clip(max=1)  # 1 if no drop differs
     size = np.maximum(total(np.abs(ours)), total(np.abs(base))) / drops
     widening = shortfall * UNSEEN_DROPS / drops * size
 
@@ -70,6 +69,11 @@ def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
     gain |= {"percent": percent["mean"], "percent_low": percent["low"], "percent_high": percent["high"]}
     gain["reliable"] = np.ravel((widening == 0) & (drops > 1))
     return unless_starved(gain, base) if kind in FAIRNESS else gain
+
+
+def _effective_drops(parts: Floats, counts: Bools) -> Floats:
+    """How many drops carry the sum of `parts` (drops, ...): n if n of them are equal and the others are 0."""
+    return np.nan_to_num(parts.sum(axis=0, where=counts) ** 2 / (parts**2).sum(axis=0, where=counts))
 
 
 def unless_starved(gain: dict[str, Any], base: Floats) -> dict[str, Any]:
