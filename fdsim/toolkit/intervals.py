@@ -59,9 +59,9 @@ def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
     # Student's interval holds if enough drops carry the difference, and enough carry its square (docs/results.md).
     of_difference = _effective_drops(np.abs(difference), counts) / np.minimum(10, 0.8 * drops)
     of_square = _effective_drops(difference**2, counts) / np.minimum(20, 0.25 * drops)
-    shortfall = 1 - np.minimum(of_difference, of_square).clip(max=1)  # 1 if no drop differs
+    unseen_drops = np.maximum(UNSEEN_DROPS * (1 - of_difference), 1 - of_square).clip(min=0)
     size = np.maximum(total(np.abs(ours)), total(np.abs(base))) / drops
-    widening = shortfall * UNSEEN_DROPS / drops * size
+    widening = unseen_drops / drops * size
 
     ratio, unit = total(ours) / total(base), total(base) / drops / 100  # the delta method for a ratio of means
     percent = _student(100 * (ratio - 1) + (ours - ratio * base) / unit, counts, widening / np.abs(unit))
