@@ -40,6 +40,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("name", runner.figure_notebooks())
+@pytest.mark.slow
 def test_an_added_scheme_gets_a_curve_and_a_tiny_run_passes_no_verdict(name, run, tmp_path):
     variables, printed = run(name, mine=fdsim.SCHEMES["HD-U"], **SMALL, **ONE_POINT)
     panels = variables["fig"].axes

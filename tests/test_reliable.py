@@ -26,11 +26,13 @@ def resampled(scenario, base, population, drops):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # SciPy's, on runs in which no drop differs
+@pytest.mark.slow
 def test_a_gain_from_rare_drops_is_covered_where_students_interval_fails():
     gain, covers, student_covers = resampled(fdsim.OUTDOOR.replace(beta_db=-110), "FD-HD", 2000, drops=100)
     assert covers.mean() >= 0.9 and student_covers.mean() < 0.5 and not gain.reliable.any()
 
 
+@pytest.mark.slow
 def test_a_steady_trifle_does_not_hide_rare_large_gains():
     _, covers, student_covers = resampled(fdsim.OUTDOOR.replace(beta_db=-110), "HHD", 2000, drops=100)
     assert covers.mean() >= 0.9 and student_covers.mean() < 0.5
