@@ -204,7 +204,7 @@ def within_limit(what: str, formula: str, *factors: float, limit: float = MAX_SI
     """Refuse a size before any memory is taken for it. `formula` names the factors of that size."""
     if math.prod(factors) > limit:
         size = " x ".join(map(str, factors))
-        raise ValueError(f"too large {what}: {formula} is {size}, and may be at most {limit:.3g}{hint}")
+        raise ValueError(f"too large {what}: {formula} is {size}, and may be at most {limit:.4g}{hint}")
 
 
 def real_array(

@@ -130,7 +130,9 @@ def test_every_view_withholds_what_one_drop_cannot_measure(swept):
         == by_drop.to_numpy().ravel().tolist()
         == swept.frame.query("ul_mbps == 1.2").wait.tolist()
     )
-    legend = [text.get_text() for text in plots.plot_cdf(samples).get_legend().get_texts()]
+    ax = plots.plot_cdf(samples)
+    ax.figure.canvas.draw()  # with curves that have no finite point
+    legend = [text.get_text() for text in ax.get_legend().get_texts()]
     assert legend[0].startswith("TDD (too short: try") and legend[1:] == ["FD-FD", "HHD", "HD-D (overloaded)"]
     for pair in (("FD-FD", "HD-D"), ("HD-D", "FD-FD")):
         gain = swept.gain(*pair, "wait").iloc[2]
@@ -160,3 +162,15 @@ def test_plots_and_exports_say_why(swept, tmp_path):
     swept.to_csv(tmp_path / "delays.csv")
     saved = pd.read_csv(tmp_path / "delays.csv").query("scheme == 'TDD'")
     assert saved.wait_overloaded.iloc[-1] == 1 and saved.wait_slots_needed.iloc[-2] > 400
+
+
+@pytest.mark.parametrize("grid", [None, {"dl_mbps": [300, 400]}])
+@pytest.mark.parametrize("over", [None, "FD-FD"])
+def test_a_plot_without_any_number_still_shows_its_marks(grid, over):
+    two = {name: fdsim.SCHEMES[name] for name in ("HD-D", "FD-FD")}
+    flooded = Simulation(CELL.replace(users=2), 20, traffic=Traffic(300, 0, 50))
+    ax = fdsim.sweep(flooded, two, grid, drops=2, metrics="delay_ms").plot(metric="delay_ms", over=over)
+    ax.figure.canvas.draw()
+    labelled = {marks.get_label(): marks for marks in ax.collections if not marks.get_label().startswith("_")}
+    at, (left, right) = labelled["overloaded"].get_offsets()[:, 0], ax.get_xlim()
+    assert list(labelled) == ["overloaded"] and left < at.min() and at.max() < right

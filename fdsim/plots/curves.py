@@ -55,8 +55,9 @@ def plot_curves(
             ax.vlines(curve["_x"], curve["low"], curve["high"], color=colour)
         elif bands:
             ax.fill_between(curve["_x"], curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0)
-    if "reliable" in table and len(unsure := table[table["reliable"].eq(False)]):
+    if "reliable" in table and len(unsure := table[table["reliable"].eq(False) & table["mean"].notna()]):
         ax.scatter(unsure["_x"], unsure["mean"], 70, "none", edgecolors="0.5", linewidths=0.6, label="Widened")
+    ax.update_datalim([(at, 0) for at in ax.convert_xunits(table["_x"])], updatey=False)  # numberless points too
     for column, marker in MARKERS_OF_REASONS.items():
         if column in table and len(rows := table[table[column] > 0]):  # in a line for each curve
             top, label = 0.96 - 0.06 * rows["_curve"], reason({column: rows[column].max()})
@@ -81,7 +82,8 @@ def plot_cdf(samples: pd.DataFrame, x: str | None = None, ax: Axes | None = None
     samples = with_curve_names(samples.dropna(subset=[x]), varying(samples, keys), x)
     for name, rows in samples.groupby("_curve", sort=False):
         values, why = rows[x], reason(rows.iloc[0])
-        shares, steps = np.arange(len(values) + 1) / len(values), {"drawstyle": "steps-post", "markevery": 0.2}
+        shares = np.arange(len(values) + 1) / len(values)
+        steps = {"drawstyle": "steps-post", "markevery": 0.2 if np.isfinite(values).any() else None}
         drawn = _draw_curve(ax, str(name), [values.min(), *np.sort(values)], shares, **steps | line)
         drawn.set_label(f"{drawn.get_label()} ({why})" if why else drawn.get_label())
     ax.set(xlabel=_title(samples, x, TITLES.get(x, x)), ylabel="CDF", ylim=(0, 1.02))
