@@ -24,7 +24,7 @@ figures: $(READY)  # every figure at its full drop count; ARGS="fig4 -p seed 2" 
 test: lint  # the tests, and every notebook against its stored output
 	$(RUN) -m pytest notebooks tests --nbval --nbval-current-env $(TWO_AT_ONCE)
 
-test-slow: $(READY)  # the command, workers, a cluster, interruptions and long averages
+test-slow: $(READY)  # the command, workers, a cluster, interruptions, long averages and edited notebooks
 	$(RUN) -m pytest tests -m slow $(TWO_AT_ONCE)
 
 test-browser: $(READY) site  # JupyterLab and the site, in Chromium

@@ -38,6 +38,7 @@ def test_a_notebook_has_two_or_three_questions_each_above_its_own_cell(cells):
 
 
 @pytest.mark.parametrize(("cells", "i"), EXERCISES.values(), ids=EXERCISES)
+@pytest.mark.slow
 def test_an_answer_in_the_place_of_its_exercise_prints_what_it_claims(cells, i, capsys):
     question, exercise, answer = cells[i - 1 : i + 2]
     prose, code = ANSWER.fullmatch(answer.source).groups()

@@ -14,6 +14,8 @@ from fdsim.command import runner
 
 from cases import ROOT, impaired_network
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"drops": 2, "users": 4, "subchannels": 3, "slots": 3}
 ONE_POINT = {"beta_db": -120, "fd_share": 0.5, "threshold_beta_db": -100, "steps": 3, "evm": 0.035}
 ONE_POINT |= {"outdoor_beta_db": -110, "indoor_beta_db": -110, "gain_beta_db": -110, "wall_loss_db": 20}
@@ -40,7 +42,6 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("name", runner.figure_notebooks())
-@pytest.mark.slow
 def test_an_added_scheme_gets_a_curve_and_a_tiny_run_passes_no_verdict(name, run, tmp_path):
     variables, printed = run(name, mine=fdsim.SCHEMES["HD-U"], **SMALL, **ONE_POINT)
     panels = variables["fig"].axes
@@ -102,7 +103,6 @@ def test_fig_4_does_not_blame_the_paper_for_imperfect_cancellation(run):
     assert "[no ] FD-FD doubles TDD" in printed and "leaves the paper's setting (beta_db = -110" in printed
 
 
-@pytest.mark.slow
 def test_real_network_answers_from_one_drop_of_other_cells_with_users_at_the_strongest_site(run):
     sizes = {"users": 2, "subchannels": 8, "slots": 12, "wall_loss_db": [60, 0], "bs_isolation_db": 0}
     variables, printed = run("real_network", attach="strongest", window=10, **sizes)

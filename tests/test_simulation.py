@@ -47,6 +47,7 @@ def test_a_deployment_is_one_slot_in_which_each_cell_allocates_alone():
     assert frame.weighted_sum[1] == fdsim.evaluate(area.networks[0], allocations[0]).weighted_sum
 
 
+@pytest.mark.slow
 def test_a_longer_simulation_gives_the_schedules_numbers_with_each_field_in_its_own_part():
     over = {"window": [5, 2], "dl_mbps": [2], "wall_loss_db": [0, 30], "beta_db": [-90]}
     runs = fdsim.sweep(RUN, BOTH, over, drops=2, seed=4, metrics=COLUMNS, rate=capped)
