@@ -57,8 +57,8 @@ def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
     difference = np.where(np.isinf(ours - base), np.nan, ours - base)
 
     # Student's interval holds if enough drops carry the difference, and enough carry its square (docs/results.md).
-    of_difference = _effective_drops(np.abs(difference), counts) / np.minimum(10, 0.8 * drops)
-    of_square = _effective_drops(difference**2, counts) / np.minimum(20, 0.25 * drops)
+    of_difference = _sufficiency(np.abs(difference), counts, least_drops=10, least_share=0.8)
+    of_square = _sufficiency(difference**2, counts, least_drops=20, least_share=0.25)
     unseen_drops = np.maximum(UNSEEN_DROPS * (1 - of_difference), 1 - of_square).clip(min=0)
     size = np.maximum(total(np.abs(ours)), total(np.abs(base))) / drops
     widening = unseen_drops / drops * size
@@ -71,9 +71,11 @@ def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
     return unless_starved(gain, base) if kind in FAIRNESS else gain
 
 
-def _effective_drops(parts: Floats, counts: Bools) -> Floats:
-    """How many drops carry the sum of `parts` (drops, ...): n if n of them are equal and the others are 0."""
-    return np.nan_to_num(parts.sum(axis=0, where=counts) ** 2 / (parts**2).sum(axis=0, where=counts))
+def _sufficiency(parts: Floats, counts: Bools, least_drops: int, least_share: float) -> Floats:
+    """At least 1 if `least_drops`, or `least_share` of all drops, carry the sum of `parts` (drops, ...)."""
+    total = partial(np.sum, axis=0, where=counts)
+    effective_drops = np.nan_to_num(total(parts) ** 2 / total(parts**2))  # n, if n are equal and the rest 0
+    return effective_drops / np.minimum(least_drops, least_share * counts.sum(axis=0))
 
 
 def unless_starved(gain: dict[str, Any], base: Floats) -> dict[str, Any]:
