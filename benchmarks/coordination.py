@@ -16,9 +16,12 @@ from .common import print_table, timed
 WARM_UP, SLOTS, TURNS = 40, 20, 3
 RADIO = {"users": 8, "subchannels": 16, "subchannel_khz": 600, "evm": 0.035}
 OFFICE, MACRO = fdsim.INDOOR.replace(**RADIO, beta_db=-110), fdsim.OUTDOOR.replace(**RADIO, beta_db=-140)
+STREET = OFFICE.replace(path_loss="umi", radius_m=40, min_distance_m=10)
 PLACES = {
     "indoor, no walls": Deployment(OFFICE),
     "indoor, walls of 20 dB": Deployment(OFFICE, wall_loss_db=20),
+    "small outdoor, touching": Deployment(STREET),
+    "small outdoor, 150 m apart": Deployment(STREET, site_distance_m=150),
     "outdoor": Deployment(MACRO),
     "outdoor, masts isolated by 40 dB": Deployment(MACRO, bs_isolation_db=40),
 }

@@ -103,6 +103,18 @@ def test_one_cell_comes_close_to_its_proven_optimum():
     assert np.mean(shares) > 0.99 and max(shares) <= 1
 
 
+def test_among_small_outdoor_cells_it_reaches_a_search_that_adds_the_best_link_and_revisits_each_twice():
+    """With the prices after it, that search has a mean of 599.3 on these areas, and 592.6 without revisits."""
+    street = OFFICES.scenario.replace(users=6, path_loss="umi", radius_m=40, min_distance_m=10)
+    totals = []
+    for drop in range(30):
+        area, weights = Deployment(street).draw(5, drop), np.random.default_rng(drop).uniform(0.2, 1, (7, 2, 6))
+        cells = [net.replace(dl_weight=w, ul_weight=v) for net, (w, v) in zip(area.networks, weights, strict=True)]
+        area = Area(networks=cells, between=area.between)
+        totals.append(area_score(area, coordinate(area)))
+    assert np.mean(totals) > 599.3
+
+
 def test_a_link_with_no_weight_is_silent():
     area = OFFICES.draw(1)
     assert not any(one.ul_power.any() for one in coordinate(area.replace(ul_weight=0)))

@@ -8,6 +8,7 @@ from .links import AllLinks, SeatPlan, as_allocations, as_plan, links_of
 from .prices import price_round, total
 
 TOLERANCE = 1e-3  # the rounds end once one gains at most this share of the total
+PATIENCE = 5  # or once a plan would need more rounds than this, at its pace, to catch up with the best
 MAX_ROUNDS = 30
 
 
@@ -22,16 +23,20 @@ def coordinate(area: Area) -> list[Allocation]:
         raise TypeError(f"area must be an Area, as from deployment.draw; got {type(area).__name__}. {advice}")
     links = links_of(area)
     alone = [[scheme(net) for net in area.networks] for scheme in (allocate, hd_downlink, hd_uplink)]
-    plans = [*(as_plan(links, allocations) for allocations in alone), greedy_plan(links)]
+    plans = [greedy_plan(links), *(as_plan(links, allocations) for allocations in alone)]
+    totals: list[float] = []
     for plan in plans:
-        improve_by_prices(links, plan)
-    return as_allocations(links, max(plans, key=lambda plan: total(links, plan)))
+        totals.append(improve_by_prices(links, plan, to_beat=max(totals, default=0)))
+    return as_allocations(links, plans[totals.index(max(totals))])
 
 
-def improve_by_prices(links: AllLinks, plan: SeatPlan) -> None:
+def improve_by_prices(links: AllLinks, plan: SeatPlan, to_beat: float) -> float:
+    """Change the plan in place, and give its new total."""
     value = total(links, plan)
     for _ in range(MAX_ROUNDS):
         price_round(links, plan)
         before, value = value, total(links, plan)
-        if value - before <= TOLERANCE * value:
+        gain = value - before
+        if gain <= TOLERANCE * value or value + PATIENCE * gain < to_beat:
             break
+    return value

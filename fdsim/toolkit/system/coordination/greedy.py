@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ...._checks import Bools, Floats, Ints
+from ...._checks import Floats, Ints
 from ....solvers.jit import compiled
 from ....solvers.rates import rate
-from .links import AllLinks, SeatPlan, disturbance
+from .links import AllLinks, SeatPlan, disturbance, subchannel_total
 
-FIRST_LINKS = 4  # from which a sub-channel's search starts, each in another seat
+STARTS = 4  # of a sub-channel's search, each with another seat that chooses first
+STARTS_IN_ALL = 64  # at least, so a narrow band gets more on each sub-channel
+MAX_TURNS = 4  # of each seat, after one start
 LEVELS = (1.0, 0.1, 0.01)  # of a sender's cap
 
 
@@ -22,7 +24,7 @@ def greedy_plan(links: AllLinks) -> SeatPlan:
     for n in range(subchannels):
         cap = 1 / (held + 1)
         cap[masts] = 1 / subchannels
-        link[n], power[n] = best_group(links, links.snr[n], cap)
+        link[n], power[n] = best_group(links, links.snr[n], cap, max(STARTS, STARTS_IN_ALL // subchannels))
         held[links.sender[link[n]]] += power[n] > 0
     sender = links.sender[link]
     spent = np.bincount(sender.ravel(), power.ravel())
@@ -30,57 +32,57 @@ def greedy_plan(links: AllLinks) -> SeatPlan:
 
 
 @compiled
-def best_group(links: AllLinks, snr: Floats, cap: Floats) -> tuple[Ints, Floats]:
-    """Each seat's link and power (2C,) on one sub-channel, with its `snr` (M, M) and the caps (M,)."""
+def best_group(links: AllLinks, snr: Floats, cap: Floats, starts: int) -> tuple[Ints, Floats]:
+    """Each seat's link and power (2C,) on one sub-channel, with its `snr` (M, M) and the caps (M,).
+
+    The seats stand in a ring, by what each would earn alone. They choose in turn, until none changes its mind.
+    """
     seats = len(links.first) - 1
     best, best_link, best_power = 0.0, links.first[:-1].copy(), np.zeros(seats)
-    may_start = np.ones(seats, np.bool_)
-    for _ in range(min(FIRST_LINKS, seats)):
+    alone = np.array([choose(links, snr, cap, best_link.copy(), np.zeros(seats), seat) for seat in range(seats)])
+    ring = np.argsort(-alone)[: np.count_nonzero(alone)]
+    stride = 2 if len(ring) >= 2 * starts else 1  # neighbours in the ring often lead to the same group
+    for first in range(0, min(stride * starts, len(ring)), stride):
         link, power = links.first[:-1].copy(), np.zeros(seats)
-        value = gain = add_best_link(links, snr, cap, link, power, may_start)
-        may_start[power.argmax()] = False
-        while gain > 0:
-            gain = add_best_link(links, snr, cap, link, power, power == 0)
-            value += gain
+        content = 0  # how many seats in a row have their best choice
+        for turn in range(MAX_TURNS * len(ring)):
+            seat = ring[(first + turn) % len(ring)]
+            before = link[seat], power[seat]
+            choose(links, snr, cap, link, power, seat)
+            content = content + 1 if (link[seat], power[seat]) == before else 1
+            if content == len(ring):
+                break
+        value = subchannel_total(links, snr, link, power)
         if value > best:
             best, best_link, best_power = value, link, power
     return best_link, best_power
 
 
 @compiled
-def add_best_link(links: AllLinks, snr: Floats, cap: Floats, link: Ints, power: Floats, is_open: Bools) -> float:
-    """Fill one open seat with the link and level that raise the total most, if any does. Gives the gain."""
-    taken, noise = np.flatnonzero(power), disturbance(links, snr, link, power, -1)
-    others, signal, earned = link[taken], power[taken], np.empty(len(taken))
-    for i, other in enumerate(others):
-        signal[i] *= snr[links.sender[other], links.receiver[other]]
-        earned[i] = worth(links, other, signal[i], noise[links.receiver[other]])
+def choose(links: AllLinks, snr: Floats, cap: Floats, link: Ints, power: Floats, seat: int) -> float:
+    """Give the seat the link and level that raise the total most, or leave it empty. Gives the gain."""
+    sender, receiver, weight, kappa = links.sender, links.receiver, links.weight, links.kappa
+    power[seat] = best_gain = 0.0
+    noise = disturbance(links, snr, link, power, seat)
+    signal, earned = np.zeros(len(link)), np.zeros(len(link))  # of the other seats, while this one is empty
+    for i, other in enumerate(link):
+        if power[i] > 0:
+            signal[i] = power[i] * snr[sender[other], receiver[other]]
+            earned[i] = weight[other] * rate(signal[i] / noise[receiver[other]], kappa[other])
 
-    best_gain, best_seat, best_link, best_power = 0.0, -1, 0, 0.0
-    for seat in range(len(link)):
-        if not is_open[seat]:
+    for new in range(links.first[seat], links.first[seat + 1]):
+        if weight[new] == 0 or (links.rival[new] == link[seat ^ 1] and power[seat ^ 1] > 0):
             continue
-        for new in range(links.first[seat], links.first[seat + 1]):
-            if links.weight[new] == 0 or (links.rival[new] == link[seat ^ 1] and power[seat ^ 1] > 0):
-                continue
-            sender, receiver = links.sender[new], links.receiver[new]
-            for level in LEVELS:
-                sent = cap[sender] * level
-                gain = worth(links, new, snr[sender, receiver] * sent, noise[receiver])
-                if gain <= best_gain:  # even before its harm counts, and all the more at the lower levels
-                    break
-                for i, other in enumerate(others):
-                    node = links.receiver[other]
-                    gain -= earned[i] - worth(links, other, signal[i], noise[node] + snr[sender, node] * sent)
-                    if gain <= best_gain:
-                        break
-                if gain > best_gain:
-                    best_gain, best_seat, best_link, best_power = gain, seat, new, sent
-    if best_seat >= 0:
-        link[best_seat], power[best_seat] = best_link, best_power
+        for level in LEVELS:
+            sent = cap[sender[new]] * level
+            gain = weight[new] * rate(snr[sender[new], receiver[new]] * sent / noise[receiver[new]], kappa[new])
+            if gain <= best_gain:  # even before its harm counts, and all the more at the lower levels
+                break
+            for i in range(len(link)):
+                if earned[i] > 0 and gain > best_gain:
+                    other = link[i]
+                    louder = noise[receiver[other]] + snr[sender[new], receiver[other]] * sent
+                    gain -= earned[i] - weight[other] * rate(signal[i] / louder, kappa[other])
+            if gain > best_gain:
+                best_gain, link[seat], power[seat] = gain, new, sent
     return best_gain
-
-
-@compiled
-def worth(links: AllLinks, link: int, signal: float, noise: float) -> float:
-    return links.weight[link] * rate(signal / noise, links.kappa[link])

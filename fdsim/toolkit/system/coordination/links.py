@@ -13,6 +13,7 @@ import numpy as np
 from ...._checks import Floats, Ints
 from ....allocation import Allocation
 from ....solvers.jit import compiled
+from ....solvers.rates import rate
 from ..area import Area, all_gains, node_spans
 
 
@@ -66,6 +67,16 @@ def disturbance(links: AllLinks, snr: Floats, link: Ints, power: Floats, without
                 noise[node] += snr[sender, node] * power[seat]
             noise[receiver] = undisturbed  # to its own receiver, it is the signal
     return noise
+
+
+@compiled
+def subchannel_total(links: AllLinks, snr: Floats, link: Ints, power: Floats) -> float:
+    """The sum of the weighted rates on one sub-channel."""
+    value, noise = 0.0, disturbance(links, snr, link, power, -1)
+    for seat, one in enumerate(link):
+        signal = snr[links.sender[one], links.receiver[one]] * power[seat]
+        value += links.weight[one] * rate(signal / noise[links.receiver[one]], links.kappa[one])
+    return value
 
 
 def as_plan(links: AllLinks, allocations: Sequence[Allocation]) -> SeatPlan:

@@ -11,7 +11,7 @@ import numpy as np
 from ...._checks import Floats, Ints
 from ....solvers.jit import compiled
 from ....solvers.rates import best_power, rate
-from .links import AllLinks, SeatPlan, disturbance
+from .links import AllLinks, SeatPlan, disturbance, subchannel_total
 
 HALVINGS = 16  # of the range in which a budget's multiplier is sought
 
@@ -145,8 +145,5 @@ def total(links: AllLinks, plan: SeatPlan) -> float:
     """The sum of all weighted rates."""
     value = 0.0
     for n, snr in enumerate(links.snr):
-        noise = disturbance(links, snr, plan.link[n], plan.power[n], without=-1)
-        for seat, link in enumerate(plan.link[n]):
-            signal = snr[links.sender[link], links.receiver[link]] * plan.power[n, seat]
-            value += links.weight[link] * rate(signal / noise[links.receiver[link]], links.kappa[link])
+        value += subchannel_total(links, snr, plan.link[n], plan.power[n])
     return value
