@@ -97,17 +97,21 @@ def even_share(budget: float, counter: int) -> float:
 
 def assign(
     net: Network,
-    order: Callable[[Network], Iterable[int]] = strongest_first,
-    candidates: Callable[[Pair, Value, Value], Candidates] = proposition_1,
-    cap: Callable[[float, int], float] = even_share,
+    order: Callable[[Network], Iterable[int]] | None = None,
+    candidates: Callable[[Pair, Value, Value], Candidates] | None = None,
+    cap: Callable[[float, int], float] | None = None,
 ) -> Allocation:
     """The listing: each sub-channel in turn goes to its best pair. The powers are feasible, and start DC.
 
+    By default its decisions are `strongest_first`, `proposition_1` and `even_share`, as they stand at the call.
     `candidates` gets all K x K pairs at once, with k along the rows, and P_max2 (K,) along the columns.
     """
     require_network(net)
     if net.evm:
         raise ValueError(f"the printed method knows no distortion, but evm is {net.evm:g}; use assign_subchannels")
+    order = strongest_first if order is None else order
+    candidates = proposition_1 if candidates is None else candidates
+    cap = even_share if cap is None else cap
     checks.functions(order=order, candidates=candidates, cap=cap)
     dl_user, ul_user = np.full((2, net.subchannels), -1)
     dl_power, ul_power = np.zeros((2, net.subchannels))

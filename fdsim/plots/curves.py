@@ -122,7 +122,7 @@ def _draw_curve(ax: Axes, name: str, x: Any, y: Any, **line: Any) -> Line2D:
         key += ", again"
     earlier = [curve_names[other] for axes in ax.figure.axes for other in axes.lines if other in curve_names]
     look = looks([*earlier, key])[key]
-    (drawn,) = ax.plot(x, y, **{"label": as_text(name), "markerfacecolor": "none", **look, **line})
+    (drawn,) = ax.plot(x, y, **{"label": as_text(name), **look, **line})
     curve_names[drawn] = key
     return drawn
 

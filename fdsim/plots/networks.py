@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.patches import Circle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
@@ -17,6 +18,7 @@ from .style import COLOURS, column_figure, whole_ticks
 
 DOWNLINK, UPLINK = COLOURS[0], COLOURS[1]
 MAX_NAMED_USERS = 50
+LENS_SHARE, LEAST_MAGNIFICATION = 0.13, 2  # a magnified cell's radius over the map's width, and when that pays
 LARGEST_MARKER_PT2, LEGEND_MARKER_PT2 = 150, 90
 # Triangles that hang below a user's row and stand above it, so that neither direction covers the other.
 HANGING, STANDING = [(-0.55, 0), (0.55, 0), (0, -1), (-0.55, 0)], [(-0.55, 0), (0.55, 0), (0, 1), (-0.55, 0)]
@@ -131,7 +133,8 @@ def plot_rates(net: Network, allocation: Allocation, ax: Axes | None = None) -> 
 def plot_area(area: Any, allocations: Any = None, ax: Axes | None = None) -> Axes:
     """A line joins each user to its site, or with a list of allocations the links within each cell do.
 
-    A cell whose network has no `positions_m` shows only its site.
+    A cell that is too small to read is magnified around its site, in a ring that says by how much. A cell whose
+    network has no `positions_m` shows only its site.
     """
     if not hasattr(area, "between"):
         raise TypeError(f"area must be an Area, such as deployment.draw(seed); got {type(area).__name__}")
@@ -144,13 +147,14 @@ def plot_area(area: Any, allocations: Any = None, ax: Axes | None = None) -> Axe
     for cell, (site_m, net) in enumerate(zip(sites_m, area.networks, strict=True)):
         if net.positions_m is None:
             continue
-        users_m.append(site_m + net.positions_m)
+        positions_m = _magnified(ax, net.positions_m, site_m, _room_m(area, site_m))
+        users_m.append(site_m + positions_m)
         full_duplex.append(net.full_duplex)
         if allocations is None:
             _draw_lines(ax, [(site_m, end_m) for end_m in users_m[-1]], colors="0.6", linewidths=0.4)
         else:
-            apart_m = 0.02 * np.hypot(*net.positions_m.T).max()
-            draw_links(ax, net.positions_m, allocations[cell], apart_m, site_m, scale=0.6)
+            apart_m = 0.02 * np.hypot(*positions_m.T).max()
+            draw_links(ax, positions_m, allocations[cell], apart_m, site_m, scale=0.6)
     draw_nodes(ax, sites_m, np.concatenate(users_m), np.concatenate(full_duplex), scale=0.4)
     ax.set_adjustable("datalim")  # sites in a row would otherwise leave a sliver
     ax.autoscale()
@@ -158,6 +162,24 @@ def plot_area(area: Any, allocations: Any = None, ax: Axes | None = None) -> Axe
     handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))  # one for each label
     ax.legend(handles.values(), handles.keys(), ncols=3, **ABOVE)
     return ax
+
+
+def _room_m(area: Any, site_m: Floats) -> float:
+    """The radius that a magnified cell may take: a share of the map, and at most half the way to another site."""
+    cells = zip(area.sites_m, area.networks, strict=True)
+    nodes_m = [area.sites_m, *(at_m + net.positions_m for at_m, net in cells if net.positions_m is not None)]
+    apart_m = np.hypot(*(area.sites_m - site_m).T)
+    return apart_m[apart_m > 0].min(initial=2 * LENS_SHARE * np.ptp(np.vstack(nodes_m), axis=0).max()) / 2
+
+
+def _magnified(ax: Axes, positions_m: Floats, site_m: Floats, room_m: float) -> Floats:
+    """The users' positions (K, 2) from their site, times the greatest whole number at which they fit the room."""
+    reach_m = 1.1 * np.hypot(*positions_m.T).max() or np.inf
+    if (times := int(room_m / reach_m)) < LEAST_MAGNIFICATION:
+        return positions_m
+    ax.add_patch(Circle(tuple(site_m), room_m, facecolor="0.96", edgecolor="0.6", linewidth=0.6))
+    ax.text(site_m[0], site_m[1] + room_m, f"magnified {times} times", TYPE, va="bottom")
+    return times * positions_m
 
 
 def _hexagons(sites_m: Floats) -> list[Floats]:

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 COLUMN_WIDTH_IN = 3.5
-Look = tuple[Any, str, str]
+Look = tuple[Any, str, Any]  # colour, marker and dashes
 COLOURS = sns.color_palette("colorblind")
 _LOOKS: dict[str, Look] = {
     "FD-FD": (COLOURS[0], "o", "-"),
@@ -30,16 +30,16 @@ _LOOKS: dict[str, Look] = {
     "Dual bound": ("0.1", "1", ":"),
     "Optimized": (COLOURS[5], "*", "-."),
 }
+# For all other names. They differ in shape and dashes, and their markers are filled where those above are hollow.
 _OTHER_LOOKS: list[Look] = [
-    ("#1b7f8c", "d", "-"),
-    ("#5b2a86", "4", "--"),
-    ("#8c1c13", "<", "-."),
-    ("0.45", ">", ":"),
-    ("#4f6d1a", "p", "-"),
-    ("#12355b", "h", "--"),
+    ("#1b9aa8", "s", (0, (7, 2))),
+    ("#5b2a86", "^", (0, (5, 1.5, 1, 1.5, 1, 1.5))),
+    ("#b3261e", "o", (0, (2, 2))),
+    ("#7d9b25", "d", (0, (1, 3))),
+    ("#12355b", ">", (0, (9, 1.5, 3, 1.5))),
 ]
 _SPARE_COLOURS = [*(look[0] for look in _OTHER_LOOKS), COLOURS[9]]
-_SPARE_MARKERS = "PXosv^D*+x3"
+_SPARE_MARKERS = "*<P4Xp3vh2D"
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -64,12 +64,13 @@ def whole_ticks(*axes: Axis) -> None:
 
 
 def looks(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Each curve's colour, marker and dashes. They follow from its name, unless two names would clash.
+    """Each curve's colour, marker, dashes and fill. They follow from its name, unless two names would clash.
 
     Names such as "FD-FD, users=2" take their colour and marker from the part before the comma, and their dashes
     from the rest. A name's look depends on the names before it, never on those after it.
     """
     chosen: dict[str, Look] = {}
+    styles = {}
     families: dict[str, Look] = {}
     variants: dict[str, str] = {}  # the dashes of each
     for name in dict.fromkeys(names):
@@ -82,7 +83,9 @@ def looks(names: Sequence[str]) -> dict[str, dict[str, Any]]:
             dashes = variants.setdefault(variant, _DASHES[len(variants) % len(_DASHES)])
         wishes = itertools.chain(((colour, marker, style) for style in (dashes, *_DASHES)), _spare_looks())
         chosen[name] = next(look for look in wishes if look not in chosen.values())
-    return {name: dict(zip(("color", "marker", "linestyle"), look, strict=True)) for name, look in chosen.items()}
+        styles[name] = dict(zip(("color", "marker", "linestyle"), chosen[name], strict=True))
+        styles[name]["fillstyle"] = "none" if families[family] == _LOOKS.get(family) else "full"
+    return styles
 
 
 def _choices(name: str) -> Iterator[Look]:

@@ -1,4 +1,5 @@
 from .figure_files import full_run as full_run, save_figure as save_figure
+from .stale import set_aside_stale_results as set_aside_stale_results
 from .text import (
     allocation_table as allocation_table,
     as_table as as_table,

@@ -38,6 +38,7 @@ class Bracket:
     unit: str = "%"
     note: str = field(default="", compare=False)  # why the range is so wide, or there is no value
     roughly: tuple[float, ...] = field(default=(), compare=False)  # two grid points, quoted in place of the value
+    instead: str = field(default="", compare=False)  # of a crossing, if the grid holds none: a word, and why
 
     def above(self, limit: "float | Bracket") -> Answer:
         least, most = (limit.low, limit.high) if isinstance(limit, Bracket) else (limit, limit)
@@ -58,10 +59,12 @@ class Bracket:
     def brief(self) -> str:
         """The value and its unit, without the range."""
         if not math.isfinite(self.value):
-            return "unknown"
+            return self.instead.partition(":")[0] or "unknown"
         return f"{' to '.join(_rounded(number, self.unit) for number in self.roughly or [self.value])} {self.unit}"
 
     def __str__(self) -> str:
+        if self.instead:
+            return self.instead
         low, high = (_rounded(number, self.unit) for number in (self.low, self.high))
         has_low, has_high = math.isfinite(self.low), math.isfinite(self.high)
         limits = f"above {low}" if has_low else f"below {high}" if has_high else ""
@@ -168,7 +171,19 @@ class Gains:
         if math.isfinite(before):
             value = before + (after - before) * (means[before] - percent) / (means[before] - means[after])
         roughly = (float(before), after) if WIDEST_STEP_DB < after - before < math.inf else ()
-        return Bracket(float(value), float(low), math.inf if math.isnan(high) else high, "dB", roughly=roughly)
+        high, instead = math.inf if math.isnan(high) else high, self._without_crossing(means, percent)
+        return Bracket(float(value), float(low), high, "dB", roughly=roughly, instead=instead)
+
+    def _without_crossing(self, means: pd.Series, percent: float) -> str:
+        """What to say in place of a value, if the gain is under `percent` everywhere, or over it at the end."""
+        first, last = means.index[[0, -1]]
+        if (means < percent).all():
+            is_sure = every(gain.below(percent) for gain in self._gains.values())
+            fact = f"the gain never reaches {percent:g} % between {first:g} and {last:g} dB"
+            return f"no such point: {'' if is_sure else 'on these drops '}{fact}"
+        if means[last] >= percent:
+            return f"beyond the grid: at {last:g} dB the gain is still {means[last]:.1f} %"
+        return ""
 
     def __repr__(self) -> str:
         return "\n".join(f"At {labels([x])[0]}: {gain}" for x, gain in self._gains.items())
