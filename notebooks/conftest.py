@@ -8,6 +8,11 @@ os.environ["FDSIM_COMPILE_QUIETLY"] = "1"  # a first run must print what later o
 os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # the cores are busy, so start no workers
 
 
+def pytest_itemcollected(item):
+    if item.path.name.startswith("real_network"):  # these take minutes
+        item.add_marker("slow")
+
+
 def pytest_runtest_setup(item):
     cell = getattr(item, "cell", None)
     if cell is not None and cell.source.strip() and cell.execution_count is None:

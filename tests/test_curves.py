@@ -64,6 +64,18 @@ def test_looks_never_run_out():
     assert len({str(look) for look in looks.values()}) == 200
 
 
+@pytest.mark.parametrize("added", [["Mine", "Greedy", "No DC"], ["a", "b", "c", "d", "e"], ["v1", "v2"]])
+def test_added_curves_differ_in_grey_by_their_markers_and_by_their_dashes(added):
+    ours = [*fdsim.SCHEMES, "Upper bound", "TDD"]
+    looks = plots.looks([*added, *ours])
+    assert [looks[name] for name in ours] == list(plots.looks(ours).values())
+    for name in added:
+        for other in set(looks) - {name}:
+            mine, theirs = looks[name], looks[other]
+            assert (mine["marker"], mine["fillstyle"]) != (theirs["marker"], theirs["fillstyle"])
+            assert mine["linestyle"] != theirs["linestyle"]
+
+
 def test_a_second_field_sets_the_dashes_and_the_scheme_the_colour():
     ax = fdsim.sweep(SMALL, over={"beta_db": [-120, -100], "users": [2, 3]}, drops=2).plot()
     lines = {line.get_label(): line for line in ax.lines}

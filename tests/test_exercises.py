@@ -37,13 +37,23 @@ def test_a_notebook_has_two_or_three_questions_each_above_its_own_cell(cells):
     assert [i + 1 for i in questions] == [i for i, cell in enumerate(cells) if runner.has_tag(cell, "exercise")]
 
 
+@pytest.mark.parametrize("cells", NOTEBOOKS.values(), ids=NOTEBOOKS)
+def test_one_exercise_asks_for_lines_of_the_readers_own(cells):
+    added = [
+        set(ANSWER.fullmatch(cells[i + 1].source)[2].splitlines()) - set(cell.source.splitlines())
+        for i, cell in enumerate(cells)
+        if "your lines here" in cell.source
+    ]
+    assert max(map(len, added)) >= 2
+
+
 @pytest.mark.parametrize(("cells", "i"), EXERCISES.values(), ids=EXERCISES)
 @pytest.mark.slow
 def test_an_answer_in_the_place_of_its_exercise_prints_what_it_claims(cells, i, capsys):
     question, exercise, answer = cells[i - 1 : i + 2]
     prose, code = ANSWER.fullmatch(answer.source).groups()
-    sources = "\n".join(cell.source for cell in cells[:i] if cell.cell_type == "code")
-    imports = re.findall(r"^(?:import|from) .*", sources, re.M)
+    imports_cell = next(cell for cell in cells if "plots.use_style()" in cell.source)
+    imports = re.findall(r"^(?:import|from) .*", imports_cell.source, re.M)
     exec("\n".join([*imports, code]), {"__name__": "__main__"})  # so no edit further up can reach it
 
     facts = re.findall(r"\*\*(.+?)\*\*", prose)

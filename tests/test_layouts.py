@@ -169,6 +169,18 @@ def test_a_site_that_nobody_picks_is_silent(scheme):
     assert (len(marks["Base station"]), len(marks["FD user"])) == (2, 6)
 
 
+def test_a_femto_cell_is_magnified_in_a_ring_that_says_by_how_much():
+    cells = [fdsim.OUTDOOR.replace(users=8, radius_m=300), fdsim.INDOOR.replace(users=3)]
+    area = Deployment(cells, sites_m=[(0, 0), (150, 60)]).draw(1)
+    ax = plots.plot_area(area, fdsim.coordinate(area))
+    (ring,), (label,) = ax.patches, ax.texts
+    times = int(label.get_text().split()[1])
+    users_m = next(marks.get_offsets() for marks in ax.collections if marks.get_label() == "FD user")
+    assert np.allclose(users_m[:8], area.networks[0].positions_m)
+    assert np.allclose(users_m[8:] - ring.center, times * area.networks[1].positions_m)
+    assert 0.05 * np.ptp(ax.get_xlim()) < np.hypot(*(users_m[8:] - ring.center).T).max() < ring.radius
+
+
 def test_the_map_of_any_layout_has_every_user_and_no_hexagons():
     area = MIXED.draw(1)
     ax = plots.plot_area(area, fdsim.coordinate(area))

@@ -1,5 +1,6 @@
 """What readers do to the notebooks: change a parameter, add a scheme, bring a file."""
 
+import json
 import re
 from math import inf
 
@@ -16,7 +17,7 @@ from cases import ROOT, impaired_network
 
 pytestmark = pytest.mark.slow
 
-SMALL = {"drops": 2, "users": 4, "subchannels": 3, "slots": 3}
+SMALL = {"drops": 2, "users": 4, "subchannels": 3, "slots": 3, "meeting_drops": 3}
 ONE_POINT = {"beta_db": -120, "fd_share": 0.5, "threshold_beta_db": -100, "steps": 3, "evm": 0.035}
 ONE_POINT |= {"outdoor_beta_db": -110, "indoor_beta_db": -110, "gain_beta_db": -110, "wall_loss_db": 20}
 
@@ -30,7 +31,7 @@ def run(tmp_path, monkeypatch, capsys):
 
     def run(name, mine=None, edit=("", ""), **parameters):
         variables = {"__name__": "__main__", "mine": mine}
-        for cell in nbformat.read(next(ROOT.glob(f"notebooks/{name}*.ipynb")), 4).cells:
+        for cell in nbformat.read(min(ROOT.glob(f"notebooks/{name}*.ipynb")), 4).cells:
             if cell.cell_type == "code" and not runner.has_tag(cell, "exercise"):
                 added = 'schemes = {"Mine": mine, ' if mine else "schemes = {"
                 exec(cell.source.replace("schemes = {", added).replace(*edit), variables)
@@ -49,7 +50,8 @@ def test_an_added_scheme_gets_a_curve_and_a_tiny_run_passes_no_verdict(name, run
     assert any("Mine" in text for text in shown)
     assert "Mine" in (tmp_path / f"preview/data/{name}.csv").read_text()
     assert "reproduced" not in printed
-    assert name == "real_network" or "cannot tell" in printed or "open in" in printed  # it judges no claim
+    assert name.startswith("real_") or "leaves the paper's setting (" in printed
+    assert name.startswith("real_network") or "cannot tell" in printed or "open in" in printed  # it judges no claim
 
 
 def test_an_added_scheme_in_fig_8_leaves_the_papers_curves_their_names_and_looks(run):
@@ -88,6 +90,35 @@ def test_own_scheme_takes_a_plain_rival_and_exports_the_latest_one(run, tmp_path
     assert exported_alike("FD-FD")
 
 
+@pytest.mark.parametrize("name", ["fig6", "fig7"])
+def test_a_quick_run_of_fig_6_or_7_gives_the_verdicts_of_the_full_run(name, run):
+    full = json.loads(next(ROOT.glob(f"data/{name}*.json")).read_text())["summary"]
+    judged = [line for line in full if line.startswith(("[", "Verdict", "FD-FD meets"))]
+    assert set(judged) <= set(run(name)[1].splitlines()) and "cannot tell" not in "".join(judged)
+
+
+@pytest.mark.parametrize("name", ["fig2", "fig4", "fig5", "fig6", "fig7", "fig8", "optimality", "robustness"])
+def test_another_number_of_users_alone_leaves_the_papers_setting(name, run):
+    one_point = {key: value for key, value in ONE_POINT.items() if key.endswith("_beta_db")}
+    _, printed = run(name, drops=1, meeting_drops=1, users=3, **one_point)
+    assert "leaves the paper's setting (users = 3)" in printed and "reproduced" not in printed
+
+
+def test_fig_7_says_when_a_gain_never_reaches_its_limit(run):
+    _, printed = run("fig7", users=1, subchannels=4, meeting_drops=30)
+    assert "up to: no such point: on these drops the gain never reaches 10 % between -150 and -70 dB" in printed
+    assert "somewhere below" not in printed
+
+
+def test_real_radios_judges_no_tenth_of_a_cell_of_four(run):
+    added = 'cells = {"Tiny": indoor.replace(users=4),'
+    variables, printed = run("real_radios", edit=("cells = {", added), **SMALL | {"users": 10}, **ONE_POINT)
+    marks = printed.partition("Tiny (4 users; the paper has 20)")[2].partition("\n\n")[0]
+    assert re.findall(r"(?:greatly|hardly help) +(\S+)", marks) == ["?", "?"]
+    tiny, indoor = (np.isnan(ax.lines[0].get_ydata()).all() for ax in variables["axes"][:2, 2])
+    assert tiny and not indoor
+
+
 def test_fig_7_does_not_blame_the_paper_for_a_grid_that_misses_the_threshold(run):
     _, printed = run("fig7", beta_db=[-100, -90, -80])
     assert "[ ? ] the curves meet" in printed and "reproduced" not in printed
@@ -105,9 +136,10 @@ def test_fig_4_does_not_blame_the_paper_for_imperfect_cancellation(run):
 
 def test_real_network_answers_from_one_drop_of_other_cells_with_users_at_the_strongest_site(run):
     sizes = {"users": 2, "subchannels": 8, "slots": 12, "wall_loss_db": [60, 0], "bs_isolation_db": 0}
-    variables, printed = run("real_network", attach="strongest", window=10, **sizes)
+    variables, printed = run("real_network", mine=fdsim.SCHEMES["HHD"], attach="strongest", window=10, **sizes)
     assert re.search(r"wall loss, FD-FD: between 0 dB \(.*\) and 60 dB", printed)
     assert "mast isolation, FD-FD: not reached" in printed
+    assert re.search(r"^Mine as a multiple of TDD.*\n.*\nIndoor +paper", printed, re.M)
     assert list(variables["steps"].model.unique()[-3:]) == ["neighbours", "balanced powers", "coordination"]
 
 
@@ -117,22 +149,38 @@ def test_own_network_takes_one_femto_cell_one_beta_and_an_added_scheme(run):
     assert "Mine" in variables["means"] and variables["town"].cells == 2 and "at -100 dB" in printed
 
 
+def test_own_network_takes_a_joint_scheme_without_rounds(run):
+    sizes = {"drops": 1, "snapshots": 2, "slots": 4, "beta_db": -100}
+    plain = "def take_turns(area):\n    rounds = 1"
+    _, printed = run("own_network", edit=("def take_turns(area, rounds=1):", plain), **sizes)
+    assert re.search(r"Mine over coordinate\n-\d+\.\d ±", printed)
+
+
 def test_own_network_says_when_a_run_is_too_short_for_a_geometric_mean(run):
     _, printed = run("own_network", drops=1, snapshots=2, slots=2, beta_db=-100)
     assert "TDD, alone, starves a user" in printed and "inf" not in printed
 
 
 def test_fairness_takes_one_beta_and_calls_a_loss_a_loss(run):
-    variables, printed = run("fairness", mine=fdsim.SCHEMES["HD-D"], beta_db=-inf, drops=1, slots=30)
-    assert "uplink edge: Mine loses 100 %" in printed
-    in_words = variables["change_in_words"]
-    assert [in_words(rate, 2) for rate in (1.9, 2, 3)] == ["loses 5 %", "changes nothing", "gains 50 %"]
+    _, printed = run("fairness", mine=fdsim.SCHEMES["HD-D"], beta_db=-inf, drops=1, slots=30)
+    assert "uplink edge, Mine: -100 %" in printed and "uplink edge, FD-FD: +" in printed
 
 
 def test_traffic_takes_one_load_and_an_added_frame(run):
     frame = [fdsim.allocate, fdsim.SCHEMES["HD-U"]]
     variables, printed = run("traffic", mine=frame, **SMALL, load_mbps=3, min_rate=5)
     assert "Mine" in printed and variables["fig"].legends[0].get_texts()[0].get_text() == "Mine"
+
+
+def test_traffic_with_large_files_marks_just_the_points_that_its_table_explains(run):
+    variables, printed = run("traffic", file_kb=500, load_mbps=[2, 9], min_rate=0, small_file_kb=5)
+    for ax, table in zip(variables["axes"], variables["delays"].values(), strict=True):
+        marks = {marks.get_label(): len(marks.get_offsets()) for marks in ax.collections}
+        overloaded, too_short = table.overloaded > 0, table.slots_needed > 0
+        assert marks.get("overloaded", 0) == overloaded.sum() and not (overloaded & too_short).any()
+        assert list(overloaded | too_short) == list(np.isinf(table["mean"])) and too_short.any()
+        assert not overloaded[table.load_mbps == 2].any()  # which is a third of TDD's capacity
+    assert "too short" in printed
 
 
 @pytest.mark.parametrize(("users", "file"), [(1, "a.npz"), (7, "a.npz"), (3, "a.mat")])

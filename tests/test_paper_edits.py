@@ -60,6 +60,13 @@ def test_an_edit_changes_the_rate_without_a_warning(old, new):
     assert rate != pytest.approx(score(NET, fdsim.allocate(NET)), rel=1e-4)
 
 
+@pytest.mark.parametrize("name", ["strongest_first", "proposition_1", "even_share"])
+def test_a_function_that_is_assigned_does_what_the_same_edit_would(name, monkeypatch):
+    file = edited(*CHANGES[name])
+    monkeypatch.setattr(fdsim.paper, name, getattr(file, name))
+    assert score(NET, fdsim.paper.assign(NET)) == score(NET, file.assign(NET))
+
+
 @pytest.mark.parametrize(("old", "new", "words"), MISMATCHES.values(), ids=MISMATCHES)
 def test_an_edit_to_one_part_is_told_what_else_must_change(old, new, words):
     with pytest.raises(ValueError, match=f"{words}.*edit Pair.heard"):

@@ -132,6 +132,19 @@ def test_a_crossing_on_a_coarse_grid_reads_as_a_range(curve, text):
     assert str(crossing) == text and crossing.is_located() == text.startswith("-112")
 
 
+@pytest.mark.parametrize(
+    ("curve", "drops", "text"),
+    [
+        ({-150: 0.1, -70: 0}, 1000, "no such point: the gain never reaches 0.5 % between -150 and -70 dB"),
+        ({-inf: 0, 0: 0}, 30, "no such point: on these drops the gain never reaches 0.5 % between -inf and 0 dB"),
+        ({-150: 9, -140: 8}, 30, "beyond the grid: at -140 dB the gain is still 8.0 %"),
+    ],
+)
+def test_a_grid_without_a_crossing_says_why(curve, drops, text):
+    crossing = crossing_of(curve, drops)
+    assert str(crossing) == text and crossing.brief() == text.partition(":")[0]
+
+
 def test_a_coarse_crossing_from_few_drops_gives_its_grid_points_and_what_is_sure():
     crossing = crossing_of({-150: 10, -110: 0}, drops=30)
     assert str(crossing) == "-150 to -110 dB (the run shows only that it is above -150)"
