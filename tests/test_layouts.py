@@ -185,6 +185,10 @@ def test_the_map_of_any_layout_has_every_user_and_no_hexagons():
     area = MIXED.draw(1)
     ax = plots.plot_area(area, fdsim.coordinate(area))
     marks = {marks.get_label(): marks.get_offsets() for marks in ax.collections}
-    assert np.allclose(marks["FD user"] @ [1, 1j], np.concatenate([nodes_m(area, cell)[:-1] for cell in range(3)]))
+    rings = zip(ax.patches, ax.texts, strict=True)
+    times = {tuple(ring.center): int(label.get_text().split()[1]) for ring, label in rings}
+    cells = zip(area.sites_m, area.networks, strict=True)
+    users_m = [site_m + times.get(tuple(site_m), 1) * net.positions_m for site_m, net in cells]
+    assert np.allclose(marks["FD user"], np.vstack(users_m))
     assert not ax.collections[0].get_segments()
     assert len(plots.plot_area(CITY.draw(1)).collections[0].get_segments()) == 7

@@ -51,7 +51,9 @@ def test_an_added_scheme_gets_a_curve_and_a_tiny_run_passes_no_verdict(name, run
     assert "Mine" in (tmp_path / f"preview/data/{name}.csv").read_text()
     assert "reproduced" not in printed
     assert name.startswith("real_") or "leaves the paper's setting (" in printed
-    assert name.startswith("real_network") or "cannot tell" in printed or "open in" in printed  # it judges no claim
+    assert (
+        name.startswith("real_network") or "cannot tell" in printed or "open in" in printed
+    )  # it judges no claim
 
 
 def test_an_added_scheme_in_fig_8_leaves_the_papers_curves_their_names_and_looks(run):

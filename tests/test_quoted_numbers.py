@@ -13,6 +13,7 @@ from cases import ROOT
 
 NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?(?!\w)"
 PLACES = ("Indoor", "Small outdoor", "Outdoor")
+NETWORKS = ("Offices", "Small_cells_apart", "Small_cells_touching", "Macro_cells")
 STEPS = ("finite cancellation", "neighbours", "balanced powers", "coordination")
 
 
@@ -59,22 +60,37 @@ def over_readings(claim):
 
 
 def radio(setting):
-    """A row of each of real_radios' two tables. The first four numbers are the base station's."""
-    names = ["doubling", "station", "station_110", "mean_gains", "tenth", "users", "users_110", "users_90"]
+    """A row of each of real_radios' two tables. The first five numbers are the base station's."""
+    names = ["doubling", "station", "station_110", "mean_gains", "unaware"]
+    names += ["tenth", "users", "users_110", "users_90"]
     return dict(zip(names, printed("real_radios", f"{setting} % "), strict=False))
 
 
-def network(place, step):
-    return rounded(table("real_network").loc[step, f"{place.replace(' ', '_')}_geometric_mean_FD_FD_mean"], 2)
+def network(place, step, curve="geometric_mean_FD_FD"):
+    return rounded(table("real_network").loc[step, f"{place.replace(' ', '_')}_{curve}_mean"], 1)
+
+
+def bought(place, scheme):
+    return rounded(table("real_network_cancellation").loc[-110, f"{place}_{scheme}_mean"], 1)
+
+
+def single_drops():
+    """The greatest share of drops that are over 1 % short, and the worst drop, with equal weights."""
+    lines = record("optimality")["summary"]
+    rows = [re.findall(NUMBER, lines[i + 1])[1:] for i, line in enumerate(lines) if "equal, widest" in line]
+    return [max(column, key=float) for column in zip(*rows, strict=True)]
 
 
 def readme_top():
-    return [max((value(figure, "FD-HD over HHD at") for figure in ("fig6", "fig7")), key=float)]
+    yield from (value(figure, "FD-FD over TDD at equal energy") for figure in ("fig4", "fig5"))
+    yield max((value(figure, "FD-HD over HHD at") for figure in ("fig6", "fig7")), key=float)
+    yield max((value("optimality", f"{place}, bound over HHD") for place in PLACES[::2]), key=float)
+    yield rounded(value("fig6", "FD-FD over HHD at"))
 
 
 def readme_verdicts():
     yield max(printed("fig2", f"{place}, Default")[1] for place in ("paper", "outdoor", "indoor"))
-    yield from printed("fig3", "Outdoor")[1::2]
+    yield from (value("fig3", "Outdoor, the method").removeprefix("-"), printed("fig3", "Outdoor:")[2])
     yield from (value(figure, "FD-FD over TDD") for figure in ("fig4", "fig5"))
     yield from (rounded(value(figure, "FD-HD over HHD")) for figure in ("fig4", "fig5"))
     yield from (value(figure, what) for what in ("FD-HD gains", "FD-FD meets") for figure in ("fig6", "fig7"))
@@ -82,9 +98,9 @@ def readme_verdicts():
 
 
 def readme_beyond():
-    yield from (widest_gap(weights, "Paper_method") for weights in ("equal", "fairness"))
-    yield rounded(radio("Indoor, paper, EVM 3.5")["station_110"])
-    yield from (network(place, "coordination") for place in ("Small outdoor", "Indoor", "Outdoor"))
+    yield from (widest_gap("equal", "Paper_method"), single_drops()[1], widest_gap("fairness", "Paper_method"))
+    yield from (rounded(radio("Indoor, paper, EVM 3.5")[column]) for column in ("station_110", "unaware"))
+    yield from (bought(place, users) for users in ("HD_users", "FD_users") for place in NETWORKS)
 
 
 def convergence():
@@ -93,9 +109,10 @@ def convergence():
 
 
 def optimum():
+    yield from (value("fig3", f"{place}, the method").removeprefix("-") for place in ("Outdoor", "Indoor"))
     for place in ("Outdoor", "Indoor"):
-        _, mean, worst, missed = printed("fig3", place)
-        yield from (mean, missed, worst)
+        _, _, worst, _, missed = printed("fig3", f"{place}:")
+        yield from (missed, worst)
     yield printed("fig3", "Two-way")[1]
 
 
@@ -103,6 +120,7 @@ def doubling():
     yield from (value(figure, "FD-FD over the bound").removeprefix("-") for figure in ("fig4", "fig5"))
     yield from span(pd.concat([ratios("fig4", "TDD"), ratios("fig5", "TDD")]))
     yield value("fig4", "Drops above")
+    yield from (value(figure, "FD-FD over TDD at equal energy") for figure in ("fig4", "fig5"))
     for figure in ("fig4", "fig5"):
         yield from span(ratios(figure, "HD_U", "HD_D", "HHD"))
     yield from (rounded(value(figure, "FD-HD over HHD")) for figure in ("fig4", "fig5"))
@@ -110,9 +128,8 @@ def doubling():
 
 def cancellation():
     yield from printed("fig6", "FD-FD meets") + printed("fig7", "FD-FD meets")
-    yield from (
-        value(figure, what) for what in ("FD-HD over HHD at", "FD-HD gains") for figure in ("fig6", "fig7")
-    )
+    for what in ("FD-HD over HHD at", "FD-HD gains", "FD-FD over HHD at"):
+        yield from (value(figure, what) for figure in ("fig6", "fig7"))
 
 
 def shares():
@@ -132,9 +149,11 @@ def near_optimal():
         return int(value("optimality", f"{place}, {allocator}, meeting"))
 
     yield str(record("optimality")["drops"])
-    yield from (widest_gap(weights, "Paper_method") for weights in ("equal", "fairness"))
+    yield from (widest_gap("equal", "Paper_method"), *single_drops(), widest_gap("fairness", "Paper_method"))
     yield from (widest_gap("fairness", "DC_from_an_even_split"), widest_gap("", "Optimized", 2))
     yield str(max(abs(meeting(place, "Optimized") - meeting(place, "Paper's method")) for place in PLACES[::2]))
+    yield from (value("optimality", f"{place}, bound over HHD") for place in PLACES[::2])
+    yield max((value("optimality", f"{place}, HD-U") for place in PLACES[::2]), key=float)
 
 
 def real_radios():
@@ -144,7 +163,8 @@ def real_radios():
     indoor = ("Indoor, paper, EVM 0", "Indoor, paper, EVM 3.5", "Indoor, 38.901, EVM 0")
     for setting in (*indoor, "Outdoor, paper, EVM 3.5", "Outdoor, 38.901, EVM 3.5"):
         yield from (radio(setting)[column] for column in ("station", "station_110", "users"))
-    yield from (rounded(radio(indoor[1])[column]) for column in ("mean_gains", "users_90"))
+    yield from (rounded(radio(indoor[1])[column]) for column in ("users_90", "unaware", "mean_gains"))
+    yield rounded(table("real_radios").loc[-90, "FD_HD_over_HHD_Indoor_EVM_3_5_paper_mean"])
 
 
 def in_a_network():
@@ -156,23 +176,31 @@ def in_a_network():
         yield from printed("real_network", f"Indoor, {remedy}")[::2]
     (isolation,) = {tuple(printed("real_network", f"Outdoor, mast isolation, FD-FD{how}")[::2]) for how in ":,"}
     yield from isolation
-    yield from (value("real_network", f"{place}, FD-HD coordinated") for place in PLACES[:2])
+    yield from (network(place, "coordination", "downlink_FD_HD") for place in PLACES[:2])
+
+
+def what_cancellation_buys():
+    yield str(record("real_network_cancellation")["drops"])
+    yield printed("real_network_cancellation", "The 95")[-1]
+    schemes = ("HD_users", "FD_users", "TDD_equal_peak_power", "TDD_equal_energy")
+    yield from (bought(place, scheme) for place in NETWORKS for scheme in schemes)
 
 
 # Each section's measured numbers, and the settings, limits and others' results that may stand beside them.
 SECTIONS = {
     ("README.md", "fdsim"): (readme_top, "2016 110 3.11"),
     ("README.md", "Does the paper hold?"): (readme_verdicts, "99 1 10 -90 -110"),
-    ("README.md", "Beyond the paper"): (readme_beyond, "3.5 -110"),
+    ("README.md", "Beyond the paper"): (readme_beyond, "3.5 -110 1 -150 110 8"),
     ("docs/results.md", "Convergence"): (convergence, "99"),
-    ("docs/results.md", "Against the optimum"): (optimum, ""),
-    ("docs/results.md", "Doubling"): (doubling, "0"),
+    ("docs/results.md", "Against the optimum"): (optimum, "1"),
+    ("docs/results.md", "Doubling"): (doubling, "0 20"),
     ("docs/results.md", "Cancellation"): (cancellation, "-110 10"),
     ("docs/results.md", "The share of FD users"): (shares, ""),
-    ("docs/results.md", "Other readings of the paper"): (readings, "-110"),
-    ("docs/results.md", "With a near-optimal allocator"): (near_optimal, ""),
-    ("docs/results.md", "Real radios and channels"): (real_radios, "0 3.5 -90 -110"),
+    ("docs/results.md", "Other readings of the paper"): (readings, "-110 3"),
+    ("docs/results.md", "With a near-optimal allocator"): (near_optimal, "1 -110 1000 2 50"),
+    ("docs/results.md", "Real radios and channels"): (real_radios, "0 3.5 -90 -110 60"),
     ("docs/results.md", "In a network"): (in_a_network, "8 16 80 20 3.5 110 140 95 150 1.5 1.94 1.53"),
+    ("docs/results.md", "What cancellation buys"): (what_cancellation_buys, "110 95 150"),
     ("docs/results.md", "What we could not check"): (list, ""),
 }
 
@@ -211,7 +239,7 @@ def test_the_networks_printed_table_is_that_of_its_csv_file():
         place = line[:14].strip().replace(" ", "_") or place
         step, geometric_mean, _, *others, _ = re.split(r" +(?=[-\d])", line[14:])
         statistics = ("geometric_mean", "edge", "downlink", "uplink", "total")
-        means = [rounded(stored.loc[step, f"{place}_{statistic}_FD_FD_mean"], 2) for statistic in statistics]
+        means = [rounded(stored.loc[step, f"{place}_{statistic}_FD_FD_mean"], 1) for statistic in statistics]
         assert [geometric_mean, *others] == [mean.replace("nan", "-") for mean in means]
 
 
@@ -219,7 +247,7 @@ def test_the_networks_printed_table_is_that_of_its_csv_file():
     ("figure", "marks"),
     [
         ("fig2", "yes yes"),
-        ("fig3", "? no yes no"),
+        ("fig3", "yes yes"),
         ("fig4", "yes yes yes"),
         ("fig5", "yes yes yes yes"),
         ("fig6", "yes yes no"),

@@ -300,3 +300,10 @@ def test_ctrl_c_is_a_keyboard_interrupt():
         swept(interrupted_inside_numba)
     with pytest.raises(KeyboardInterrupt):
         fdsim.schedule(SMALL, interrupted_inside_numba)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:this call runs on one core")
+@pytest.mark.parametrize("cell", [fdsim.OUTDOOR, fdsim.INDOOR])
+def test_the_papers_own_cells_run_on_workers(cell):
+    assert fdsim.sweep(cell, drops=4, jobs=2).frame.equals(fdsim.sweep(cell, drops=4, jobs=1).frame)

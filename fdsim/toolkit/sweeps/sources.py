@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ... import _checks as checks
-from ...channels.scenario import OUTDOOR, Scenario, radio_fields
+from ...channels.scenario import Scenario, radio_fields
 from ...network import FIELDS, Network
 from ..system.area import Area
 from ..system.calls import Origin, as_keywords
@@ -100,7 +100,7 @@ class Source:
         firsts = [grid.points[points[0]] for points in self.points]
         self.settings = [{name: point[name] for name in point if name in self.fields} for point in firsts]
         # Given areas need only a Simulation's rules, so any scenario stands in for their recipe.
-        self.variants: list[Any] = [_varied(recipe, setting) if recipe else OUTDOOR for setting in self.settings]
+        self.variants: list[Any] = [_varied(recipe, one) if recipe else Scenario() for one in self.settings]
         if is_simulated and not isinstance(recipe, Simulation):
             self.variants = [Simulation(one, 1, weights=lambda average, backlog_bits: 1) for one in self.variants]
 
