@@ -143,11 +143,11 @@ def plot_area(area: Any, allocations: Any = None, ax: Axes | None = None) -> Axe
     allocations = None if allocations is None else area.checked(allocations)
     ax, sites_m = ax or column_figure(height_in=3.7)[1], area.sites_m
     _draw_lines(ax, _hexagons(sites_m), colors="0.75", linewidths=0.6)
-    users_m, full_duplex = [np.empty((0, 2))], [np.empty(0, bool)]
+    users_m, full_duplex, rooms_m = [np.empty((0, 2))], [np.empty(0, bool)], _rooms_m(area)
     for cell, (site_m, net) in enumerate(zip(sites_m, area.networks, strict=True)):
         if net.positions_m is None:
             continue
-        positions_m = _magnified(ax, net.positions_m, site_m, _room_m(area, site_m))
+        positions_m = _magnified(ax, net.positions_m, site_m, rooms_m[cell])
         users_m.append(site_m + positions_m)
         full_duplex.append(net.full_duplex)
         if allocations is None:
@@ -164,12 +164,13 @@ def plot_area(area: Any, allocations: Any = None, ax: Axes | None = None) -> Axe
     return ax
 
 
-def _room_m(area: Any, site_m: Floats) -> float:
-    """The radius that a magnified cell may take: a share of the map, and at most half the way to another site."""
+def _rooms_m(area: Any) -> Floats:
+    """The radius (C,) that a magnified cell may take: a share of the map, or half the way to another site."""
     cells = zip(area.sites_m, area.networks, strict=True)
-    nodes_m = [area.sites_m, *(at_m + net.positions_m for at_m, net in cells if net.positions_m is not None)]
-    apart_m = np.hypot(*(area.sites_m - site_m).T)
-    return apart_m[apart_m > 0].min(initial=2 * LENS_SHARE * np.ptp(np.vstack(nodes_m), axis=0).max()) / 2
+    nodes_m = [area.sites_m, *(site_m + net.positions_m for site_m, net in cells if net.positions_m is not None)]
+    width_m = np.ptp(np.vstack(nodes_m), axis=0).max()
+    apart_m = np.linalg.norm(area.sites_m[:, None] - area.sites_m, axis=2)
+    return (apart_m / 2).min(axis=1, where=apart_m > 0, initial=LENS_SHARE * width_m)
 
 
 def _magnified(ax: Axes, positions_m: Floats, site_m: Floats, room_m: float) -> Floats:
