@@ -77,6 +77,14 @@ def test_a_backlog_that_grows_slowly_in_one_direction_is_an_overload_of_that_dir
     assert [text == "overloaded" for text in texts] == [True, False, True] and 5 < float(texts.iloc[1]) < 15
 
 
+@pytest.mark.slow
+def test_large_files_near_capacity_are_no_overload():
+    """With full queues every user gets over 9.6 Mbit/s each way, and 40,000 slots measure a delay of 0.6 s."""
+    cell = fdsim.INDOOR.replace(users=8, subchannels=16, subchannel_khz=600, evm=0.035, beta_db=-110)
+    run = fdsim.schedule(cell, fdsim.SCHEMES["FD-HD"], 1000, 1, traffic=Traffic(9, 9, 500), drops=4, jobs=1)
+    assert delay_text(run.summary().loc["delay_ms"]).startswith("too short")
+
+
 def test_a_user_who_is_never_served_does_not_vanish_among_many_quick_files():
     deaf = CELL.replace(users=2, dl_weight=[1, 0])
     run = fdsim.schedule(deaf, fdsim.allocate, 200, traffic=Traffic([8, 0.06], 0, file_kb=0.5))

@@ -70,7 +70,7 @@ def test_a_cell_of_any_name_in_real_radios_gets_curves_and_verdicts(run, tmp_pat
     added = 'cells = {"Outdoor UMi": outdoor, "Outdoor, UMi": outdoor, "$x^$": indoor,'
     variables, printed = run("real_radios", edit=("cells = {", added), **SMALL, **ONE_POINT)
     assert variables["axes"].shape == (7, 3) and all(len(ax.lines) == 1 for ax in variables["axes"].flat)
-    assert len(re.findall(r"^Outdoor,? UMi\n.*\nFull duplex doubles TDD", printed, re.M)) == 2
+    assert len(re.findall(r"^Outdoor,? UMi \(4 users.*\n.*\nFull duplex doubles TDD", printed, re.M)) == 2
     assert (tmp_path / "preview/data/real_radios.csv").read_text().count("_mean") == 21
 
 
@@ -110,6 +110,12 @@ def test_fig_7_says_when_a_gain_never_reaches_its_limit(run):
     _, printed = run("fig7", users=1, subchannels=4, meeting_drops=30)
     assert "up to: no such point: on these drops the gain never reaches 10 % between -150 and -70 dB" in printed
     assert "somewhere below" not in printed
+
+
+def test_added_schemes_in_real_radios_have_their_own_markers(run):
+    added = 'schemes = {"A": fdsim.SCHEMES["HHD"], "B": fdsim.assign_subchannels, '
+    lines = run("real_radios", edit=("schemes = {", added), **SMALL, **ONE_POINT)[0]["axes"][0, 0].lines
+    assert len({(line.get_marker(), line.get_fillstyle()) for line in lines}) == len(lines) == 3
 
 
 def test_real_radios_judges_no_tenth_of_a_cell_of_four(run):
@@ -181,7 +187,8 @@ def test_traffic_with_large_files_marks_just_the_points_that_its_table_explains(
         overloaded, too_short = table.overloaded > 0, table.slots_needed > 0
         assert marks.get("overloaded", 0) == overloaded.sum() and not (overloaded & too_short).any()
         assert list(overloaded | too_short) == list(np.isinf(table["mean"])) and too_short.any()
-        assert not overloaded[table.load_mbps == 2].any()  # which is a third of TDD's capacity
+        can_carry = (table.load_mbps == 2) | table.scheme.isin(["FD-HD", "FD-FD"])  # 5.8, 10.2 and 11.4 Mbit/s
+        assert not overloaded[can_carry].any()
     assert "too short" in printed
 
 

@@ -34,8 +34,9 @@ def file_statistics(files: pd.DataFrame, traffic: Traffic, warm_up: int, slots: 
         wanted_ms = RUN_OVER_USERS_DELAY * ours["waited_ms"].groupby(user).mean()
         wanted_ms = wanted_ms.clip(lower=RUN_OVER_DELAY * ours["waited_ms"].mean())
         slow_users = wanted_ms.index[wanted_ms > end_ms - start_ms]
-        overloaded = backlog_grows(every, start_ms) and _falls_behind(every, load_mbps)
-        overloaded = overloaded or any(_falls_behind(every.loc[[one]], load_mbps) for one in slow_users)
+        by_chance_bits = np.sqrt(len(every)) * traffic.file_bits  # the deviation of what arrives
+        overloaded = backlog_grows(every, start_ms) and _shortfall_bits(every, load_mbps) > by_chance_bits
+        overloaded = overloaded or any(_shortfall_bits(every.loc[[one]], load_mbps) > 0 for one in slow_users)
         # Delays grow with a run that is too short, so we ask for twice what these would need.
         needed = warm_up + 2 * wanted_ms.max() * slots / end_ms if len(slow_users) and not overloaded else 0
         row |= {f"{side}_delay_ms": _mean_delay_ms(ours), f"{side}_throughput_mbps": _throughput_mbps(ours)}
@@ -54,13 +55,13 @@ def _throughput_mbps(files: pd.DataFrame) -> float:
     return (files["sent_bits"] / files["waited_ms"] / 1000).groupby(files.index.names).mean().mean()
 
 
-def _falls_behind(files: pd.DataFrame, load_mbps: Any) -> bool:
-    """Whether the users of these files, while any of the files was waiting, got less than their load."""
+def _shortfall_bits(files: pd.DataFrame, load_mbps: Any) -> float:
+    """How much less than their load the users of these files got, while any of the files was waiting."""
     files = files.sort_values("arrival_ms")
     emptied_ms = (files["arrival_ms"] + files["waited_ms"]).cummax()
     busy_ms = (emptied_ms - np.fmax(files["arrival_ms"], emptied_ms.shift())).sum()
     mbps = np.take(load_mbps, files.index.unique().get_level_values("user"), mode="clip").sum()
-    return bool(files["sent_bits"].sum() < 1000 * mbps * busy_ms)
+    return float(1000 * mbps * busy_ms - files["sent_bits"].sum())
 
 
 def backlog_grows(files: pd.DataFrame, from_ms: float) -> bool:
