@@ -5,21 +5,19 @@ import dis
 from types import ModuleType
 from typing import Any
 
+from IPython.core.getipython import get_ipython
+
 
 def set_aside_stale_results() -> None:
     """From now on, a notebook's cell that fails or is interrupted leaves no results for later cells to use.
 
     The variables that it should have set move into the dict `set_aside`. Outside IPython this does nothing.
     """
-    from IPython.core.getipython import get_ipython
-
     if shell := get_ipython():
         shell.events.register("post_run_cell", _after_cell)  # which ignores a second request
 
 
 def _after_cell(result: Any) -> None:
-    from IPython.core.getipython import get_ipython
-
     if not (shell := get_ipython()) or not result or not result.error_in_exec:
         return
     variables, code = shell.user_ns, shell.transform_cell(result.info.raw_cell)

@@ -171,7 +171,8 @@ class Gains:
         if math.isfinite(before):
             value = before + (after - before) * (means[before] - percent) / (means[before] - means[after])
         roughly = (float(before), after) if WIDEST_STEP_DB < after - before < math.inf else ()
-        high, instead = math.inf if math.isnan(high) else high, self._without_crossing(means, percent)
+        high = math.inf if math.isnan(high) else high
+        instead = self._without_crossing(means, percent)
         return Bracket(float(value), float(low), high, "dB", roughly=roughly, instead=instead)
 
     def _without_crossing(self, means: pd.Series, percent: float) -> str:

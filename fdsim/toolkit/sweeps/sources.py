@@ -99,7 +99,8 @@ class Source:
         self.points = grid.groups(self.fields)
         firsts = [grid.points[points[0]] for points in self.points]
         self.settings = [{name: point[name] for name in point if name in self.fields} for point in firsts]
-        # Given areas need only a Simulation's rules, so any scenario stands in for their recipe.
+        # Given areas need only a Simulation's rules, so any scenario stands in for their recipe. Not OUTDOOR:
+        # a sweep of that very object would then have another fingerprint than its copy on a worker.
         self.variants: list[Any] = [_varied(recipe, one) if recipe else Scenario() for one in self.settings]
         if is_simulated and not isinstance(recipe, Simulation):
             self.variants = [Simulation(one, 1, weights=lambda average, backlog_bits: 1) for one in self.variants]
