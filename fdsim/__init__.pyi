@@ -1,5 +1,5 @@
 from . import paper as paper, plots as plots, report as report
-from .allocation import Allocation as Allocation, evaluate as evaluate, repair as repair
+from .allocation import Allocation as Allocation, evaluate as evaluate, repair as repair, sinrs as sinrs
 from .channels.scenario import INDOOR as INDOOR, OUTDOOR as OUTDOOR, Scenario as Scenario
 from .network import Network as Network
 from .schemes import (
@@ -18,6 +18,7 @@ from .toolkit.files import (
     user_labels as user_labels,
 )
 from .toolkit.optimal.optimizer import dual_bound as dual_bound, exhaustive as exhaustive, optimize as optimize
+from .toolkit.optimal.search import improve as improve
 from .toolkit.sweeps.metrics import METRICS as METRICS
 from .toolkit.sweeps.schedule import schedule as schedule
 from .toolkit.sweeps.store import load_results as load_results

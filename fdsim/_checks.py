@@ -91,6 +91,11 @@ def functions(**arguments: Any) -> None:
             raise TypeError(f"{name} must be a function; got {value!r:.60}")
 
 
+def name_of(function: Any) -> str:
+    """Also under a `partial`. Any other object goes by its class."""
+    return getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+
+
 def parameters(function: Any) -> list[inspect.Parameter]:
     try:
         return list(inspect.signature(function).parameters.values())

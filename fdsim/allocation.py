@@ -21,6 +21,7 @@ SINGLE_PRECISION_SLACK = 1e-6  # scaled back to the budget first, so that it win
 
 ARRAYS = ("dl_user", "ul_user", "dl_power", "ul_power")  # of an Allocation
 RateCurve = Callable[[Floats], ArrayLike]  # from linear SINRs to bit/s/Hz
+SinrModel = Callable[..., Any]  # like `sinrs`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +61,7 @@ class Allocation:
         """These users (N,), with each node's budget split evenly over the sub-channels that it sends on."""
         users = checks.real_array("dl_user", dl_user), checks.real_array("ul_user", ul_user)
         chosen = cls(*users, np.zeros(users[0].shape), np.zeros(users[0].shape))
-        _check_users(net, chosen)
+        _check_links(net, chosen)
         down, up, j = chosen.dl_user >= 0, chosen.ul_user >= 0, np.maximum(chosen.ul_user, 0)
         dl_power = down * net.bs_power / max(down.sum(), 1)
         ul_power = up * net.ue_power[j] / np.maximum(np.bincount(j, up), 1)[j]
@@ -111,13 +112,16 @@ class Bound(float):
     """A weighted sum-rate that no allocation exceeds. `sweep` records it without asking for an allocation."""
 
 
-def evaluate(net: Network, allocation: Allocation, rate: RateCurve | None = None) -> Rates:
+def evaluate(
+    net: Network, allocation: Allocation, rate: RateCurve | None = None, sinr: SinrModel | None = None
+) -> Rates:
     """The rates of eqs. (1)-(2). An allocation that breaks a constraint of P1 raises ValueError.
 
     `rate` takes the place of Shannon's log2(1 + SINR). It sees only the links that carry a signal.
+    `sinr` takes the place of `sinrs`. Where nothing is sent, its values are ignored.
     """
     allocation = check_feasible(net, allocation)
-    dl_sinr, ul_sinr = sinrs(net, allocation)
+    dl_sinr, ul_sinr = _built_in_sinrs(net, allocation) if sinr is None else _sinrs_by(sinr, net, allocation)
     downlink = _by_user(net, np.maximum(allocation.dl_user, 0), dl_sinr, rate)
     uplink = _by_user(net, np.maximum(allocation.ul_user, 0), ul_sinr, rate)
     weighted_sum = float((net.dl_weight * downlink + net.ul_weight * uplink).sum())
@@ -125,13 +129,34 @@ def evaluate(net: Network, allocation: Allocation, rate: RateCurve | None = None
 
 
 def sinrs(net: Network, allocation: Allocation) -> tuple[Floats, Floats]:
-    """The downlink's and the uplink's (N,), from inside the logarithms of eqs. (1)-(2)."""
+    """The built-in model: the downlink's and the uplink's linear SINR, each (N,). It does not check budgets."""
+    _check_links(net, allocation)
+    return _built_in_sinrs(net, allocation)
+
+
+def _built_in_sinrs(net: Network, allocation: Allocation) -> tuple[Floats, Floats]:
+    """From inside the logarithms of eqs. (1)-(2)."""
     n, dl_power, ul_power = np.arange(net.subchannels), allocation.dl_power, allocation.ul_power
     k, j = np.maximum(allocation.dl_user, 0), np.maximum(allocation.ul_user, 0)  # unused ones have no power
-    ue_noise, bs_noise, interference = noise_and_interference(net, n, k, j)
+    ue_noise, bs_noise, interference, beta = noise_and_interference(net, n, k, j)
     dl_sinr = net.gain[k, n] * dl_power / (ue_noise + interference * ul_power)
-    ul_sinr = net.ul_gain[j, n] * ul_power / (bs_noise + net.beta * dl_power)
+    ul_sinr = net.ul_gain[j, n] * ul_power / (bs_noise + beta * dl_power)
     return distorted(dl_sinr, net.evm), distorted(ul_sinr, net.evm)
+
+
+def _sinrs_by(model: SinrModel, net: Network, allocation: Allocation) -> Floats:
+    """(2, N): what the user's model gives for the links that have power, and 0 for the others."""
+    checks.functions(sinr=model)
+    name, shape = f"the result of sinr={checks.name_of(model)}", (2, net.subchannels)
+    given = checks.real_array(name, model(net, allocation))
+    if given.shape != shape:
+        raise ValueError(f"{name} must be the downlink's and the uplink's SINR, {shape} in all; got {given.shape}")
+    values = np.where([allocation.dl_power > 0, allocation.ul_power > 0], given.astype(float), 0.0)
+    if not (is_sinr := (values >= 0) & (values < np.inf)).all():
+        side, n = np.argwhere(~is_sinr)[0]
+        found = f"got {values[side, n]:g} for the {('downlink', 'uplink')[side]} of sub-channel {n}"
+        raise ValueError(f"{name} must be finite, linear and not negative; {found}")
+    return values
 
 
 def distorted(sinr: Floats, evm: float) -> Floats:
@@ -151,14 +176,8 @@ def check_feasible(net: Network, allocation: Allocation) -> Allocation:
 
     Gives the allocation, less anything that single precision has overspent.
     """
-    _check_users(net, allocation)
+    _check_links(net, allocation)
     k, j = allocation.dl_user, allocation.ul_user
-    for side, user, power in (("dl", k, allocation.dl_power), ("ul", j, allocation.ul_power)):
-        checks.non_negative(f"{side}_power", power)
-        if np.count_nonzero(power[user < 0]):
-            n = np.argmax((user < 0) & (power > 0))
-            raise ValueError(f"{side}_power is {power[n]:g} W on sub-channel {n}, which has no {side}_user")
-
     if np.count_nonzero(clash := (k == j) & (k >= 0) & ~net.full_duplex[k]):
         n = clash.argmax()
         raise ValueError(f"half-duplex user {k[n]} both sends and receives on sub-channel {n}")
@@ -184,12 +203,18 @@ def check_size(net: Network, allocation: Allocation) -> None:
         raise ValueError(f"the allocation has {size} sub-channels and the network {net.subchannels}")
 
 
-def _check_users(net: Network, allocation: Allocation) -> None:
+def _check_links(net: Network, allocation: Allocation) -> None:
+    """Each user exists, and each power is a number of watts that has a user."""
     check_size(net, allocation)
-    for name, user in (("dl_user", allocation.dl_user), ("ul_user", allocation.ul_user)):
+    sides = ("dl", allocation.dl_user, allocation.dl_power), ("ul", allocation.ul_user, allocation.ul_power)
+    for side, user, power in sides:
         if user.min() < -1 or user.max() >= net.users:
             n = np.argmax((user < -1) | (user >= net.users))
-            raise ValueError(f"{name} is {user[n]} on sub-channel {n}; it must be -1 to {net.users - 1}")
+            raise ValueError(f"{side}_user is {user[n]} on sub-channel {n}; it must be -1 to {net.users - 1}")
+        checks.non_negative(f"{side}_power", power)
+        if np.count_nonzero(power[user < 0]):
+            n = np.argmax((user < 0) & (power > 0))
+            raise ValueError(f"{side}_power is {power[n]:g} W on sub-channel {n}, which has no {side}_user")
 
 
 def downlink_of(allocation: Allocation) -> Allocation:

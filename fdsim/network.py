@@ -28,12 +28,12 @@ class Network:
     gain         (K, N) power gain from the base station to each user
     cross_gain   (K, K, N) between users, as [receiver, sender, sub-channel]; the diagonal is ignored
     full_duplex  (K,) whether the user can send and receive on one sub-channel
-    beta         the share of its own power that a full-duplex node still hears
+    beta         the share of its own power that a full-duplex node still hears, or (N,) on each sub-channel
     bs_power     the base station's budget in W; ue_power (K,) likewise
     bs_noise     noise on one sub-channel in W, or (N,) on each; ue_noise (K,) or (K, N) likewise
     dl_weight    (K,) the paper's w; ul_weight (K,) is its v
     ul_gain      (K, N) from each user to the base station; follows `gain` unless given
-    ue_beta      the users' beta, or (K,) each one's; follows `beta` unless given
+    ue_beta      the users' beta, or (K,) each one's, or (K, N); follows `beta` unless given
     positions_m  (K, 2) with the base station at the origin; only maps use it
     evm          every transmitter's distortion over its signal, in amplitude: 0.035 for 3.5 %. The paper has none
     subchannel_khz  a sub-channel's width, which a drawn network knows; only the metrics in bit/s use it
@@ -42,7 +42,7 @@ class Network:
     gain: Floats
     cross_gain: Floats
     full_duplex: Bools
-    beta: float
+    beta: float | Floats
     bs_power: float
     ue_power: Floats
     bs_noise: float | Floats
@@ -62,7 +62,7 @@ class Network:
         gain: ArrayLike,
         cross_gain: ArrayLike,
         full_duplex: ArrayLike,
-        beta: float,
+        beta: ArrayLike,
         bs_power: float,
         ue_power: ArrayLike,
         bs_noise: ArrayLike,
@@ -106,6 +106,8 @@ class Network:
         """Take these fields, each of which has been checked on its own, and check them together."""
         vars(self).update(given, _given=given)  # `replace` starts from `_given`, so these two go on following
         vars(self).update({name: given[leader] for name, leader in FOLLOWERS.items() if given[name] is None})
+        if given["ue_beta"] is None and isinstance(self.beta, np.ndarray):  # a vector would run over the users
+            vars(self)["ue_beta"] = np.broadcast_to(self.beta, self.gain.shape)
         ue_power = float(self.ue_power.max())
         ue_noise, bs_noise = float(self.ue_noise.min()), float(np.asarray(self.bs_noise).min())
         check_heard("gain", self.gain, self.bs_power, ue_noise)
@@ -127,7 +129,8 @@ class Network:
         raise FrozenInstanceError("a Network is immutable")
 
     def __repr__(self) -> str:
-        beta = f"{10 * np.log10(self.beta):.4g} dB" if self.beta else "0"
+        extremes = np.unique([np.min(self.beta), np.max(self.beta)])
+        beta = " to ".join(f"{10 * np.log10(one):.4g} dB" if one else "0" for one in extremes)
         evm = f", EVM {100 * self.evm:.3g} %" if self.evm else ""
         size = f"{self.users} users ({self.full_duplex.sum()} full duplex), {self.subchannels} sub-channels"
         return f"<Network: {size}, beta {beta}, base station {self.bs_power:.3g} W{evm}>"
@@ -157,12 +160,17 @@ def given_fields(net: Network) -> dict[str, Any]:
     return {name: value for name, value in net._given.items() if value is not None}
 
 
-def noise_and_interference(net: Network, n: int | Ints, k: int | Ints, j: int | Ints) -> tuple[Any, Any, Floats]:
-    """N_k, N_0 and I of Table I, for downlink user k and uplink user j on sub-channel n. The indices broadcast."""
-    ue_noise = net.ue_noise[k, n] if net.ue_noise.ndim == 2 else net.ue_noise[k]
-    bs_noise = net.bs_noise[n] if isinstance(net.bs_noise, np.ndarray) else net.bs_noise
-    ue_beta = net.ue_beta[k] if isinstance(net.ue_beta, np.ndarray) else net.ue_beta
-    return ue_noise, bs_noise, np.where(k == j, ue_beta, net.cross_gain[k, j, n])
+def noise_and_interference(
+    net: Network, n: int | Ints, k: int | Ints, j: int | Ints
+) -> tuple[Any, Any, Floats, Any]:
+    """Table I's N_k, N_0, I and beta, for downlink user k and uplink user j on sub-channel n, which broadcast."""
+    interference = np.where(k == j, _at(net.ue_beta, k, n), net.cross_gain[k, j, n])
+    return _at(net.ue_noise, k, n), _at(net.bs_noise, n), interference, _at(net.beta, n)
+
+
+def _at(field: float | Floats, *index: int | Ints) -> Any:
+    """A field in a shorter shape is the same along the axes that it lacks."""
+    return field[index[: field.ndim]] if isinstance(field, np.ndarray) else field
 
 
 @lru_cache
@@ -175,7 +183,8 @@ def shapes_of(field: str, users: int, subchannels: int) -> list[tuple[int, ...]]
         "positions_m": [(users, 2)],
         "bs_noise": [(), (subchannels,)],
         "ue_noise": [(users,), (users, subchannels)],
-        "ue_beta": [(), (users,)],
+        "beta": [(), (subchannels,)],
+        "ue_beta": [(), (users,), (users, subchannels)],
     }
     return shapes.get(field, [(users,) if field in PER_USER else ()])
 

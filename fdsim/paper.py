@@ -4,7 +4,7 @@
 Equation and line numbers are the paper's. docs/model.md lists its misprints and what it leaves open.
 
 The model stands once, in `Pair.heard`. L, f, h, the gradient and the convex step all follow from it.
-Proposition 1 is the paper's algebra for that model, and the scorer `evaluate` keeps to the paper's.
+Proposition 1 is the paper's algebra for that model, and `evaluate` keeps to the paper's unless it gets `sinr=`.
 
 A Network holds Table I for K users and N sub-channels, counted from 0. `bs_power` is P_0, `ue_power[k]` is
 P_k, and `pair_on` names the rest. Calls to `checks` only refuse bad input, and a reader may skip them.
@@ -59,8 +59,8 @@ class Pair(NamedTuple):
 def pair_on(net: Network, n: int | Ints, k: int | Ints, j: int | Ints) -> Pair:
     """Users k and j on sub-channel n. The three indices broadcast. User -1 is nobody, and has no weight."""
     w, v = net.dl_weight[k] * (k >= 0), net.ul_weight[j] * (j >= 0)
-    N_k, N_0, I = noise_and_interference(net, n, k, j)
-    return Pair(w, v, net.gain[k, n], net.ul_gain[j, n], N_k, N_0, I, net.beta)
+    N_k, N_0, I, beta = noise_and_interference(net, n, k, j)
+    return Pair(w, v, net.gain[k, n], net.ul_gain[j, n], N_k, N_0, I, beta)
 
 
 def proposition_1(pair: Pair, P_max1: Value, P_max2: Value) -> Candidates:

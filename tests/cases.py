@@ -65,14 +65,18 @@ def random_network(seed, users, subchannels):
 
 
 def impaired_network(seed, users, subchannels):
-    """A random network with distortion, noise by sub-channel and a beta for each user."""
+    """A random network with distortion, noise by sub-channel, and a beta for each user or for each sub-channel."""
     net, rng = random_network(seed, users, subchannels), np.random.default_rng([seed, 1])
-    return net.replace(
+    net = net.replace(
         evm=rng.choice([0.035, 0.08, 0.3]),
         bs_noise=10 ** rng.uniform(-1, 1, subchannels),
         ue_noise=10 ** rng.uniform(-1, 1, (users, subchannels)),
         ue_beta=10 ** rng.uniform(-1, 1.5, users),
     )
+    if seed % 3:
+        ue_beta = 10 ** rng.uniform(-1, 1.5, (users, subchannels)) if seed % 3 == 1 else None
+        net = net.replace(beta=10 ** rng.uniform(-1, 1.5, subchannels), ue_beta=ue_beta)
+    return net
 
 
 def random_area(seed, users, subchannels):
@@ -91,7 +95,8 @@ def in_longest_shapes(net):
     return net.replace(
         bs_noise=np.full(net.subchannels, net.bs_noise),
         ue_noise=np.full((net.subchannels, net.users), net.ue_noise.T).T,
-        ue_beta=np.full(net.users, net.ue_beta),
+        beta=np.full(net.subchannels, net.beta),
+        ue_beta=np.full((net.subchannels, net.users), np.transpose(net.ue_beta)).T,
     )
 
 

@@ -82,13 +82,14 @@ def test_a_saved_network_comes_back_exactly(name, size, tmp_path):
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 3), (3, 1), (3, 3), (2, 3)])
 @pytest.mark.parametrize("vector", [(1, -1), (-1, 1)], ids=["rows", "columns"])
-def test_distortion_noise_by_subchannel_and_each_users_beta_are_read(write, size, vector, tmp_path):
-    net = impaired_network(1, *size)
-    variables = variables_of(net) | {name: getattr(net, name).reshape(vector) for name in ("bs_noise", "ue_beta")}
+@pytest.mark.parametrize(("seed", "beta"), [(0, "ue_beta"), (1, "beta")])
+def test_distortion_and_noise_and_beta_in_their_longer_shapes_are_read(write, size, vector, seed, beta, tmp_path):
+    net = impaired_network(seed, *size)
+    variables = variables_of(net) | {name: getattr(net, name).reshape(vector) for name in ("bs_noise", beta)}
     fdsim.save_network(net, tmp_path / "saved.mat")
     for path in (write(variables), tmp_path / "saved.mat"):
         for loaded in (fdsim.load_network(path), *fdsim.load_networks(path)):
-            assert_same_network(in_longest_shapes(loaded), net)
+            assert_same_network(in_longest_shapes(loaded), in_longest_shapes(net))
 
 
 @pytest.mark.parametrize("name", ["network.npz", "network.mat", "network_from_octave.mat"])

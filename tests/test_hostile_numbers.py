@@ -13,7 +13,7 @@ from fdsim.solvers import dc
 from fdsim.solvers.rates import link_table
 from fdsim.solvers.units import as_fractions, cell_of
 
-from cases import impaired_network, plain_network, random_network, score
+from cases import impaired_network, in_longest_shapes, plain_network, random_network, score
 
 EXAMPLES = int(os.environ.get("FDSIM_EXAMPLES", "150"))
 seeded = settings(
@@ -44,8 +44,8 @@ def networks(draw, most_users=5, most_subchannels=5, least_subchannels=1):
         "ul_gain": st.none() | some(gains, subchannels),
         "cross_gain": some(gains, users, subchannels),
         "full_duplex": arrays(bool, users),
-        "beta": gains,
-        "ue_beta": st.none() | gains | some(gains),
+        "beta": gains | arrays(float, subchannels, elements=gains),
+        "ue_beta": st.none() | gains | some(gains) | some(gains, subchannels),
         "bs_power": budgets,
         "ue_power": some(budgets),
         "bs_noise": noises | arrays(float, subchannels, elements=noises),
@@ -132,7 +132,9 @@ def renumbered(net, rng):
         "cross_gain": net.cross_gain[np.ix_(k, k, n)],
     }
     if net.evm:
-        per_user |= {"ue_noise": net.ue_noise[k][:, n], "bs_noise": net.bs_noise[n], "ue_beta": net.ue_beta[k]}
+        net = in_longest_shapes(net)
+        per_user |= {"ue_noise": net.ue_noise[k][:, n], "bs_noise": net.bs_noise[n]}
+        per_user |= {"ue_beta": net.ue_beta[k][:, n], "beta": net.beta[n]}
     return net.replace(**per_user, **links)
 
 

@@ -42,7 +42,7 @@ def test_a_jammed_subchannel_gets_no_power(solver):
 
 
 def test_replace_may_change_the_size_where_the_noise_is_alike():
-    net = in_longest_shapes(plain_network()).replace(bs_noise=1, ue_beta=None, full_duplex=True)
+    net = in_longest_shapes(plain_network()).replace(bs_noise=1, beta=0, ue_beta=None, full_duplex=True)
     assert net.replace(gain=np.ones((3, 4)), cross_gain=np.ones((3, 3, 4))).ue_noise.tolist() == [1, 1, 1]
 
 

@@ -73,7 +73,7 @@ def test_no_powers_beat_the_optimizer_bound_and_the_best_come_close(draw, seed, 
 
     def loss(power, k, j):
         x, y = power
-        c = (cell.ue_beta[k] if j == k else cell.cross_gain[0, k, j]) * cell.ue_power[j] / cell.ue_noise[0, k]
+        c = (cell.ue_beta[0, k] if j == k else cell.cross_gain[0, k, j]) * cell.ue_power[j] / cell.ue_noise[0, k]
         at_user, at_bs = cell.a[0, k] * x, cell.b[0, j] * y
         down = np.log1p(at_user / (1 + c * y + net.evm**2 * at_user))
         up = np.log1p(at_bs / (1 + cell.e[0] * x + net.evm**2 * at_bs))

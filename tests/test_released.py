@@ -189,6 +189,13 @@ def test_networks_that_the_third_release_saved_open(ending):
         assert_same_network(net, as_released(expected), rtol=1e-12)
 
 
+@pytest.mark.parametrize("ending", ["npz", "mat"])
+def test_a_released_files_beta_runs_over_the_drops_though_they_are_as_many_as_the_subchannels(ending):
+    nets = fdsim.load_networks(STORED / f"betas_f1b5b01.{ending}")
+    assert [(net.subchannels, net.beta) for net in nets] == [(3, 1e-9), (3, 1e-10), (3, 1e-11)]
+    assert [net.ue_beta.tolist() for net in nets] == [[1e-8 * drop, 2e-9, 3e-9] for drop in (1, 2, 3)]
+
+
 OLD_STORES = [path.stem for path in sorted(STORED.glob("store_*.csv")) if path.stem != "store_v3"]
 
 

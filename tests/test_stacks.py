@@ -50,20 +50,28 @@ def test_impaired_networks_come_back_at_any_size_also_among_plain_ones(name, tmp
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("axis", [0, -1])
-def test_noise_by_subchannel_may_hold_for_all_drops(axis, tmp_path):
-    first, nets = impaired_network(0, 3, 4), networks(5, 3, 4)
+def test_noise_and_beta_by_subchannel_may_hold_for_all_drops(axis, tmp_path):
+    first, nets = impaired_network(1, 3, 4), networks(5, 3, 4)
     np.savez(tmp_path / "a.npz", **variables_of(first) | gains_of(nets, axis))
     expected = [first.replace(gain=net.gain, cross_gain=net.cross_gain) for net in nets]
     assert_same(fdsim.load_networks(tmp_path / "a.npz"), expected)
 
 
-def test_a_vector_that_fits_drops_and_subchannels_is_refused_unless_the_file_is_ours(tmp_path):
-    variables = RADIO | gains_of(networks(4, 3, 4), 0) | {"bs_noise": [1, 2, 3, 4]}
+@pytest.mark.parametrize("name", ["bs_noise", "beta"])
+def test_a_vector_that_fits_drops_and_subchannels_is_refused_unless_the_file_is_ours(name, tmp_path):
+    variables = RADIO | gains_of(networks(4, 3, 4), 0) | {name: [1, 2, 3, 4]}
     np.savez(tmp_path / "a.npz", **variables)
-    with pytest.raises(ValueError, match=r"bs_noise of shape \(4,\) may run over the 4 drops.*\(4, 1, 1\)"):
+    with pytest.raises(ValueError, match=rf"{name} of shape \(4,\) may run over the 4 drops.*\(4, 1, 1\)"):
         fdsim.load_networks(tmp_path / "a.npz")
     np.savez(tmp_path / "a.npz", **variables, drop_axis=0)
-    assert [net.bs_noise for net in fdsim.load_networks(tmp_path / "a.npz")] == [1, 2, 3, 4]
+    assert [getattr(net, name) for net in fdsim.load_networks(tmp_path / "a.npz")] == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("axis", [0, -1])
+def test_a_vector_of_beta_runs_over_whatever_has_its_length(axis, tmp_path):
+    for beta, expected in {(1, 2, 3, 4): [[1, 2, 3, 4]] * 5, (1, 2, 3, 4, 5): [1, 2, 3, 4, 5]}.items():
+        np.savez(tmp_path / "a.npz", **RADIO | gains_of(networks(5, 3, 4), axis) | {"beta": beta})
+        assert [np.asarray(net.beta).tolist() for net in fdsim.load_networks(tmp_path / "a.npz")] == expected
 
 
 @pytest.mark.parametrize("name", ["ue_noise", "ue_power", "dl_weight"])
@@ -145,9 +153,10 @@ def test_users_count_from_1_for_matlab_and_the_file_says_so(tmp_path):
 @pytest.mark.parametrize("size", [(5, 3, 4), (4, 3, 4), (5, 3, 1), (5, 1, 4)])
 def test_the_axis_follows_from_the_shapes_and_what_lacks_it_is_shared(name, axis, size, tmp_path):
     first, *_ = nets = networks(*size)
-    stacks = gains_of(nets, axis) | {"beta": [net.beta for net in nets]}
+    stacks = gains_of(nets, axis) | {"evm": (evms := np.linspace(0, 0.1, len(nets)))}
     WRITERS[name](tmp_path / name, variables_of(first) | stacks)
-    expected = [first.replace(gain=net.gain, cross_gain=net.cross_gain, beta=net.beta, bs_power=7) for net in nets]
+    expected = [first.replace(gain=net.gain, cross_gain=net.cross_gain, bs_power=7) for net in nets]
+    expected = [net.replace(evm=evm) for net, evm in zip(expected, evms, strict=True)]
     assert_same(fdsim.load_networks(tmp_path / name, bs_power=7), expected)
 
 
@@ -172,7 +181,7 @@ def test_one_network_is_one_drop_and_many_are_not_one_network(tmp_path):
     for name in ("a.npz", "a.mat"):
         fdsim.save_networks([net := random_network(1, 3, 2)], tmp_path / name)
         assert_same_network(fdsim.load_network(tmp_path / name), net)
-    np.savez(tmp_path / "a.npz", **variables_of(net) | {"beta": [0, 1e-9]})
+    np.savez(tmp_path / "a.npz", **variables_of(net) | {"beta": [0, 1e-9, 1e-8]})
     with pytest.raises(ValueError, match="beta must be one number"):
         fdsim.load_network(tmp_path / "a.npz")
 

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+from .._checks import name_of
+
 TITLES = {
     "weighted_sum": "Sum-rate per sub-channel (bit/s/Hz)",
     "downlink": "Downlink per sub-channel (bit/s/Hz)",
@@ -110,5 +112,5 @@ def is_known_by_name(value: Any) -> bool:
 
 def _text(value: Any) -> str:
     if is_known_by_name(value):
-        return getattr(getattr(value, "func", value), "__name__", type(value).__name__)
+        return name_of(value)
     return "None" if isinstance(value, float) and math.isnan(value) else str(value)  # pandas turns None to NaN

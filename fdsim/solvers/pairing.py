@@ -99,7 +99,7 @@ def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints,
         # Lines 8-13. Pairs that cannot beat `best` are skipped, which changes no result.
         k, per_bs_noise = choice[0], 1 / (1 + e[n] * x_cap)
         if two_way and k >= 0 and full_duplex[k]:  # a likely winner: start from just below its value
-            s = a[n, k] * x_cap / (1 + ue_beta[k] * ue_power[k] / ue_noise[n, k] * y_cap[k])
+            s = a[n, k] * x_cap / (1 + ue_beta[n, k] * ue_power[k] / ue_noise[n, k] * y_cap[k])
             value = w[k] * rate(s, kappa) + v[k] * rate(ul_snr[k] * per_bs_noise, kappa)
             best = max(best, value * BELOW_ROUNDING)
         for k in range(users if two_way else 0):
@@ -109,7 +109,7 @@ def assign_greedily(cell: Cell, order: Ints, two_way: bool) -> tuple[Ints, Ints,
             for j in range(users):
                 if dl_alone[k] + ul_alone[j] <= best or (j == k and not full_duplex[k]):
                     continue
-                leak = (ue_beta[k] if j == k else cross_gain[n, k, j]) * ue_power[j]
+                leak = (ue_beta[n, k] if j == k else cross_gain[n, k, j]) * ue_power[j]
                 # At the caps, the downlink's SINR is s = dl_snr / noise, and the uplink's is t.
                 noise, t = 1 + leak * per_ue_noise * y_cap[j], ul_snr[j] * per_bs_noise
                 if kappa == 0 and w[k] == v[j]:  # then no candidate is interior, and L is w log((1 + s) (1 + t))

@@ -52,6 +52,6 @@ def link_table(cell: Cell, subchannel: Ints, dl_user: Ints, ul_user: Ints) -> Fl
         if j >= 0:
             links[row, 1], links[row, 3] = cell.v[j], cell.b[n, j]
         if k >= 0 and j >= 0:
-            gain = cell.ue_beta[k] if j == k else cell.cross_gain[n, k, j]
+            gain = cell.ue_beta[n, k] if j == k else cell.cross_gain[n, k, j]
             links[row, 4], links[row, 5] = gain * cell.ue_power[j] / cell.ue_noise[n, k], cell.e[n]
     return links

@@ -32,10 +32,10 @@ class Cell(NamedTuple):
     b: Floats  # (N, K)
     e: Floats  # (N,)
     kappa: float
-    # c = cross_gain[n, k, j] * ue_power[j] / ue_noise[n, k], with ue_beta[k] for the gain when j == k.
+    # c = cross_gain[n, k, j] * ue_power[j] / ue_noise[n, k], with ue_beta[n, k] for the gain when j == k.
     # It is formed on use, so that the K x K x N array is never copied.
     cross_gain: Floats  # (N, K, K)
-    ue_beta: Floats  # (K,)
+    ue_beta: Floats  # (N, K)
     ue_power: Floats  # (K,)
     ue_noise: Floats  # (N, K)
     full_duplex: Bools  # (K,)
@@ -49,8 +49,8 @@ def cell_of(net: Network) -> Cell:
     if (cell := _cells.get(net)) is None:
         top = top_weight(net)
         users, subchannels = net.gain.shape
-        bs_noise, ue_noise, ue_beta = np.empty(subchannels), np.empty((subchannels, users)), np.empty(users)
-        bs_noise[:], ue_noise[:], ue_beta[:] = net.bs_noise, net.ue_noise.T, net.ue_beta
+        bs_noise, (ue_noise, ue_beta) = np.empty(subchannels), np.empty((2, subchannels, users))
+        bs_noise[:], ue_noise[:], ue_beta[:] = net.bs_noise, net.ue_noise.T, np.transpose(net.ue_beta)
         cell = _cells[net] = Cell(
             w=net.dl_weight / top,
             v=net.ul_weight / top,

@@ -94,7 +94,7 @@ def search_pair(
 
 @compiled
 def pair_of(cell: Cell, prices: Floats, n: int, k: int, j: int, z_low: float) -> PricedPair:
-    c = (cell.ue_beta[k] if j == k else cell.cross_gain[n, k, j]) * cell.ue_power[j] / cell.ue_noise[n, k]
+    c = (cell.ue_beta[n, k] if j == k else cell.cross_gain[n, k, j]) * cell.ue_power[j] / cell.ue_noise[n, k]
     y_cap = 1.0 if z_low * (1 + c) <= 1 else (1 - z_low) / (z_low * c)  # from x <= 1
     return cell.w[k], cell.v[j], cell.a[n, k], cell.b[n, j], c, cell.e[n], cell.kappa, prices[-1], prices[j], y_cap
 
@@ -166,7 +166,7 @@ def best_uses(
                 j, goal = senders[i], best + tolerance
                 if dl_alone[k] + ul_alone[j] <= goal or (j == k and not full_duplex[k]):
                     continue
-                c = (ue_beta[k] if j == k else cross_gain[n, k, j]) * ue_power[j] * per_noise
+                c = (ue_beta[n, k] if j == k else cross_gain[n, k, j]) * ue_power[j] * per_noise
                 rho = a_over_echo * b[n, j] / (c + per_most_y[j])  # the two SINRs multiply to at most this
                 over_dl, over_ul = goal - dl_alone[k], goal - ul_alone[j]
                 if may_add(over_dl, v[j], rho * per_sigma) or may_add(over_ul, w[k], rho * per_tau[j]):

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks as checks
-from ...allocation import RateCurve
+from ...allocation import RateCurve, SinrModel
 from ...channels.scenario import Scenario
 from ...schemes import Frame, Scheme
-from ..system.calls import Call, Origin, as_frame, as_rate
+from ..system.calls import Call, Origin, Scoring, as_frame
 from ..system.deployment import Deployment, scenarios_of
 from ..system.results import Schedule, joined
 from ..system.scheduler import Policy
@@ -37,13 +37,14 @@ def schedule(
     drops: int | None = None,
     jobs: int | None = None,
     client: Any = None,
+    sinr: SinrModel | None = None,
 ) -> Any:
     """Run `scheme` slot after slot, and keep every slot and file. To compare schemes over a grid, use `sweep`.
 
     scheme    a function of a Network or of an `area`, or a frame of them. A dict of either gives a dict of results
     drops     run this many, from `drop` on
 
-    `rate`, `jobs` and `client` are as in `sweep`, and the rest is as in Simulation.
+    `rate`, `sinr`, `jobs` and `client` are as in `sweep`, and the rest is as in Simulation.
     """
     if not isinstance(scenario, Scenario | Deployment):
         raise TypeError(f"scenario must be a Scenario or a Deployment; got {type(scenario).__name__}")
@@ -51,15 +52,15 @@ def schedule(
     seed, drop = checks.counts_from_zero(seed=seed, drop=drop)
     count, jobs = 1 if drops is None else checks.whole_number("drops", drops, 1), checked_jobs(jobs, client)
     named = scheme if isinstance(scheme, Mapping) else {getattr(scheme, "__name__", "unnamed"): scheme}
-    named = checks.by_name("scheme", named, "schemes")
-    entrants = [Entrant(f"scheme {name!r}", as_frame(one), as_rate(rate), {}) for name, one in named.items()]
+    named, scoring = checks.by_name("scheme", named, "schemes"), Scoring(rate, sinr)
+    entrants = [Entrant(f"scheme {name!r}", as_frame(one), scoring, {}) for name, one in named.items()]
     check_run_size(simulation, runs=len(named) * count)
 
     work = partial(_schedules, simulation, entrants, seed)
     if drops is None:
         results = work(drop)
     else:
-        parts = {"fdsim": (_schedules, Call), "the simulation": simulation, "rate": rate}
+        parts = {"fdsim": (_schedules, Call, Scoring), "the simulation": simulation, **scoring.functions}
         parts |= {f"scheme {name!r}": one for name, one in named.items()}
         job = Job(work, lambda i: (drop + i,), parts, simulation.slots * len(scenarios_of(scenario)) * len(named))
         by_drop: list[list[Schedule]] = []

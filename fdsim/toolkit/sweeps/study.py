@@ -10,11 +10,11 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._checks import Floats
-from ...allocation import Allocation, Bound, RateCurve, evaluate
+from ...allocation import Allocation, Bound, RateCurve, SinrModel, evaluate
 from ...network import Network
 from ...solvers.jit import clocked
 from ..system.area import Area
-from ..system.calls import Call, Origin, as_keywords, failure
+from ..system.calls import Call, Origin, Scoring, as_keywords, failure
 from ..system.results import has_missed
 from ..system.slots import Entrant, simulate
 from .metrics import kind_of, run_time_ms
@@ -53,11 +53,13 @@ class Run(NamedTuple):
 class Study:
     """What a sweep measures. A scheme is a frame. A metric is a Call, or over slots may be a column's name."""
 
-    def __init__(self, sources: dict[str, Source], grid: Grid, schemes: dict, metrics: dict, rate: Any) -> None:
-        self.sources, self.grid, self.schemes, self.metrics, self.rate = sources, grid, schemes, metrics, rate
+    def __init__(self, sources: dict, grid: Grid, schemes: dict, metrics: dict, scoring: Scoring) -> None:
+        self.sources, self.grid, self.schemes = sources, grid, schemes
+        self.metrics, self.scoring = metrics, scoring
         self.kinds = {name: kind_of(getattr(metric, "function", metric)) for name, metric in metrics.items()}
         self.points = [point | ({"scenario": name} if name else {}) for name in sources for point in grid.points]
-        self._scored_by = {name for call in (rate, *metrics.values()) for name in getattr(call, "names", ())}
+        scorers = [*scoring.calls.values(), *metrics.values()]
+        self._scored_by = {name for call in scorers for name in getattr(call, "names", ())}
         self.is_timed = "seconds" in self._scored_by
         self._runs = [  # for each source and setting
             [list(self._planned(source, points, i * len(grid.points))) for points in source.points]
@@ -66,13 +68,13 @@ class Study:
 
     def _planned(self, source: Source, among: list[int], offset: int) -> Iterator[Run]:
         for column, (name, frame) in enumerate(self.schemes.items()):
-            calls = [*frame, self.rate] if self.rate and source.is_simulated else frame  # rates steer a scheduler
+            calls = [*frame, *self.scoring.calls.values()] if source.is_simulated else frame  # rates steer slots
             for points in self.grid.groups({key for call in calls for key in call.names}, among):
                 place = as_keywords(self.points[offset + points[0]]) if source.is_simulated else ""
                 title = f"scheme {name!r} at {place}" if place else f"scheme {name!r}"
                 groups = self.grid.groups(self._scored_by, points)
                 scorings = [([offset + point for point in group], source.swept(group[0])) for group in groups]
-                yield Run(Entrant(title, frame, self.rate, source.swept(points[0])), column, scorings)
+                yield Run(Entrant(title, frame, self.scoring, source.swept(points[0])), column, scorings)
 
     def measure(self, drop: int, given: dict[str, Any]) -> Measurements:
         """(1, points, schemes, width) of a drop. A source of the user's own networks is `given` its one."""
@@ -85,17 +87,17 @@ class Study:
         return measured
 
     def _on_network(self, runs: list[Run], source: Source, setting: int, net: Network, origin: Origin) -> Scores:
-        for (title, (scheme,), rate, swept), column, scorings in runs:
+        for (title, (scheme,), scoring, swept), column, scorings in runs:
             culprit = title
             try:
                 answer, seconds = self._answer(scheme, swept, origin, net)
                 for points, swept in scorings:
-                    culprit, totals, rates = title, [answer, math.nan, math.nan], None
-                    if not isinstance(answer, Bound):  # a bound has no allocation to measure
-                        rates = evaluate(net, answer, rate.bound(swept, origin, net) if rate else None)
+                    culprit, totals, rates = title + scoring.text, [answer, math.nan, math.nan], None
+                    if isinstance(answer, Bound):  # it has no allocation to measure
+                        _check_still_a_bound(**scoring.bound(swept, origin, net))
+                    else:
+                        rates = evaluate(net, answer, **scoring.bound(swept, origin, net))
                         totals = [rates.weighted_sum, rates.downlink.sum(), rates.uplink.sum()]
-                    elif rate:
-                        _check_below_shannon(rate.bound(swept, origin, net))
                     values = [np.array([*totals, net.subchannels])]
                     for name, metric in self.metrics.items():
                         culprit, has_value = f"metric {name!r} of {title}", rates or metric.function is run_time_ms
@@ -142,12 +144,16 @@ def _on_one_cell(joint_scheme: Callable[[Area], Any], net: Network) -> Allocatio
     return area.checked(joint_scheme(area))[0]
 
 
-def _check_below_shannon(rate: RateCurve) -> None:
-    sinr = np.logspace(-9, 15, 2401)  # in steps of 0.1 dB
+def _check_still_a_bound(rate: RateCurve | None = None, sinr: SinrModel | None = None) -> None:
+    if sinr:
+        raise ValueError("dual_bound is a bound only for the built-in model. Leave it out of a sweep with sinr=")
+    if rate is None:
+        return
+    tried = np.logspace(-9, 15, 2401)  # in steps of 0.1 dB
     with np.errstate(all="ignore"):
-        is_above = checks.elementwise(rate, sinr) > np.log2(1 + sinr) * (1 + 1e-6) + 1e-6
+        is_above = checks.elementwise(rate, tried) > np.log2(1 + tried) * (1 + 1e-6) + 1e-6
     if is_above.any():
-        fault = f"rate is above Shannon's at an SINR of {sinr[is_above][0]:.3g}, so dual_bound is no bound on it"
+        fault = f"rate is above Shannon's at an SINR of {tried[is_above][0]:.3g}, so dual_bound is no bound on it"
         raise ValueError(f"{fault}. Leave the bound out of this sweep")
 
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ...allocation import RateCurve
+from ...allocation import RateCurve, SinrModel
 from ...network import Network
 from ...plots.labels import SCHEDULE_TITLES, TRAFFIC_TITLES
 from ...schemes import SCHEMES, Frame, Scheme
 from ..intervals import FAIRNESS
 from ..system.area import Area
-from ..system.calls import Call, as_frame, as_rate
+from ..system.calls import Call, Scoring, as_frame
 from ..system.deployment import scenarios_of
 from ..system.simulation import Simulation, check_run_size, first_counted_slot
 from .fingerprint import Fingerprint
@@ -41,12 +41,13 @@ def sweep(
     client: Any = None,
     metrics: Mapping[str, Metric | str] | Iterable[str] | None = None,
     rate: RateCurve | None = None,
+    sinr: SinrModel | None = None,
 ) -> Results:
     """Score every scheme on the same drops at every point of a grid. No number depends on where it ran.
 
     scenario  a Scenario, Deployment or Simulation, a list of Networks or Areas as the drops, or several by name
     schemes   functions of a Network or of an `area`, by name. In a Simulation each may be a frame, as from `tdd`
-    over      maps fields of any part of the recipe, or parameters of the schemes, metrics and `rate`, to values;
+    over      maps fields of any part of the recipe, or parameters of your functions, to values;
               the grid is every combination
     drops     by default 100, or all the Networks
     jobs      processes on this machine; by default one for each core, or just this one if the sweep is short
@@ -55,15 +56,16 @@ def sweep(
     metrics   more columns: names from METRICS, or names with functions f(net, allocation). For a Deployment,
               a Simulation or Areas: columns of `Schedule.by_drop()`, or names with functions f(schedule)
     rate      bit/s/Hz as a function of the linear SINR, in place of Shannon's
+    sinr      a function f(net, allocation), in place of `sinrs`. It changes the score, and no scheme
 
-    A scheme, a metric or `rate` that has a parameter `rng`, `slot` or `mean_net` gets a generator for this drop,
+    Any of these functions that has a parameter `rng`, `slot` or `mean_net` gets a generator for this drop,
     the slot's number, or the network without its fading.
     """
     schemes, axes = checks.by_name("schemes", schemes, "functions, as SCHEMES does"), sized_axes(over)
     _check_size(scenario, drops, len(schemes), points=math.prod(map(len, axes.values())))
     grid, seed, jobs = Grid(axes), checks.whole_number("seed", seed, 0), checked_jobs(jobs, client)
     sources, given = sources_of(scenario, grid, seed)
-    study = _checked_study(sources, grid, schemes, metrics, rate)
+    study = _checked_study(sources, grid, schemes, metrics, Scoring(rate, sinr))
     drops = _checked_drops(drops, given)
     job = _job(study, given, seed)
 
@@ -84,20 +86,24 @@ def sweep(
 
 
 def _job(study: Study, given: dict[str, list[Any]], seed: int) -> Job:
-    named = {"fdsim": (Study, Source, Grid, Call), "the version of Python": sys.version_info[:2], "seed": seed}
+    named = {
+        "fdsim": (Study, Source, Grid, Call, Scoring),
+        "the version of Python": sys.version_info[:2],
+        "seed": seed,
+    }
     named |= {"the list of scenarios": list(study.sources), "the list of swept names": list(study.grid.axes)}
     named |= {"the list of schemes": list(study.schemes), "the list of metrics": list(study.metrics)}
     named |= {source.code: source.recipe for source in study.sources.values()}
     named |= {f"over[{name!r}]": values for name, values in study.grid.axes.items()}
     named |= {f"scheme {name!r}": [call.function for call in frame] for name, frame in study.schemes.items()}
     named |= {f"metric {name!r}": getattr(one, "function", one) for name, one in study.metrics.items()}
-    named["rate"] = study.rate and study.rate.function
+    named |= study.scoring.functions
     slots = sum(one.slots * len(scenarios_of(one.where)) for one in _simulations(study.sources))
     calls = (slots or len(study.points)) * len(study.schemes)
     return Job(study.measure, lambda drop: (drop, {name: given[name][drop] for name in given}), named, calls)
 
 
-def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metrics: Any, rate: Any) -> Study:
+def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metrics: Any, scoring: Scoring) -> Study:
     frames = {name: as_frame(scheme, f"scheme {name!r}") for name, scheme in schemes.items()}
     if simulations := _simulations(sources):
         metrics = with_reasons(checked_metrics(metrics, {name: name for name in SCHEDULE_TITLES}))
@@ -107,10 +113,10 @@ def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metric
         cure = "sweep fdsim.Simulation(scenario) instead, or else its schemes, and let with_sum share the time"
         raise TypeError(f"schemes has a frame, which needs slots: {cure}")
     calls = {name: Call(one, 1 if simulations else 2) for name, one in metrics.items() if callable(one)}
-    study = Study(sources, grid, frames, metrics | calls, as_rate(rate))
+    study = Study(sources, grid, frames, metrics | calls, scoring)
 
     takers = [(f"scheme {name!r}", call) for name, frame in frames.items() for call in frame]
-    takers += [("rate", study.rate)] if study.rate else []
+    takers += scoring.calls.items()
     runs = len(frames) * len(grid.groups({name for _, call in takers for name in call.names}))
     for simulation in simulations:
         check_run_size(simulation, runs)

@@ -143,7 +143,7 @@ def all_gains(area: Area) -> Floats:
 def _gain_within(net: Network) -> Floats:
     gain, k = np.empty((net.users + 1, net.users + 1, net.subchannels)), np.arange(net.users)
     gain[:-1, :-1], gain[:-1, -1], gain[-1, :-1] = net.cross_gain, net.gain, net.ul_gain
-    gain[k, k], gain[-1, -1] = np.reshape(net.ue_beta, (-1, 1)), net.beta
+    gain[k, k], gain[-1, -1] = np.atleast_2d(np.transpose(net.ue_beta)).T, net.beta
     return gain
 
 

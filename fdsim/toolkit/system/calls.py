@@ -1,4 +1,4 @@
-"""Calls to the user's schemes, metrics and rate curves. Each gets further values by naming them as parameters."""
+"""Calls to the user's schemes, metrics and models. Each gets further values by naming them as parameters."""
 
 import inspect
 import math
@@ -99,10 +99,19 @@ def as_frame(scheme: Any, name: str = "scheme") -> list[Call]:
     return list(map(Call, frame))
 
 
-def as_rate(rate: Any) -> Call | None:
-    if rate is not None:
-        checks.functions(rate=rate)
-    return None if rate is None else Call(rate)
+class Scoring:
+    """The user's `rate` and `sinr`. Those that were given are in `calls`, under these names."""
+
+    def __init__(self, rate: Any, sinr: Any) -> None:
+        self.functions = {"rate": rate, "sinr": sinr}
+        given = {name: one for name, one in self.functions.items() if one is not None}
+        checks.functions(**given)
+        self.calls = {name: Call(one, 2 if name == "sinr" else 1) for name, one in given.items()}
+        self.text = "".join(f" under {name}={checks.name_of(one)}" for name, one in given.items())
+
+    def bound(self, *where: Any) -> dict[str, Any]:
+        """Keywords for `evaluate`. The arguments are those of `Call.bound`."""
+        return {name: call.bound(*where) for name, call in self.calls.items()}
 
 
 def failure(error: BaseException, what: str, advice: str = "") -> BaseException:

@@ -51,7 +51,7 @@ class Scheduler:
     def __init__(self, account: Account, window: int, policy: Policy | None, queues: Queues) -> None:
         self.account, self.window, self.policy, self.queues = account, window, policy, queues
         self.average, self.boost = np.full(account.min_rate.shape, LEAST_AVERAGE), account.boost()
-        self.lost = np.zeros(self.average.shape)  # the moving average of what a rate curve did not let through
+        self.lost = np.zeros(self.average.shape)  # the moving average of what `rate` or `sinr` turned into nothing
 
     def allocate(self, scheme: Scheme, net: Network, users: Ints) -> Allocation:
         """What the scheme makes of the present weights, in the cell that serves these `users` (K,)."""

@@ -9,11 +9,11 @@ import pandas as pd
 
 from ... import _checks as checks
 from ..._checks import Floats
-from ...allocation import Allocation, RateCurve, evaluate
+from ...allocation import Allocation, RateCurve, Rates, evaluate, sinrs
 from ...channels.scenario import Scenario
 from ...network import Network
 from .area import Area
-from .calls import Call, Origin, failure
+from .calls import Call, Origin, Scoring, failure
 from .deployment import DeploymentDrop, scenarios_of
 from .results import Schedule, table_of
 from .scheduler import Account, Scheduler
@@ -77,7 +77,7 @@ class Entrant(NamedTuple):
 
     title: str  # for an error's message
     frame: list[Call]
-    rate: Call | None
+    scoring: Scoring
     swept: Mapping[str, Any]
 
 
@@ -169,20 +169,24 @@ class _Run:
             return self.scheduler.allocate(scheme, seen, self.layout.served[cell])
         except Exception as error:
             culprit = self.entrant.title + ("" if self.simulation.weights is None else " or its weights")
-            where = f", in cell {cell}" if cell is not None and len(self.layout.served) > 1 else ""
-            when = f"seed={self.origin.seed}, drop={self.origin.drop}, slot={slot}"
-            raise failure(error, f"{culprit} failed with {when}{where}") from error
+            raise self._failure(error, culprit, slot, cell) from error
+
+    def _failure(self, error: Exception, culprit: str, slot: int, cell: int | None) -> BaseException:
+        where = f", in cell {cell}" if cell is not None and len(self.layout.served) > 1 else ""
+        when = f"seed={self.origin.seed}, drop={self.origin.drop}, slot={slot}"
+        return failure(error, f"{culprit} failed with {when}{where}")
 
     def _rates(self, slot: int, networks: list[Network], allocations: dict[int, Allocation]) -> tuple[Floats, Any]:
-        """What gets through, and Shannon's rates where the rate curve lets nothing through."""
-        by_cell, lost, (_, _, curve, swept) = [], [], self.entrant
+        """What gets through, and what is lost under the user's own scoring."""
+        by_cell, lost, (title, _, scoring, swept) = [], [], self.entrant
         for cell, net in enumerate(networks):
-            rate = curve.bound(swept, self.origin, net, cell, slot) if curve else None
-            rates = evaluate(net, allocations[cell], rate)
+            try:
+                own = scoring.bound(swept, self.origin, net, cell, slot)
+                rates = evaluate(net, allocations[cell], **own)
+                lost += [_lost(net, allocations[cell], rates, own.get("rate"))] if own else []
+            except Exception as error:
+                raise self._failure(error, title + scoring.text, slot, cell) from error
             by_cell.append((rates.downlink, rates.uplink))
-            if rate:
-                rates = evaluate(net, allocations[cell], partial(_lost_under, rate))
-                lost.append((rates.downlink, rates.uplink))
         return self.layout.by_user(by_cell), self.layout.by_user(lost) if lost else 0
 
     def outcome(self) -> Outcome:
@@ -203,5 +207,12 @@ class _Run:
         return np.array(totals), Schedule(**tables, warm_up=self.warm_up, traffic=simulation.traffic)
 
 
-def _lost_under(rate: RateCurve, sinr: Floats) -> Floats:
-    return np.log2(1 + sinr) * (checks.curve_values("rate", rate, sinr) == 0)
+def _lost(net: Network, allocation: Allocation, rates: Rates, rate: RateCurve | None) -> Any:
+    """Each user's downlink and uplink (K,) by the built-in model, on the links that let nothing through."""
+    lost, users = [], np.maximum([allocation.dl_user, allocation.ul_user], 0)
+    for user, hoped, sinr in zip(users, sinrs(net, allocation), (rates.dl_sinr, rates.ul_sinr), strict=True):
+        carries = sinr > 0
+        if rate:
+            carries[carries] = checks.curve_values("rate", rate, sinr[carries]) > 0
+        lost.append(np.bincount(user, np.log2(1 + hoped) * ~carries, net.users))
+    return lost
