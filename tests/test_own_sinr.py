@@ -21,6 +21,10 @@ def weaker(net, allocation, loss_db=3):
     return np.array(fdsim.sinrs(net, allocation)) / 10 ** (loss_db / 10)
 
 
+def coordinated(net):
+    return fdsim.coordinate(fdsim.Area(networks=[net]))[0]
+
+
 def steps(sinr):
     return np.floor(np.log2(1 + sinr) / 3)
 
@@ -197,7 +201,7 @@ def test_a_store_resumes_only_with_its_model(tmp_path):
     stored(drops=2, sinr=weaker)
     assert stored(drops=3, sinr=weaker).frame.equals(fdsim.sweep(CELL, ONE, drops=3, sinr=weaker).frame)
     for other in (None, fdsim.sinrs, partial(weaker, loss_db=4)):
-        with pytest.raises(ValueError, match="What differs: .*sinr"):
+        with pytest.raises(ValueError, match=r"What differs: .*sinr"):
             stored(drops=4, sinr=other)
 
 
@@ -225,8 +229,7 @@ def test_beta_by_subchannel_by_hand_and_the_users_follow_it_even_with_as_many_us
 
 @pytest.mark.parametrize(
     "scheme",
-    [fdsim.allocate, fdsim.SCHEMES["FD-HD"], fdsim.optimize, fdsim.exhaustive, paper.allocate]
-    + [lambda net: fdsim.coordinate(fdsim.Area(networks=[net]))[0]],
+    [fdsim.allocate, fdsim.SCHEMES["FD-HD"], fdsim.optimize, fdsim.exhaustive, paper.allocate, coordinated],
 )
 def test_two_ways_run_only_where_the_canceller_works(scheme):
     net = plain_network(gain=np.full((2, 3), 1e4), cross_gain=np.zeros((2, 2, 3)), beta=[1e6, 0, 1e6])
@@ -238,4 +241,4 @@ def test_two_ways_run_only_where_the_canceller_works(scheme):
 def test_the_bound_lies_between_those_of_the_best_and_the_worst_beta(seed):
     net, beta = random_network(seed, 3, 4).replace(ue_beta=None, full_duplex=True), np.array([0.01, 30, 0.01, 30])
     worst, own, best = (fdsim.dual_bound(net.replace(beta=one)) for one in (30, beta, 0.01))
-    assert worst < own < best and score(net := net.replace(beta=beta), fdsim.exhaustive(net)) <= own
+    assert worst < own < best and score(net.replace(beta=beta), fdsim.exhaustive(net.replace(beta=beta))) <= own

@@ -59,6 +59,9 @@ def test_pickled_results_load():
     today = fdsim.sweep(SCENARIO, over={"beta_db": [-np.inf, -100]}, drops=3, seed=2, jobs=1)
     pd.testing.assert_frame_equal(unpickled("results").frame, today.frame, rtol=1e-9)
     pd.testing.assert_frame_equal(unpickled("results").summary(), today.summary(), rtol=1e-9)
+    assert list(unpickled("results").with_sum("sum", ["HD-U", "HD-D"]).select("sum").by_drop()) == ["sum"]
+    with pytest.raises(ValueError, match="earlier releases"):
+        unpickled("results").join(unpickled("results").select({"HHD": "twin"}))
 
 
 def test_a_pickled_schedule_loads():
@@ -196,22 +199,24 @@ def test_a_released_files_beta_runs_over_the_drops_though_they_are_as_many_as_th
     assert [net.ue_beta.tolist() for net in nets] == [[1e-8 * drop, 2e-9, 3e-9] for drop in (1, 2, 3)]
 
 
-OLD_STORES = [path.stem for path in sorted(STORED.glob("store_*.csv")) if path.stem != "store_v3"]
+OLD_STORES = [path.stem for path in sorted(STORED.glob("store_*.csv")) if path.stem != "store_v4"]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("name", [*OLD_STORES, "store_v3"])
+@pytest.mark.parametrize("name", [*OLD_STORES, "store_v4", "store_v4.npz"])
 def test_a_store_opens_whole(name):
     frame = fdsim.load_results(STORED / name).frame
     scores = frame.columns[frame.columns.get_loc("weighted_sum") :]
-    expected = pd.read_csv(STORED / f"{name}.csv", converters=dict.fromkeys(scores, lambda x: float(x or "nan")))
+    expected = pd.read_csv(
+        (STORED / name).with_suffix(".csv"), converters=dict.fromkeys(scores, lambda x: float(x or "nan"))
+    )
     pd.testing.assert_frame_equal(frame, expected, check_exact=True)
 
 
 @pytest.mark.parametrize("name", [*OLD_STORES, "store_v1_own_code"])
-def test_a_store_of_format_1_or_2_does_not_resume_and_says_so(name, tmp_path):
+def test_a_store_of_an_earlier_format_does_not_resume_and_says_so(name, tmp_path):
     store = shutil.copytree(STORED / name, tmp_path / "store")
-    with pytest.raises(ValueError, match=r"format [12].*no longer resumes.*load_results"):
+    with pytest.raises(ValueError, match=r"format [123].*no longer resumes.*load_results"):
         fdsim.sweep(SCENARIO, store=store)
     assert contents(store) == contents(STORED / name) and len(fdsim.load_results(store).frame)
 

@@ -196,7 +196,7 @@ def test_a_stopped_process_resumes(stop, jobs, tmp_path, unbroken):
     [
         (lambda text: text[:100], "damaged"),
         (lambda text: text.replace('"seed": "2"', '"seed": "3"'), "edited"),
-        (lambda text: text.replace('"format_version": 3', '"format_version": 4'), "upgrade fdsim"),
+        (lambda text: text.replace('"format_version": 4', '"format_version": 5'), "upgrade fdsim"),
     ],
 )
 def test_a_spoilt_or_newer_manifest_is_refused(store, spoil, message):

@@ -5,6 +5,7 @@ import io
 import math
 import pickle
 import pkgutil
+import secrets
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import cloudpickle
 
 from ..channels import pathloss
 from ..toolkit.sweeps import metrics, results
+from ..toolkit.sweeps.fingerprint import UNRECORDED
 from ..toolkit.sweeps.reach import is_fdsim
 from ..toolkit.system import results as schedules
 from ..toolkit.system.traffic import Traffic
@@ -70,7 +72,7 @@ def _add_newer_fields(value: Any) -> None:
     fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
     newer = {field.name: getattr(value, field.name, None) for field in fields}  # the class has their defaults
     if isinstance(value, results.Results):
-        newer = {"_kinds": {}, "_metrics": {}}
+        newer = {"_kinds": {}, "_metrics": {}, "_conditions": {UNRECORDED: f"#{secrets.token_hex(12)}"}}
     if isinstance(value, schedules.Schedule):  # no link counted as idle, and the traffic was not recorded
         users = value.frame.filter(["drop", "cell", "user"])
         newer["idle"] = users[:0].assign(direction="")

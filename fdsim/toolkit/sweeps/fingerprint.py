@@ -1,14 +1,15 @@
-"""Is this the same job? Stores and workers both ask, and one fingerprint answers. docs/workers.md explains it."""
+"""Is this the same job? One fingerprint answers for stores, workers and `join`. docs/workers.md explains it."""
 
 import hashlib
 import os
 import pickle
 import random
+import secrets
 import sys
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, partial
 from itertools import takewhile
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -18,6 +19,8 @@ import numpy as np
 from .reach import CACHED, Reach, is_fdsim, is_installed, is_library
 
 MOST_NAMED = 6  # parts, in one message
+UNRECORDED = "the record of these, which earlier releases did not keep"  # a part among the conditions
+_READS = ("file ", "environment variable ")  # how their names start
 CURES = "For random numbers, name a parameter `rng`. For a log or a counter, use a metric. For a memo, an open "
 CURES += "file, a loaded model or a reused CVXPY problem, call a function that builds it under functools.cache"
 
@@ -55,44 +58,66 @@ class Fingerprint:
 
     def watch(self, work: Callable[..., Any], arguments: Iterable[tuple]) -> tuple[list[Any], Record]:
         """The results of some drops, and what they read and wrote. A job that is another after them has state."""
-        _listen()
-        generators, used = self._generators(), Record(self.record.parts, {}, {})
-        context = copy_context()
-        context.run(_in_use.set, used)
-        results = [context.run(work, *one) for one in arguments]
+        generators, used = generator_states(), Record(self.record.parts, {}, {})
+        results = noting_files(used, work, arguments)
         for name in used.reads | used.writes:
             if _content(name) == "absent" and (name in used.writes or used.reads[name] != "absent"):
                 used.reads.pop(name, None)  # it was a temporary file
                 used.writes.pop(name, None)
         now = _parts(Reach(self.named)) | {name: _content(name) for name in used.reads}
-        moved = [name for name, state in self._generators().items() if generators.get(name, state) != state]
+        moved = _moved(generators, self.reach)
         if changes := self._changes(used, now) or _listed([*moved, *used.reads.keys() & used.writes.keys()]):
             raise StateError(f"the job has state, since this changed while it ran: {changes}. {CURES}")
         return results, used
 
-    def _generators(self) -> dict[str, bytes]:
-        states: dict[str, Any] = {"numpy.random": np.random.get_state()}  # noqa: NPY002
-        if "random" in self.reach.libraries:  # only then, because Dask's own threads draw from it too
-            states["random"] = random.getstate()
-        if torch := sys.modules.get("torch"):
-            states["torch"] = torch.get_rng_state().numpy()
-        return {f"the global generator of {name}": pickle.dumps(state) for name, state in states.items()}
-
     def _changes(self, then: Record, now: dict[str, str]) -> str:
-        before, logs = then.parts | then.reads, (then.writes | self.record.writes).keys() - then.reads.keys()
-        names = [name for name in before | now if before.get(name) != now.get(name) and name not in logs]
-        if len(names) > MOST_NAMED:  # most are then reached by only one side, because of the others
-            names = [name for name in names if name in before and name in now] or names
-        texts = []
-        for name in names:
-            old, new = before.get(name, "absent"), now.get(name, "absent")
-            texts.append(name if "#" in old + new else f"{name} (was {old}, is {new})")
-        return _listed(texts)
+        logs = (then.writes | self.record.writes).keys() - then.reads.keys()
+        return _differing(then.parts | then.reads, now, ignored=logs)
+
+
+def _differing(before: dict[str, str], now: dict[str, str], ignored: Collection[str] = ()) -> str:
+    """The parts that differ, in words."""
+    names = [name for name in before | now if before.get(name) != now.get(name) and name not in ignored]
+    if len(names) > MOST_NAMED:  # most are then reached by only one side, because of the others
+        names = [name for name in names if name in before and name in now] or names
+    texts = []
+    for name in names:
+        old, new = before.get(name, "absent"), now.get(name, "absent")
+        texts.append(name if "#" in old + new else f"{name} (was {old}, is {new})")
+    return _listed(texts)
+
+
+def conditions_of(named: Mapping[str, Any], generators_before: dict[str, bytes], used: Record) -> dict[str, str]:
+    """The parts that `Results.join` compares. What cannot be known gets a text that nothing else has."""
+    reach = Reach(named)
+    # Without own code, only a scheme can have read a file or drawn from a global generator.
+    reads, moved = (used.reads, _moved(generators_before, reach)) if reach.has_own_code else ({}, [])
+    unknown = dict.fromkeys([*reach.opaque, *moved], f"#{secrets.token_hex(12)}")
+    return _parts(reach) | reads | unknown | {UNRECORDED: "#"}
+
+
+def mismatch(ours: dict[str, str], theirs: dict[str, str]) -> str:
+    """Between two sweeps' conditions. A file that only one of them read was for one of its schemes."""
+    return _differing(ours, theirs, {name for name in ours.keys() ^ theirs.keys() if name.startswith(_READS)})
+
+
+def generator_states() -> dict[str, bytes]:
+    states: dict[str, Any] = {"numpy.random": np.random.get_state(), "random": random.getstate()}  # noqa: NPY002
+    if torch := sys.modules.get("torch"):
+        states["torch"] = torch.get_rng_state().numpy()
+    return {name: pickle.dumps(state) for name, state in states.items()}
+
+
+def _moved(before: dict[str, bytes], reach: Reach) -> list[str]:
+    """Dask's own threads draw from `random` too, so it counts only if the job uses it."""
+    moved = [name for name, state in generator_states().items() if before.get(name, state) != state]
+    return [f"the global generator of {name}" for name in moved if name != "random" or name in reach.libraries]
 
 
 def _parts(reach: Reach) -> dict[str, str]:
     """A C library opens files unseen, so each file that a string names counts."""
     paths = filter(os.path.isfile, map(os.path.expanduser, sorted(reach.strings)))
+    paths = filter(partial(os.access, mode=os.R_OK), paths)
     return reach.parts | {name: _content(name) for name in (f"file {os.path.normpath(path)}" for path in paths)}
 
 
@@ -117,6 +142,14 @@ def refresh_memos(named: Mapping[str, Any]) -> None:
 # What a job reads as it runs.
 
 _in_use: ContextVar[Record | None] = ContextVar("in_use", default=None)
+
+
+def noting_files(used: Record, work: Callable[..., Any], arguments: Iterable[tuple]) -> list[Any]:
+    """The results of some drops. What they read and write is added to `used`."""
+    _listen()
+    context = copy_context()
+    context.run(_in_use.set, used)
+    return [context.run(work, *one) for one in arguments]
 
 
 def _content(name: str) -> str:

@@ -43,10 +43,13 @@ class Reach:
     libraries  the modules of those that it uses
     memos      the user's functions under `functools.cache` or numba
     variables  for each module's name, the names that are used in it
+
+    It `has_own_code` if it reaches a function of the user's.
     """
 
     def __init__(self, named: Mapping[str, Any], is_thorough: bool = True) -> None:
         self.opaque: list[str] = []
+        self.has_own_code = False
         self.strings: set[str] = set()
         self.libraries: set[str] = set()
         self.memos: list[Any] = []
@@ -169,6 +172,7 @@ class Reach:
         if is_library(home):  # such as a decorator's wrapper
             return contents
         if not is_fdsim(home) or home == "fdsim.paper":  # which readers edit
+            self.has_own_code = True
             self.strings |= code.strings
             self.opaque += _UNTRACEABLE & {".".join(path[:size]) for path in code.loads for size in (1, 2)}
         for path in code.loads:

@@ -15,8 +15,10 @@ from .. import intervals
 from ..system.delays import REASONS, SIDES_OF_DELAY, in_every_drop, reasons_of
 from ..writing import written_whole
 from . import exports
+from .fingerprint import mismatch
+from .manifest import manifest_of, write_file
 from .metrics import time_shared
-from .study import RATES
+from .study import RATES, Measurements, blank, put
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,8 +44,10 @@ class Results:
         drops: Sequence[int],
         kinds: Mapping[str, str | None],
         measured: Sequence[Floats],
+        conditions: dict[str, str],
     ) -> None:
-        """`kinds` has each metric's name and `kind_of`."""
+        """`kinds` has each metric's name and `kind_of`. `conditions` is a fingerprint of all but the schemes."""
+        self._conditions = conditions
         self._points = pd.DataFrame(list(points), index=range(len(points)))
         self._schemes, self._drops, self._scores = list(schemes), drops, measured[0]
         self._kinds, self._metrics = dict(kinds), dict(zip(kinds, measured[1:], strict=True))
@@ -138,10 +142,37 @@ class Results:
         rates = summed(self._scores)
         rates[..., -1] = self._scores[:, :, :1, -1]
         metrics = time_shared(self._kinds, {metric: summed(table) for metric, table in self._metrics.items()})
-        pairs = zip([self._scores, *self._metrics.values()], [rates, *metrics.values()], strict=True)
-        measured = [np.concatenate(pair, axis=2) for pair in pairs]
-        points = self._points.to_dict("records") or [{}]
-        return Results(points, [*self._schemes, name], self._drops, self._kinds, measured)
+        return self.join(self._with([name], [rates, *metrics.values()]))
+
+    def select(self, names: str | Sequence[str] | Mapping[str, str]) -> "Results":
+        """These schemes, in this order. A dict from old to new names also renames them."""
+        columns = self._columns(names)
+        new = list(names.values()) if isinstance(names, Mapping) else [self._schemes[i] for i in columns]
+        if not (new and all(isinstance(name, str) for name in new) and len(set(new)) == len(new)):
+            raise ValueError(f"names must give one or more schemes, each with its own text; got {names!r}")
+        return self._with(new, [array[:, :, columns] for array in self._measured()])
+
+    def join(self, other: "Results") -> "Results":
+        """The schemes of both. All else must have been the same: drops, points, `rate`, `sinr` and metrics."""
+        if not isinstance(other, Results):
+            raise TypeError(f"other must be the Results of a sweep or of load_results; got {type(other).__name__}")
+        changes = mismatch(self._conditions, other._conditions)
+        if list(self._drops) != list(other._drops):
+            changes = f"which drops they have ({len(self._drops)} and {len(other._drops)} of them)"
+        if changes:
+            raise ValueError(f"join needs the same drops, points and scoring. What differs: {changes}")
+        if repeated := [name for name in other._schemes if name in self._schemes]:
+            raise ValueError(f"both have a scheme {repeated[0]!r}; use select to rename one, or to leave it out")
+        names, ours = [*self._schemes, *other._schemes], len(self._schemes)
+        measured = blank(len(self._drops), len(self._points), len(names), len(self._metrics))
+        put(measured, np.s_[:, :, :ours], self._measured())
+        put(measured, np.s_[:, :, ours:], [other._scores, *(other._metrics[name] for name in self._metrics)])
+        return self._with(names, measured)
+
+    def save(self, path: str | Path) -> None:
+        """Write one file, whole or not at all, that `load_results` opens. It is a NumPy archive."""
+        manifest = manifest_of(self._grid(), self._schemes, self._kinds) | {"conditions": self._conditions}
+        write_file(Path(path).expanduser(), manifest, self._drops, self._measured())
 
     def plot(
         self,
@@ -199,6 +230,15 @@ class Results:
             with written_whole(Path(path).expanduser()) as file:
                 file.write(text.encode())
         return text
+
+    def _with(self, schemes: Sequence[str], measured: Measurements) -> "Results":
+        return Results(self._grid(), schemes, self._drops, self._kinds, measured, self._conditions)
+
+    def _grid(self) -> list[Any]:
+        return self._points.to_dict("records") or [{}]
+
+    def _measured(self) -> Measurements:
+        return [self._scores, *self._metrics.values()]
 
     def _title(self, metric: str) -> str:
         return SCHEDULE_TITLES.get(self._kinds.get(metric) or "") or TITLES.get(metric, metric)

@@ -5,10 +5,9 @@ It has a manifest and batches, each with a digest. docs/formats.md describes the
 
 import hashlib
 import json
-import math
-import platform
 import re
 import secrets
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -16,55 +15,50 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from ... import __version__, _checks as checks
+from ... import _checks as checks
 from ..._checks import Bools
 from ...network import Network, given_fields
-from ...plots.labels import labels, numbered
+from ...plots.labels import numbered
 from ..writing import make_writable, written_whole
-from .fingerprint import Fingerprint, Record
+from .fingerprint import UNRECORDED, Fingerprint, Record
+from .manifest import FORMAT_VERSION, Manifest, array_names, decoded, read_file, refuse_newer
 from .reach import Reach
 from .results import Results
-from .study import Measurements, Study, blank, put
+from .study import Measurements, blank, put
 
-FORMAT_VERSION = 3
 MANIFEST, LOCK = "manifest.json", "manifest.lock"
-Manifest = dict[str, Any]
 
 
 def load_results(store: str | Path) -> Results:
-    """What `sweep(..., store=store)` has saved. If drops are missing or damaged, it warns and gives the rest."""
-    folder = Path(store).expanduser()
+    """What `Results.save` or `sweep(..., store=store)` has saved. If a store lacks drops, it warns."""
+    path = Path(store).expanduser()
+    manifest, drops, measured = read_file(path) if path.is_file() else _read_store(path)
+    points = [{name: decoded(value) for name, value in point.items()} for point in manifest["grid"]]
+    kinds = {name: metric["kind"] for name, metric in manifest["metrics"].items()}
+    conditions = manifest.get("conditions") or {UNRECORDED: f"#{manifest['id']}"}
+    conditions |= by_given_drop(manifest.get("given", {}), drops)
+    return Results(points, list(manifest["schemes"]), drops, kinds, measured, conditions)
+
+
+def _read_store(folder: Path) -> tuple[Manifest, list[int], Measurements]:
     manifest = _read_manifest(folder)
-    points = [{name: _decoded(value) for name, value in point.items()} for point in manifest["grid"]]
-    schemes, drops = list(manifest["schemes"]), manifest["drops"]
-    measured, done = blank(drops, len(points), len(schemes), len(manifest["metrics"])), np.zeros(drops, bool)
+    done = np.zeros(manifest["drops"], bool)
+    measured = blank(len(done), len(manifest["grid"]), len(manifest["schemes"]), len(manifest["metrics"]))
     _read_batches(folder, manifest, measured, done)
     if not done.any():
-        raise ValueError(f"the store {store} holds no finished drops; run its sweep again")
+        raise ValueError(f"the store {folder} holds no finished drops; run its sweep again")
     if not done.all():
-        checks.warn(f"{store} holds {done.sum()} of {drops} drops; run its sweep again for the rest")
+        checks.warn(f"{folder} holds {done.sum()} of {len(done)} drops; run its sweep again for the rest")
         measured = [array[done] for array in measured]
-    kinds = {name: metric["kind"] for name, metric in manifest["metrics"].items()}
-    return Results(points, schemes, np.flatnonzero(done).tolist(), kinds, measured)
+    return manifest, np.flatnonzero(done).tolist(), measured
 
 
 class Store:
     """One sweep's use of a folder. Nothing is written there before the first batch is finished."""
 
-    def __init__(self, folder: Path, study: Study, fingerprint: Fingerprint, given: dict, drops: int) -> None:
-        self.folder, self.fingerprint, self._files_written = folder, fingerprint, -1
-        columns = {name: _encoded([point[name] for point in study.points]) for name in study.points[0]}
-        self.manifest: Manifest = {
-            "format_version": FORMAT_VERSION,
-            "written_by": {"fdsim": __version__, "python": platform.python_version()},
-            "id": secrets.token_hex(16),
-            "drops": drops,
-            "grid": [{name: column[i] for name, column in columns.items()} for i in range(len(study.points))],
-            "schemes": list(study.schemes),
-            "metrics": {name: {"kind": kind} for name, kind in study.kinds.items()},
-            "given": {study.sources[name].code: list(map(_digest_of, given[name][:drops])) for name in given},
-            "fingerprint": fingerprint.record._asdict(),
-        }
+    def __init__(self, folder: Path, manifest: Manifest, fingerprint: Fingerprint, conditions: Callable) -> None:
+        self.folder, self.fingerprint, self.conditions, self._files_written = folder, fingerprint, conditions, -1
+        self.manifest = manifest | {"id": secrets.token_hex(16), "fingerprint": fingerprint.record._asdict()}
 
     def resume(self, measured: Measurements, done: Bools) -> None:
         """Copy the stored drops into `measured`, and mark them in `done`."""
@@ -81,11 +75,12 @@ class Store:
                 with suppress(NotImplementedError, OSError):  # some network file systems have no locks
                     held.enter_context(FileLock(self.folder / LOCK))
                 self._join()  # another process may have begun meanwhile
+                self.manifest["conditions"] = self.conditions(record)
                 signed = self.manifest | {"sha256": _manifest_digest(self.manifest)}
                 with written_whole(self.folder / MANIFEST) as file:
                     file.write(json.dumps(signed, indent=1).encode() + b"\n")
             self._files_written = len(record.reads) + len(record.writes)
-        arrays: dict[str, Any] = dict(zip(_array_names(self.manifest), measured, strict=True))
+        arrays: dict[str, Any] = dict(zip(array_names(self.manifest), measured, strict=True))
         with written_whole(self.folder / f"drops_{drops.start:09}_{drops.stop:09}.npz") as file:
             np.savez(file, **arrays, sha256=_batch_digest(self.manifest, drops.start, measured))
 
@@ -108,11 +103,16 @@ class Store:
         return True
 
 
-def _digest_of(drop: Any) -> str:
+def digest_of(drop: Any) -> str:
     """Of a given Network or Area."""
     is_network = isinstance(drop, Network)
-    numbers = given_fields(drop) if is_network else vars(drop) | {"networks": list(map(_digest_of, drop.networks))}
+    numbers = given_fields(drop) if is_network else vars(drop) | {"networks": list(map(digest_of, drop.networks))}
     return Reach({"": numbers}).parts[""]
+
+
+def by_given_drop(digests: dict[str, list[str]], drops: Sequence[int]) -> dict[str, str]:
+    """The conditions that the user's own networks or areas add."""
+    return {f"{code}[{drop}]": of_list[drop] for code, of_list in digests.items() for drop in drops}
 
 
 def _read_manifest(folder: Path) -> Manifest:
@@ -127,8 +127,7 @@ def _read_manifest(folder: Path) -> Manifest:
         is_whole = False
     if not is_whole:
         raise ValueError(f"{path} is damaged, edited or not fdsim's; restore it, or use another folder")
-    if version > FORMAT_VERSION:
-        raise ValueError(f"{folder} has format version {version}, newer than {FORMAT_VERSION}: upgrade fdsim")
+    refuse_newer(folder, version)
     return _from_format_1(manifest) if version == 1 else manifest
 
 
@@ -151,7 +150,7 @@ def _read_batches(folder: Path, manifest: Manifest, measured: Measurements, done
             continue
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as batch:
-                arrays = [batch[key] for key in _array_names(manifest)]
+                arrays = [batch[key] for key in array_names(manifest)]
                 is_sound = batch["sha256"] == _batch_digest(manifest, start, arrays)
         except Exception:  # a damaged file makes NumPy and zipfile raise a dozen kinds
             is_sound = False
@@ -159,10 +158,6 @@ def _read_batches(folder: Path, manifest: Manifest, measured: Measurements, done
             drops = slice(start, start + len(arrays[0]))
             put(measured, (drops,), [array[: len(done) - start] for array in arrays])
             done[drops] = True
-
-
-def _array_names(manifest: Manifest) -> list[str]:
-    return ["scores", *(f"metric_{i}" for i in range(len(manifest["metrics"])))]
 
 
 def _batch_digest(manifest: Manifest, start: int, measured: Measurements) -> str:
@@ -174,22 +169,3 @@ def _batch_digest(manifest: Manifest, start: int, measured: Measurements) -> str
 
 def _manifest_digest(manifest: Manifest) -> str:
     return hashlib.sha256(json.dumps(manifest).encode()).hexdigest()
-
-
-def _encoded(values: Any) -> list[Any]:
-    """Strict JSON has no infinity, functions or objects, so those become small dictionaries."""
-    encoded: list[Any] = []
-    for value, label in zip(values, labels(values), strict=True):
-        if isinstance(value, tuple):
-            encoded.append(_encoded(value))
-        elif isinstance(value, float) and not math.isfinite(value):
-            encoded.append({"float": str(value)})
-        else:
-            encoded.append(value if isinstance(value, int | float | str | None) else {"text": label})
-    return encoded
-
-
-def _decoded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return float(value["float"]) if "float" in value else value.get("function", value.get("text"))
-    return tuple(map(_decoded, value)) if isinstance(value, list) else value

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,12 @@ from ..system.area import Area
 from ..system.calls import Call, Scoring, as_frame
 from ..system.deployment import scenarios_of
 from ..system.simulation import Simulation, check_run_size, first_counted_slot
-from .fingerprint import Fingerprint
+from .fingerprint import Fingerprint, conditions_of, generator_states
+from .manifest import manifest_of
 from .metrics import METRICS, Metric, checked_metrics, with_reasons
 from .results import COLUMNS, Results
 from .sources import MAX_CURVE_POINTS, Grid, Recipe, Source, sized_axes, sources_of
-from .store import Store
+from .store import Store, by_given_drop, digest_of
 from .study import Measurements, Study, blank, put
 from .workers import Job, checked_jobs, map_drops
 
@@ -67,11 +69,15 @@ def sweep(
     sources, given = sources_of(scenario, grid, seed)
     study = _checked_study(sources, grid, schemes, metrics, Scoring(rate, sinr))
     drops = _checked_drops(drops, given)
-    job = _job(study, given, seed)
+    setting = _setting(study, seed)
+    job, conditions = _job(study, given, setting), partial(conditions_of, setting, generator_states())
+    digests = {sources[name].code: list(map(digest_of, given[name][:drops])) for name in given}
 
     measured, done = blank(drops, len(study.points), len(schemes), len(study.metrics)), np.zeros(drops, bool)
-    saved = None if store is None else Store(Path(store).expanduser(), study, Fingerprint(job.named), given, drops)
-    if saved:
+    saved = None
+    if store is not None:
+        manifest = manifest_of(study.points, list(schemes), study.kinds) | {"drops": drops, "given": digests}
+        saved = Store(Path(store).expanduser(), manifest, Fingerprint(job.named), conditions)
         saved.resume(measured, done)
 
     def keep(batch: range, results: list[Measurements]) -> None:
@@ -80,24 +86,30 @@ def sweep(
         if saved:
             saved.write(batch, [array[batch.start : batch.stop] for array in measured])
 
-    map_drops(job, done, keep, jobs, client, saved.fingerprint if saved else None)
+    used = map_drops(job, done, keep, jobs, client, saved.fingerprint if saved else None)
     _warn_of_idle_axes(study, measured)
-    return Results(study.points, list(schemes), range(drops), study.kinds, measured)
+    ran_under = conditions(used) | by_given_drop(digests, range(drops))
+    return Results(study.points, list(schemes), range(drops), study.kinds, measured, ran_under)
 
 
-def _job(study: Study, given: dict[str, list[Any]], seed: int) -> Job:
+def _setting(study: Study, seed: int) -> dict[str, Any]:
+    """What decides the drops, the points and the scores, under the names that a refusal uses."""
     named = {
         "fdsim": (Study, Source, Grid, Call, Scoring),
         "the version of Python": sys.version_info[:2],
         "seed": seed,
     }
     named |= {"the list of scenarios": list(study.sources), "the list of swept names": list(study.grid.axes)}
-    named |= {"the list of schemes": list(study.schemes), "the list of metrics": list(study.metrics)}
     named |= {source.code: source.recipe for source in study.sources.values()}
-    named |= {f"over[{name!r}]": values for name, values in study.grid.axes.items()}
-    named |= {f"scheme {name!r}": [call.function for call in frame] for name, frame in study.schemes.items()}
+    for name, values in study.grid.axes.items():  # -110 and -110.0 are one point
+        named[f"over[{name!r}]"] = [int(x) if isinstance(x, float) and x.is_integer() else x for x in values]
     named |= {f"metric {name!r}": getattr(one, "function", one) for name, one in study.metrics.items()}
-    named |= study.scoring.functions
+    return named | study.scoring.functions
+
+
+def _job(study: Study, given: dict[str, list[Any]], setting: dict[str, Any]) -> Job:
+    named = setting | {"the list of schemes": list(study.schemes), "the list of metrics": list(study.metrics)}
+    named |= {f"scheme {name!r}": [call.function for call in frame] for name, frame in study.schemes.items()}
     slots = sum(one.slots * len(scenarios_of(one.where)) for one in _simulations(study.sources))
     calls = (slots or len(study.points)) * len(study.schemes)
     return Job(study.measure, lambda drop: (drop, {name: given[name][drop] for name in given}), named, calls)

@@ -20,7 +20,7 @@ from tqdm import tqdm
 from ... import _checks as checks
 from ..._checks import Bools
 from ...solvers.jit import clocked
-from .fingerprint import Fingerprint, Record, StateError, refresh_memos
+from .fingerprint import Fingerprint, Record, StateError, noting_files, refresh_memos
 from .shipping import packed
 
 MAX_BATCH_CALLS = 2000  # of a scheme: a second or two of the paper's
@@ -53,18 +53,20 @@ def checked_jobs(jobs: Any, client: Any) -> int | None:
 
 def map_drops(
     job: Job, done: Bools, keep: Keep, jobs: int | None, client: Any, stored_as: Fingerprint | None = None
-) -> None:
+) -> Record:
     """Compute the drops that are not `done`, and hand each batch to `keep(drops, results)`, in order.
 
     Whatever the workers cannot take runs here. With a cluster that is refused, and so is state with a store.
+    It gives a record of the files that the job has used.
     """
+    used = stored_as.record if stored_as else Record({}, {}, {})
     if done.all():
-        return
+        return used
     refresh_memos(job.named)
     screen = checks.screen()
     bar = {"unit": "drop", "leave": False, "file": screen, "delay": 0 if screen is sys.stderr else 1}
     with tqdm(total=len(done), initial=int(done.sum()), **bar) as progress:
-        run = _Run(job, done, keep, progress, stored_as)
+        run = _Run(job, done, keep, progress, stored_as, used)
         if client is not None:
             run.on_workers(_threads_of(client), functools.partial(_on_cluster, client))
         elif (jobs := jobs or run.trial()) > 1:
@@ -76,16 +78,18 @@ def map_drops(
                 checks.warn(f"this call runs on one core, because {error}")
         for drops in run.batches():
             run.here(drops)
+    return used
 
 
 class _Run:
-    def __init__(self, job: Job, done: Bools, keep: Keep, progress: Any, stored_as: Fingerprint | None) -> None:
-        self.job, self.done, self.keep, self.progress, self.stored_as = job, done, keep, progress, stored_as
+    def __init__(self, job: Job, done: Bools, keep: Keep, progress: Any, stored_as: Any, used: Record) -> None:
+        self.job, self.done, self.keep, self.progress = job, done, keep, progress
+        self.stored_as, self.used = stored_as, used
 
     def here(self, drops: range) -> None:
         arguments = map(self.job.arguments, drops)
         if self.stored_as is None:
-            results = list(itertools.starmap(self.job.work, arguments))
+            results = noting_files(self.used, self.job.work, arguments)
         else:
             results, used = self.stored_as.watch(self.job.work, arguments)
             if changes := self.stored_as.differences(used):
@@ -124,6 +128,7 @@ class _Run:
                 if changes := fingerprint.differences(outcome[1]):
                     cure = "Give them the same files and settings, and restart the kernel or call client.restart()"
                     raise WorkerError(f"the workers have another {changes}. {cure}")
+                self.used.reads.update(outcome[1].reads)
                 self._finish(drops, outcome[0])
 
     def batches(self, workers: int = 1, size: int = 0) -> Iterator[range]:
