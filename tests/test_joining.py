@@ -16,6 +16,8 @@ from fdsim import paper
 
 from cases import ROOT, contents, random_area, random_network, run_python
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*has no effect")  # on the half-duplex schemes
+
 CELL = fdsim.INDOOR.replace(users=3, subchannels=4, fd_share=0.5)
 OLD, NEW = {name: fdsim.SCHEMES[name] for name in ("HD-D", "HHD")}, {"FD-FD": fdsim.allocate}
 USUAL = {"scenario": CELL, "over": {"beta_db": [-np.inf, -100]}, "drops": 3, "metrics": ["jain", "user_uplink"]}

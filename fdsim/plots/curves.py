@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -31,25 +31,33 @@ MOST_COLUMNS = 5
 Y_LABELS_IN = 0.9  # at most
 ROOM_FOR_AXES_IN = 2.7  # the most that a figure grows to keep for the axes beside a legend
 curve_names: WeakKeyDictionary[Artist, str] = WeakKeyDictionary()  # of the lines that `plot_curves` drew
+LINE_PROPERTIES = ("color", "marker", "linestyle", "fillstyle", "linewidth", "markersize")
+Looks = Mapping[str, Mapping[str, Any]] | None
 Entries = list[tuple[Any, str]]
 
 
 def plot_curves(
-    table: pd.DataFrame, x: str, by: str = "scheme", ax: Axes | None = None, bands: bool = True, **line: Any
+    table: pd.DataFrame,
+    x: str,
+    by: str = "scheme",
+    ax: Axes | None = None,
+    bands: bool = True,
+    looks: Looks = None,
+    **line: Any,
 ) -> Axes:
     """`mean` against column `x`, with a band from `low` to `high`: a curve for each value of column `by`.
 
     Where the table has a column `reliable`, the points that are not get a grey ring. A point that has no number
-    gets a mark at the top, and the legend says why.
+    gets a mark at the top, and the legend says why. `looks` has line properties by scheme, or by curve.
     """
     checks.known_names([x, by], [*map(str, table.columns)], "column")
     ax = ax or column_figure()[1]
     table = table.assign(_name=labels(table[by]))  # numbered in the table's order, before it is sorted
     table = table.sort_values(x, kind="stable") if is_numeric_dtype(table[x]) else table
     table = table.assign(_x=_positions(ax, table[x]), _curve=pd.factorize(table["_name"])[0])
-    colours = []
+    colours, own = [], _own_looks(table, "_name", looks)
     for name, curve in table.groupby("_name", sort=False):
-        colour = _draw_curve(ax, str(name), curve["_x"], curve["mean"], **line).get_color()
+        colour = _draw_curve(ax, str(name), curve["_x"], curve["mean"], **line | own[name]).get_color()
         colours.append(colour)
         if bands and len(curve) == 1:
             ax.vlines(curve["_x"], curve["low"], curve["high"], color=colour)
@@ -68,7 +76,9 @@ def plot_curves(
     return ax
 
 
-def plot_cdf(samples: pd.DataFrame, x: str | None = None, ax: Axes | None = None, **line: Any) -> Axes:
+def plot_cdf(
+    samples: pd.DataFrame, x: str | None = None, ax: Axes | None = None, looks: Looks = None, **line: Any
+) -> Axes:
     """The distribution of column `x`, by default the last, of a table such as `Results.samples` gives.
 
     There is a curve for each scheme, and for each value of any other column before `drop` that varies.
@@ -80,15 +90,27 @@ def plot_cdf(samples: pd.DataFrame, x: str | None = None, ax: Axes | None = None
     ax = ax or column_figure()[1]
     keys = samples.columns[: samples.columns.get_loc("drop")] if "drop" in samples else []
     samples = with_curve_names(samples.dropna(subset=[x]), varying(samples, keys), x)
+    own = _own_looks(samples, "_curve", looks)
     for name, rows in samples.groupby("_curve", sort=False):
         values, why = rows[x], reason(rows.iloc[0])
         shares = np.arange(len(values) + 1) / len(values)
         steps = {"drawstyle": "steps-post", "markevery": 0.2 if np.isfinite(values).any() else None}
-        drawn = _draw_curve(ax, str(name), [values.min(), *np.sort(values)], shares, **steps | line)
+        drawn = _draw_curve(ax, str(name), [values.min(), *np.sort(values)], shares, **steps | line | own[name])
         drawn.set_label(f"{drawn.get_label()} ({why})" if why else drawn.get_label())
     ax.set(xlabel=_title(samples, x, TITLES.get(x, x)), ylabel="CDF", ylim=(0, 1.02))
     legend_below(ax)
     return ax
+
+
+def _own_looks(table: pd.DataFrame, column: str, looks: Looks) -> dict[Any, dict[str, Any]]:
+    """The user's choices for each curve in `column`. They may serve many plots, so one name in common is enough."""
+    looks = checks.by_name("looks", looks, "dicts of line properties") if looks else {}
+    for name, look in looks.items():
+        checks.known_names(checks.by_name(f"looks[{name!r}]", look, "values"), LINE_PROPERTIES, "line property")
+    schemes = dict(zip(table[column], table.get("scheme", table[column]), strict=True))
+    if looks.keys().isdisjoint(names := dict.fromkeys([*map(str, schemes.values()), *schemes])):
+        checks.known_names(looks, names, "scheme in looks")
+    return {name: looks.get(scheme, {}) | looks.get(name, {}) for name, scheme in schemes.items()}
 
 
 def _title(table: pd.DataFrame, column: str, default: str) -> str:

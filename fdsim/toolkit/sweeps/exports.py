@@ -6,7 +6,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ... import _checks as checks
 from ...plots.labels import is_known_by_name, labels, reason
 from ..writing import written_whole
 
@@ -61,19 +62,23 @@ def _no_formula(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def tabular(keys: pd.DataFrame, titles: Sequence[str], cells: NDArray[Any]) -> str:
-    """The columns of `keys`, then `cells` (rows, titles), which are LaTeX already."""
-    header = [latex_text(title) for title in (*keys, *titles)]
-    rows = np.column_stack([*(_latex_column(keys[name]) for name in keys), cells])
+def tabular(keys: pd.DataFrame, titles: Sequence[str], cells: NDArray[Any], latex: Any) -> str:
+    """The columns of `keys`, then `cells` (rows, titles), which are LaTeX already. `latex` is as in `to_latex`."""
+    if not isinstance(latex, Mapping):
+        latex = {name: name for name in ([latex] if isinstance(latex, str) else latex)}
+    shown = [*keys, *titles, *(label for name in keys for label in labels(keys[name]))]
+    checks.known_names(latex, dict.fromkeys(shown), "name in latex")
+    header = [latex.get(title, latex_text(title)) for title in (*keys, *titles)]
+    rows = np.column_stack([*(_latex_column(keys[name], latex) for name in keys), cells])
     head, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
     lines = [rf"\begin{{tabular}}{{{'r' * len(header)}}}", r"\hline", head, r"\hline", *body, r"\hline"]
     return "\n".join([*lines, r"\end{tabular}", ""])
 
 
-def _latex_column(values: pd.Series) -> list[str]:
+def _latex_column(values: pd.Series, latex: Mapping[str, str]) -> list[str]:
     """A grid's values: numbers in full, and all else by its label."""
     pairs = zip(values, labels(values), strict=True)
-    return [_latex_number(value) if _is_number(value) else latex_text(label) for value, label in pairs]
+    return [latex.get(text, _latex_number(one) if _is_number(one) else latex_text(text)) for one, text in pairs]
 
 
 def latex_intervals(summary: pd.DataFrame, digits: int, may_scale: bool) -> list[str]:

@@ -169,7 +169,7 @@ class Reach:
                 held[key] = cell.cell_contents
         code = Code(raw)
         contents = [code.digest, *self._members(f"{name}.", held)]
-        if is_library(home):  # such as a decorator's wrapper
+        if home.startswith("namedtuple_") or is_library(home):  # such as a decorator's wrapper
             return contents
         if not is_fdsim(home) or home == "fdsim.paper":  # which readers edit
             self.has_own_code = True

@@ -181,10 +181,12 @@ class Results:
         ax: "Axes | None" = None,
         bands: bool = True,
         over: str | None = None,
+        looks: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> "Axes":
         """The summary against the swept name `x`, by default the first that varies, with or without its `bands`.
 
         With `over`, it shows each other scheme's gain over that one, in percent.
+        `looks` has line properties by scheme, as in {"Mine": {"color": "red", "marker": "x", "linestyle": ":"}}.
         """
         from ...plots.curves import plot_curves, with_curve_names
 
@@ -199,7 +201,7 @@ class Results:
             table = table.assign(mean=table["percent"], low=table["percent_low"], high=table["percent_high"])
             table = _titled(table, "mean", gain_title(metric, self._title(metric), over))
         table = with_curve_names(table, [name for name in swept if name != x], "mean")
-        return plot_curves(table, x, "_curve", ax, bands)
+        return plot_curves(table, x, "_curve", ax, bands, looks)
 
     def to_csv(self, path: str | Path, metric: str = "weighted_sum") -> None:
         """Write `summary(metric)`, then each other metric's mean and interval. For every drop, use `frame`."""
@@ -210,11 +212,16 @@ class Results:
         exports.write_csv(table, path)
 
     def to_latex(
-        self, path: str | Path | None = None, digits: int = 2, metric: str | Sequence[str] = "weighted_sum"
+        self,
+        path: str | Path | None = None,
+        digits: int = 2,
+        metric: str | Sequence[str] = "weighted_sum",
+        latex: Sequence[str] | Mapping[str, str] = (),
     ) -> str:
         """A `tabular` of means and 95 % half-widths. It needs no package.
 
         One metric gets a column for each scheme. A list of them gets a column for each, and a row for each scheme.
+        Names stay text, except those that `latex` lists as LaTeX, or maps to LaTeX.
         """
         digits = checks.whole_number("digits", digits, 0)
         metrics = [metric] if isinstance(metric, str) else metric
@@ -222,10 +229,10 @@ class Results:
             raise ValueError("metric must name one or more metrics")
         cells = [exports.latex_intervals(self.summary(name), digits, name not in RATES) for name in metrics]
         if isinstance(metric, str):
-            text = exports.tabular(self._points, self._schemes, np.reshape(cells, (len(self._points), -1)))
+            text = exports.tabular(self._points, self._schemes, np.reshape(cells, (len(self._points), -1)), latex)
         else:
-            titles = [self._title(name) for name in metrics]
-            text = exports.tabular(self._each_scheme(self._schemes), titles, np.transpose(cells))
+            titles = [name if name in latex else self._title(name) for name in metrics]
+            text = exports.tabular(self._each_scheme(self._schemes), titles, np.transpose(cells), latex)
         if path is not None:
             with written_whole(Path(path).expanduser()) as file:
                 file.write(text.encode())

@@ -11,7 +11,7 @@ from ... import _checks as checks
 from ...allocation import RateCurve, SinrModel
 from ...channels.scenario import Scenario
 from ...schemes import Frame, Scheme
-from ..system.calls import Call, Origin, Scoring, as_frame
+from ..system.calls import Origin, Scoring, as_frame
 from ..system.deployment import Deployment, scenarios_of
 from ..system.results import Schedule, joined
 from ..system.scheduler import Policy
@@ -60,7 +60,7 @@ def schedule(
     if drops is None:
         results = work(drop)
     else:
-        parts = {"fdsim": (_schedules, Call, Scoring), "the simulation": simulation, **scoring.functions}
+        parts = {"fdsim": (_schedules, Scoring), "the simulation": simulation, **scoring.functions}
         parts |= {f"scheme {name!r}": one for name, one in named.items()}
         job = Job(work, lambda i: (drop + i,), parts, simulation.slots * len(scenarios_of(scenario)) * len(named))
         by_drop: list[list[Schedule]] = []

@@ -58,7 +58,10 @@ class Store:
 
     def __init__(self, folder: Path, manifest: Manifest, fingerprint: Fingerprint, conditions: Callable) -> None:
         self.folder, self.fingerprint, self.conditions, self._files_written = folder, fingerprint, conditions, -1
-        self.manifest = manifest | {"id": secrets.token_hex(16), "fingerprint": fingerprint.record._asdict()}
+        self.manifest: Manifest = manifest | {
+            "id": secrets.token_hex(16),
+            "fingerprint": fingerprint.record._asdict(),
+        }
 
     def resume(self, measured: Measurements, done: Bools) -> None:
         """Copy the stored drops into `measured`, and mark them in `done`."""

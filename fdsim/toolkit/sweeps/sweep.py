@@ -94,11 +94,7 @@ def sweep(
 
 def _setting(study: Study, seed: int) -> dict[str, Any]:
     """What decides the drops, the points and the scores, under the names that a refusal uses."""
-    named = {
-        "fdsim": (Study, Source, Grid, Call, Scoring),
-        "the version of Python": sys.version_info[:2],
-        "seed": seed,
-    }
+    named = {"fdsim": (Study, Source, Grid, Scoring), "the version of Python": sys.version_info[:2], "seed": seed}
     named |= {"the list of scenarios": list(study.sources), "the list of swept names": list(study.grid.axes)}
     named |= {source.code: source.recipe for source in study.sources.values()}
     for name, values in study.grid.axes.items():  # -110 and -110.0 are one point
