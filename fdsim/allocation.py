@@ -152,10 +152,8 @@ def _sinrs_by(model: SinrModel, net: Network, allocation: Allocation) -> Floats:
     if given.shape != shape:
         raise ValueError(f"{name} must be the downlink's and the uplink's SINR, {shape} in all; got {given.shape}")
     values = np.where([allocation.dl_power > 0, allocation.ul_power > 0], given.astype(float), 0.0)
-    if not (is_sinr := (values >= 0) & (values < np.inf)).all():
-        side, n = np.argwhere(~is_sinr)[0]
-        found = f"got {values[side, n]:g} for the {('downlink', 'uplink')[side]} of sub-channel {n}"
-        raise ValueError(f"{name} must be finite, linear and not negative; {found}")
+    for side, of_side in zip(("dl", "ul"), values, strict=True):
+        checks.non_negative(f"{checks.name_of(model)}'s {side}_sinr", of_side, ": is this in dB?")
     return values
 
 

@@ -120,3 +120,49 @@ def test_a_users_own_pdf_has_no_type_3_fonts():
         plots.use_style()
         plt.subplots()[0].savefig(pdf := io.BytesIO(), format="pdf")
     assert b"/Font" in pdf.getvalue() and b"/Type3" not in pdf.getvalue()
+
+
+RED = {"color": "red", "marker": "x", "linestyle": ":"}
+
+
+@pytest.fixture(scope="module")
+def runs():
+    schemes = {"FD-FD": fdsim.allocate, "Mine, v2": fdsim.SCHEMES["HHD"]}
+    return fdsim.sweep(SMALL, schemes, {"users": [2, 3], "radius_m": [10, 20]}, drops=3, metrics=["user_uplink"])
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda runs, **looks: runs.plot("users", **looks),
+        lambda runs, **looks: runs.plot("users", over="FD-FD", **looks),
+        lambda runs, **looks: plots.plot_curves(runs.summary().query("radius_m == 10"), "users", **looks),
+        lambda runs, **looks: plots.plot_cdf(runs.samples("user_uplink"), **looks),
+    ],
+)
+def test_a_scheme_takes_its_own_look_and_the_others_keep_theirs(draw, runs):
+    plain, own = draw(runs), draw(runs, looks={"Mine, v2": RED, "in another figure": RED})
+    for before, line, key in zip(plain.lines, own.lines, own.get_legend().get_lines(), strict=True):
+        usual = before.get_color(), before.get_marker(), before.get_linestyle()
+        for one in (line, key):
+            look = one.get_color(), one.get_marker(), one.get_linestyle()
+            assert look == (tuple(RED.values()) if line.get_label().startswith("Mine") else usual)
+
+
+def test_a_curves_look_adds_to_its_schemes_and_its_band_follows(runs):
+    ax = runs.select("FD-FD").plot("users", looks={"FD-FD": RED, "FD-FD, radius_m=20": {"linestyle": "--"}})
+    assert looks_on(ax) == {("red", "x", ":"), ("red", "x", "--")}
+    assert [band.get_facecolor()[0, :3].tolist() for band in ax.collections] == [[1, 0, 0]] * 2
+
+
+@pytest.mark.parametrize(
+    ("looks", "words"),
+    [
+        ({"FD-DF": RED}, "Did you mean 'FD-FD'"),
+        ({"FD-FD": {"colour": "r"}}, "'color'"),
+        ({"FD-FD": "r"}, "must map"),
+    ],
+)
+def test_a_mistyped_look_is_refused(looks, words, runs):
+    with pytest.raises((ValueError, TypeError), match=words):
+        runs.plot(looks=looks)

@@ -74,9 +74,9 @@ FAULTS = {
     "transposed": (lambda dl, ul: np.column_stack([dl, ul]), r"got \(4, 2\)"),
     "a number for the uplink": (lambda dl, ul: (dl, 0), "different lengths"),
     "no return": (lambda dl, ul: None, "got None"),
-    "negative": (lambda dl, ul: (-dl, -ul), "not negative; got -"),
-    "NaN": (lambda dl, ul: (dl * np.nan, ul * np.nan), "got nan for the .*link of sub-channel"),
-    "infinite": (lambda dl, ul: (dl + np.inf, ul + np.inf), "got inf"),
+    "negative": (lambda dl, ul: (-dl, -ul), r"l_sinr\[\d\] is -.*in dB"),
+    "NaN": (lambda dl, ul: (dl * np.nan, ul * np.nan), r"faulty's .l_sinr\[\d\] is nan"),
+    "infinite": (lambda dl, ul: (dl + np.inf, ul + np.inf), "is inf"),
     "a crash": (lambda dl, ul: dl[99], "IndexError"),
 }
 ROADS = {

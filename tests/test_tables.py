@@ -87,9 +87,29 @@ def test_latex_shows_a_grids_values_in_full(runs):
     assert r"$\beta$=0 & $\alpha_k = 1$ & \$\textbackslash{}input" in lines[2]
 
 
+MARKED = {"+DC": r"\textbf{Ours}~\cite{us}", "dl_weight": "$w_k$", "office_db": r"\emph{Office}"}
+
+
+def test_latex_keeps_the_names_that_are_marked_and_no_others(runs):
+    lines = runs.to_latex(latex=MARKED).splitlines()
+    assert r"carrier\_mhz & $w_k$ & " in lines[2] and r"& \textbf{Ours}~\cite{us} &" in lines[2]
+    assert r"\emph{Office}" in lines[4] and r"\$\textbackslash{}input" in lines[2]
+    renamed = runs.select({"+DC": r"DC$^\dagger$", "@mine": r"DC$^\ddagger$"})
+    for latex in (r"DC$^\dagger$", [r"DC$^\dagger$"]):
+        text = renamed.to_latex(metric=["jain"], latex=latex)
+        assert r"& DC$^\dagger$ &" in text and r"\ddagger" not in text and "Jain's index" in text
+    assert r"scheme & $\mathcal{J}$ \\" in runs.to_latex(metric=["jain"], latex={"jain": r"$\mathcal{J}$"})
+
+
+def test_a_marked_name_that_is_not_in_the_table_is_refused(runs, tmp_path):
+    with pytest.raises(ValueError, match="Did you mean '@mine'"):
+        runs.to_latex(tmp_path / "table.tex", latex=["mine"])
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.latex
 def test_the_table_compiles(runs, tmp_path):
-    runs.to_latex(tmp_path / "table.tex")
+    runs.to_latex(tmp_path / "table.tex", latex=MARKED)
     runs.with_sum("sum", NAMES).to_latex(tmp_path / "all.tex", metric=["weighted_sum", *fdsim.METRICS])
     (tmp_path / "a.tex").write_text(
         r"\documentclass{article}\begin{document}\input{table}\input{all}\end{document}"
