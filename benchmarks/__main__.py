@@ -10,6 +10,7 @@ NAMES = (
     "speed",
     "rivals",
     "optimality",
+    "search",
     "scale",
     "cores",
     "fingerprint",

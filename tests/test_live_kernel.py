@@ -143,6 +143,17 @@ def test_the_method_notebook_races_each_edit_as_itself_and_never_an_old_one(tmp_
         sooner = percents(reader.run(rivals_race)[0])[3]
         assert abs(sooner) < 5
 
+        # A user who hears no other user: the score follows, so the method that knows it wins.
+        assert "Scored by the paper's model" in reader.run(own_race)[0]
+        save(original.replace("self.N_k + self.I * p_u", "self.N_k + 0 * p_u"))
+        reader.run("cells = {'HD': cells['Fair'].replace(fd_share=0, beta_db=-200)}")
+        printed = reader.run(own_race)[0]
+        assert "Scored by your edited Pair.heard" in printed and percents(printed)[0] > 2
+        # A deaf base station: the baseline is scored by the edit too.
+        save(original.replace("return S_k, U_k, S_0, U_0\n", "return S_k, U_k, 0 * S_0, U_0\n"))
+        assert "your edited" in reader.run(own_race)[0]
+        assert reader.run("print(file_runs.frame.uplink.max())") == ("0.0\n", None)
+
         for mistake, error in {"def broken(:": "SyntaxError", "undefined": "NameError"}.items():
             save(f"{original}\n{mistake}\n")
             assert [reader.run(race)[1] for race in (own_race, rivals_race)] == [error, error]

@@ -103,7 +103,7 @@ def plot_cdf(
 
 
 def _own_looks(table: pd.DataFrame, column: str, looks: Looks) -> dict[Any, dict[str, Any]]:
-    """The user's choices for each curve in `column`. They may serve many plots, so one name that fits is enough."""
+    """The user's choices for each curve in `column`. Many plots may share them, so one name that fits will do."""
     looks = checks.by_name("looks", looks, "dicts of line properties") if looks else {}
     for name, look in looks.items():
         checks.known_names(checks.by_name(f"looks[{name!r}]", look, "values"), LINE_PROPERTIES, "line property")

@@ -1,4 +1,4 @@
-"""`improve`: a local search that knows nothing of its objective but the values. docs/models.md explains it."""
+"""`improve`: a local search that knows nothing of its objective but the values. docs/own_model.md explains it."""
 
 import itertools
 import math
