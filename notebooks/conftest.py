@@ -9,7 +9,9 @@ os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # the cores are busy, so start no worker
 
 
 def pytest_itemcollected(item):
-    if item.path.name.startswith(("real_network", "own_model")):  # these take a minute or more
+    if item.path.name.startswith(
+        ("real_network", "own_model")
+    ):  # these take a minute or more
         item.add_marker("slow")
 
 
