@@ -136,6 +136,22 @@ def test_an_edit_to_what_the_model_reads_is_seen(edit, options, tmp_path, monkey
         old.join(swept(NEW, sinr=model))
 
 
+def test_a_file_that_a_sweep_inside_a_scheme_reads_still_guards_the_store(tmp_path, monkeypatch):
+    def inner(net):
+        return fdsim.allocate(net.replace(bs_power=np.loadtxt(f"watts_{net.users}.txt")))
+
+    def outer(net):
+        fdsim.sweep([net], {"inner": inner}, jobs=1)
+        return fdsim.allocate(net)
+
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("watts_3.txt", [0.1])
+    fdsim.sweep(CELL, {"outer": outer}, drops=1, store="store")
+    np.savetxt("watts_3.txt", [0.2])
+    with pytest.raises(ValueError, match=r"file watts_3\.txt"):
+        fdsim.sweep(CELL, {"outer": outer}, drops=2, store="store")
+
+
 def test_an_edit_to_paper_py_counts_only_if_it_scores(monkeypatch):
     def heard(net, allocation):
         pairs = paper.pair_on(net, np.arange(net.subchannels), allocation.dl_user, allocation.ul_user)

@@ -39,7 +39,7 @@ def test_gain_reads_receiver_sender_in_either_order_and_a_missing_pair_is_silenc
 
 def test_replace_changes_every_network_and_an_area_pickles():
     changed = pickle.loads(pickle.dumps(AREAS[1].replace(beta=0.25)))
-    assert {net.beta for net in changed.networks} == {0.25} != {net.beta for net in AREAS[1].networks}
+    assert {net.beta for net in changed.networks} == {0.25} != {np.max(net.beta) for net in AREAS[1].networks}
     assert np.array_equal(changed.gain(2, 0), AREAS[1].gain(2, 0))
 
 

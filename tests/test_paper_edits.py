@@ -18,7 +18,7 @@ CELL = fdsim.OUTDOOR.replace(users=6, subchannels=8, fd_share=0.5, beta_db=-135)
 NET = CELL.replace(dl_weight="fairness", ul_weight="fairness").draw(1)
 CHANGES = {
     "heard": ("self.I * p_u", "100 * self.I * p_u"),
-    "pair_on": ("I, net.beta)", "I, 100 * net.beta)"),
+    "pair_on": ("I, beta)", "I, 100 * beta)"),
     "proposition_1": (", (P_max1, P_max2), (p_d_a, P_max2), (P_max1, p_u_a)]", "]"),
     "smaller_root": ("root = 2 * C", "root = 0 * C"),
     "strongest_first": ("argsort(-best_gain", "argsort(best_gain"),

@@ -144,6 +144,12 @@ def refresh_memos(named: Mapping[str, Any]) -> None:
 _in_use: ContextVar[Record | None] = ContextVar("in_use", default=None)
 
 
+def new_record() -> Record:
+    """For a run without a store. A run inside a job adds to that job's record instead."""
+    _file_digest.cache_clear()
+    return _in_use.get() or Record({}, {}, {})
+
+
 def noting_files(used: Record, work: Callable[..., Any], arguments: Iterable[tuple]) -> list[Any]:
     """The results of some drops. What they read and write is added to `used`."""
     _listen()

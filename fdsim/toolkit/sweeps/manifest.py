@@ -47,9 +47,9 @@ def write_file(path: Path, manifest: Manifest, drops: Sequence[int], measured: M
 def read_file(path: Path) -> tuple[Manifest, list[int], Measurements]:
     with path.open("rb") as file:
         try:
-            saved = dict(np.load(file, allow_pickle=False))
-            manifest = json.loads(saved["manifest"].item())
-            version = int(manifest["format_version"])
+            archive = np.load(file, allow_pickle=False)
+            manifest = json.loads(archive["manifest"].item())
+            version, saved = int(manifest["format_version"]), dict(archive)
         except Exception:  # a damaged file makes NumPy and zipfile raise a dozen kinds
             raise ValueError(f"{path} is damaged, or is neither a store's folder nor from Results.save") from None
     refuse_newer(path, version)

@@ -20,7 +20,7 @@ from tqdm import tqdm
 from ... import _checks as checks
 from ..._checks import Bools
 from ...solvers.jit import clocked
-from .fingerprint import Fingerprint, Record, StateError, noting_files, refresh_memos
+from .fingerprint import Fingerprint, Record, StateError, new_record, noting_files, refresh_memos
 from .shipping import packed
 
 MAX_BATCH_CALLS = 2000  # of a scheme: a second or two of the paper's
@@ -59,7 +59,7 @@ def map_drops(
     Whatever the workers cannot take runs here. With a cluster that is refused, and so is state with a store.
     It gives a record of the files that the job has used.
     """
-    used = stored_as.record if stored_as else Record({}, {}, {})
+    used = stored_as.record if stored_as else new_record()
     if done.all():
         return used
     refresh_memos(job.named)
