@@ -62,10 +62,8 @@ def _no_formula(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def tabular(keys: pd.DataFrame, titles: Sequence[str], cells: NDArray[Any], latex: Any) -> str:
-    """The columns of `keys`, then `cells` (rows, titles), which are LaTeX already. `latex` is as in `to_latex`."""
-    if not isinstance(latex, Mapping):
-        latex = {name: name for name in ([latex] if isinstance(latex, str) else latex)}
+def tabular(keys: pd.DataFrame, titles: Sequence[str], cells: NDArray[Any], latex: Mapping[str, str]) -> str:
+    """The columns of `keys`, then `cells` (rows, titles), which are LaTeX already. So are the values of `latex`."""
     shown = [*keys, *titles, *(label for name in keys for label in labels(keys[name]))]
     checks.known_names(latex, dict.fromkeys(shown), "name in latex")
     header = [latex.get(title, latex_text(title)) for title in (*keys, *titles)]

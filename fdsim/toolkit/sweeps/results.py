@@ -216,7 +216,7 @@ class Results:
         path: str | Path | None = None,
         digits: int = 2,
         metric: str | Sequence[str] = "weighted_sum",
-        latex: Sequence[str] | Mapping[str, str] = (),
+        latex: Sequence[str] | Mapping[str, str] | None = None,
     ) -> str:
         """A `tabular` of means and 95 % half-widths. It needs no package.
 
@@ -227,6 +227,8 @@ class Results:
         metrics = [metric] if isinstance(metric, str) else metric
         if not len(metrics):
             raise ValueError("metric must name one or more metrics")
+        if not isinstance(latex, Mapping):
+            latex = {name: name for name in ([latex] if isinstance(latex, str) else latex or ())}
         cells = [exports.latex_intervals(self.summary(name), digits, name not in RATES) for name in metrics]
         if isinstance(metric, str):
             text = exports.tabular(self._points, self._schemes, np.reshape(cells, (len(self._points), -1)), latex)
