@@ -146,7 +146,7 @@ def test_the_method_notebook_races_each_edit_as_itself_and_never_an_old_one(tmp_
         # A user who hears no other user: the score follows, so the method that knows it wins.
         assert "Scored by the paper's model" in reader.run(own_race)[0]
         save(original.replace("self.N_k + self.I * p_u", "self.N_k + 0 * p_u"))
-        reader.run("cells = {'HD': cells['Fair'].replace(fd_share=0, beta_db=-200)}")
+        reader.run("cells = {'HD': indoor.replace(users=6, subchannels=16, fd_share=0, beta_db=-200)}")
         printed = reader.run(own_race)[0]
         assert "Scored by your edited Pair.heard" in printed and percents(printed)[0] > 2
         # A deaf base station: the baseline is scored by the edit too.

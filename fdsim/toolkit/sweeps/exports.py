@@ -63,7 +63,7 @@ def _no_formula(value: Any) -> Any:
 
 
 def tabular(keys: pd.DataFrame, titles: Sequence[str], cells: NDArray[Any], latex: Mapping[str, str]) -> str:
-    """The columns of `keys`, then `cells` (rows, titles), which are LaTeX already. So are the values of `latex`."""
+    """The columns of `keys`, then `cells` (rows, titles), which are LaTeX. `latex` has the marked names."""
     shown = [*keys, *titles, *(label for name in keys for label in labels(keys[name]))]
     checks.known_names(latex, dict.fromkeys(shown), "name in latex")
     header = [latex.get(title, latex_text(title)) for title in (*keys, *titles)]
