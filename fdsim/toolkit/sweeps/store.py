@@ -121,7 +121,7 @@ def by_given_drop(digests: dict[str, list[str]], drops: Sequence[int]) -> dict[s
 def _read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
-        raise ValueError(f"{folder} is not a store with a {MANIFEST}, nor a file from Results.save")
+        raise ValueError(f"{folder} is no file of results, and is not a store: it has no {MANIFEST}")
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
         version = int(manifest["format_version"])
