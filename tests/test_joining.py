@@ -109,6 +109,20 @@ def test_the_same_study_in_other_words_joins():
     assert_same(ours.join(theirs), swept(OLD | NEW, over={"beta_db": [-110, -100]}))
 
 
+def test_a_functions_parameter_keeps_its_type_for_join_and_for_a_store(tmp_path):
+    def typed(net, allocation, loss_db):  # an array of integers drops the half
+        losses = np.full(net.subchannels, loss_db)
+        losses[0] = 0.5
+        return weaker(net, allocation, losses)
+
+    whole, real = ({"over": {"loss_db": [one]}, "sinr": typed} for one in (3, 3.0))
+    assert not swept(OLD, **whole).frame.equals(swept(OLD, **real).frame)
+    with pytest.raises(ValueError, match=r"What differs: over\['loss_db'\]"):
+        swept(OLD, store=tmp_path, **whole).join(swept(NEW, **real))
+    with pytest.raises(ValueError, match=r"What differs: over\['loss_db'\]"):
+        swept(OLD, store=tmp_path, **real)
+
+
 def test_join_refuses_a_repeated_name_and_what_is_no_results():
     with pytest.raises(ValueError, match=r"both have a scheme 'HD-D'.*select"):
         swept(OLD).join(swept(OLD))

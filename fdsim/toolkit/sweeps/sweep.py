@@ -97,8 +97,10 @@ def _setting(study: Study, seed: int) -> dict[str, Any]:
     named = {"fdsim": (Study, Source, Grid, Scoring), "the version of Python": sys.version_info[:2], "seed": seed}
     named |= {"the list of scenarios": list(study.sources), "the list of swept names": list(study.grid.axes)}
     named |= {source.code: source.recipe for source in study.sources.values()}
-    for name, values in study.grid.axes.items():  # -110 and -110.0 are one point
-        named[f"over[{name!r}]"] = [int(x) if isinstance(x, float) and x.is_integer() else x for x in values]
+    for name, values in study.grid.axes.items():
+        if all(name in source.fields for source in study.sources.values()):  # to a field, -110.0 is -110
+            values = [int(x) if isinstance(x, float) and x.is_integer() else x for x in values]
+        named[f"over[{name!r}]"] = values
     named |= {f"metric {name!r}": getattr(one, "function", one) for name, one in study.metrics.items()}
     return named | study.scoring.functions
 
