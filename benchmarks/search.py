@@ -1,6 +1,6 @@
 """What `improve` reaches on the paper's objective from arbitrary users, and how long it takes."""
 
-import time
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -20,9 +20,8 @@ def measured(net: fdsim.Network, rng: np.random.Generator) -> list[float]:
     """The start, the search and the paper's method in percent of the bound, and the search's seconds."""
     users = rng.integers(net.users, size=(2, net.subchannels))
     start = fdsim.repair(net, fdsim.Allocation.from_users(net, *users))
-    started = time.perf_counter()
-    found = fdsim.improve(net, start, weighted_sum)
-    seconds, bound = time.perf_counter() - started, fdsim.dual_bound(net)
+    (found,), ms = timed(partial(fdsim.improve, start=start, objective=weighted_sum), [net])
+    seconds, bound = ms / 1e3, fdsim.dual_bound(net)
     return [*(100 * weighted_sum(net, one) / bound for one in (start, found, fdsim.allocate(net))), seconds]
 
 

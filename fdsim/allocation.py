@@ -147,13 +147,14 @@ def _built_in_sinrs(net: Network, allocation: Allocation) -> tuple[Floats, Float
 def _sinrs_by(model: SinrModel, net: Network, allocation: Allocation) -> Floats:
     """(2, N): what the user's model gives for the links that have power, and 0 for the others."""
     checks.functions(sinr=model)
-    name, shape = f"the result of sinr={checks.name_of(model)}", (2, net.subchannels)
-    given = checks.real_array(name, model(net, allocation))
+    name, shape = checks.name_of(model), (2, net.subchannels)
+    what = f"the result of sinr={name}"
+    given = checks.real_array(what, model(net, allocation))
     if given.shape != shape:
-        raise ValueError(f"{name} must be the downlink's and the uplink's SINR, {shape} in all; got {given.shape}")
+        raise ValueError(f"{what} must be the downlink's and the uplink's SINR, {shape} in all; got {given.shape}")
     values = np.where([allocation.dl_power > 0, allocation.ul_power > 0], given.astype(float), 0.0)
     for side, of_side in zip(("dl", "ul"), values, strict=True):
-        checks.non_negative(f"{checks.name_of(model)}'s {side}_sinr", of_side, ": is this in dB?")
+        checks.non_negative(f"{name}'s {side}_sinr", of_side, ": is this in dB?")
     return values
 
 

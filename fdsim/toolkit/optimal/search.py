@@ -11,6 +11,7 @@ from ... import _checks as checks
 from ..._checks import Floats, Ints
 from ...allocation import Allocation, check_feasible, repair, scaled_to_budgets
 from ...network import Network
+from ...solvers.units import budgets
 
 Objective = Callable[[Network, Allocation], float]
 SHARES = (1, 0.01)  # a new link tries these multiples of an even split of its sender's budget
@@ -85,7 +86,7 @@ def polish(net: Network, search: Search) -> None:
     """Keep the users, and tune the logarithms of the powers. L-BFGS-B takes its gradient from differences."""
     users, power = as_arrays(search.best)
     is_on = power > 0
-    budget = np.array([np.full(net.subchannels, net.bs_power), net.ue_power[users[1]]])[is_on]
+    budget = budgets(net, users[1]).T[is_on]
     size = abs(search.value) or 1  # so that the objective's unit does not matter
 
     def loss(log_share: Floats) -> float:
