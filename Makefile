@@ -14,6 +14,7 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/installed
 endif
 RUN := "$(BIN)/python"
+UV_INSTALL := .venv/bin/uv pip install --quiet --python
 TWO_AT_ONCE := -n 2 --dist loadfile --no-loadscope-reorder  # each process runs whole files, in order
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 
@@ -62,7 +63,7 @@ bench: $(READY) $(READY:installed=rivals)  # every benchmark, or those named by 
 	$(RUN) -m benchmarks $(ARGS)
 
 .venv/rivals: benchmarks/requirements.txt .venv/installed
-	.venv/bin/python -m pip install --quiet --requirement $<
+	$(UV_INSTALL) .venv --requirement $<
 	touch $@
 
 # On Linux, PyPI has only the build of PyTorch for GPUs, of several GB. Its makers publish the one for CPUs.
@@ -71,14 +72,17 @@ bench: $(READY) $(READY:installed=rivals)  # every benchmark, or those named by 
 	.venv/bin/python -m pip install --quiet --requirement $< --constraint requirements.txt
 	touch $@
 
-.venv/site/installed: docs/site/requirements.txt
-	$(PYTHON) -m venv .venv/site
-	.venv/site/bin/python -m pip install --quiet --requirement $<
+.venv/site/installed: docs/site/requirements.txt | .venv/bin/uv
+	$(PYTHON) -m venv --without-pip .venv/site
+	$(UV_INSTALL) .venv/site --requirement $<
 	touch $@
 
-.venv/installed: requirements.txt pyproject.toml
+.venv/installed: requirements.txt pyproject.toml | .venv/bin/uv
+	$(UV_INSTALL) .venv --requirement requirements.txt --editable .
+	touch $@
+
+# pip installs only uv, which installs the rest ten times as fast.
+.venv/bin/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fdsim needs Python 3.11+: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet --requirement requirements.txt
-	.venv/bin/python -m pip install --quiet --no-deps --editable .
-	touch $@
+	.venv/bin/python -m pip install --quiet --constraint requirements.txt uv
