@@ -3,11 +3,13 @@
 import itertools
 import json
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import fdsim
 from fdsim.network import FIELDS
@@ -19,6 +21,11 @@ ROOT = Path(__file__).parent.parent
 REFERENCE = json.loads((ROOT / "tests/small_networks.json").read_text())
 # Eight more with distortion, noise by sub-channel and a beta for each user, and their `optimum` from SCIP.
 IMPAIRED = json.loads((ROOT / "tests/impaired_networks.json").read_text())
+
+
+def needs_signal(name):
+    """Windows lacks SIGHUP and SIGKILL, and cannot send another process SIGINT either."""
+    return pytest.mark.skipif(not hasattr(signal, name), reason=f"this system has no {name}")
 
 
 def score(net, allocation):

@@ -18,7 +18,7 @@ import pytest
 import fdsim
 from fdsim.command import cli, runner
 
-from cases import ROOT, contents
+from cases import ROOT, contents, needs_signal
 
 FIGURE = "fig7_beta_outdoor"
 TINY = ["-p", "full_drops", "3", "-p", "users", "4", "-p", "beta_db", "[-inf, -120]"]
@@ -234,10 +234,11 @@ def test_fewer_drops_replace_more_only_when_the_full_run_is_redefined(tmp_path):
     assert json.loads((tmp_path / "data/mine.json").read_text())["changed"] == {"full_drops": 4}
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@needs_signal("SIGHUP")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 @pytest.mark.slow
-def test_an_interrupted_run_changes_nothing(out, first_run, stop):
-    flag = out.parent / "saved"
+def test_an_interrupted_run_changes_nothing(out, first_run, name):
+    stop, flag = signal.Signals[name], out.parent / "saved"
     notebook = own_notebook(out.parent, REPLACE, f"import time\nopen({str(flag)!r}, 'w').close()\ntime.sleep(120)")
     command = [sys.executable, "-m", "fdsim", "figures", notebook]
     heeding = partial(signal.signal, stop, signal.SIG_DFL)  # even if the tests run under nohup

@@ -10,6 +10,8 @@ import pytest
 
 import fdsim
 
+from cases import needs_signal
+
 pytestmark = pytest.mark.slow
 SMALL = fdsim.INDOOR.replace(users=4, subchannels=6)
 CALL = {"over": {"beta_db": [-120, -100]}, "drops": 64, "seed": 4}
@@ -52,6 +54,7 @@ def test_a_failing_scheme_is_named(client):
         fdsim.sweep(SMALL, {"broken": lambda net: 1 / 0}, client=client, **CALL)
 
 
+@needs_signal("SIGKILL")
 def test_a_worker_that_is_killed_half_way_changes_nothing(client, tmp_path):
     victim = min(client.run(os.getpid).values())
     with ThreadPoolExecutor() as pool:

@@ -6,6 +6,7 @@ import sys
 import tomllib
 import venv
 
+import nbformat
 import pytest
 
 from fdsim.command import runner
@@ -55,16 +56,29 @@ def test_a_wheel_works_read_only_with_no_home_and_no_display(tmp_path):
     run(commands / "jupyter", "execute", "own_channels.ipynb", cwd=copies, PATH=f"{commands}:{os.defpath}")
 
 
+# From github.com/googlecolab/backend-info, as of October 2026. Colab has some loaded before the first cell.
+COLAB_PYTHON = "3.13"
+COLAB = """
+    cvxpy==1.6.7 h5py==3.14.0 ipykernel==6.17.1 ipython==7.34.0 ipywidgets==7.7.1 jupyter_client==7.4.9
+    jupyter_server==2.20.0 matplotlib==3.10.0 nbclient==0.10.4 notebook==6.5.7 numba==0.61.2 numpy==2.1.3
+    pandas==2.2.3 pillow==11.3.0 scipy==1.16.3 tornado==6.6 traitlets==5.7.1
+""".split()  # noqa: SIM905
+
+
 def test_colabs_own_versions_are_kept_and_run_the_notebooks(tmp_path):
-    venv.create(tmp_path / "env", with_pip=True)
-    commands, colab = tmp_path / "env/bin", {"ipykernel": "6.17.1", "ipywidgets": "7.7.1", "ipython": "7.34.0"}
-    for requirements in ([f"{name}=={version}" for name, version in colab.items()], [ROOT]):
-        run(commands / "python", "-m", "pip", "install", "--quiet", *requirements, cwd=tmp_path)
-    kept = f"from importlib.metadata import version; assert {colab} == {{name: version(name) for name in {colab}}}"
-    run(commands / "python", "-c", kept, cwd=tmp_path)
+    commands, uv = tmp_path / "env/bin", [sys.executable, "-m", "uv", "--quiet"]
+    run(*uv, "venv", "--seed", "--python", COLAB_PYTHON, "env", cwd=tmp_path)
+    run(*uv, "pip", "install", "--python", "env", *COLAB, cwd=tmp_path)
+    run(commands / "pip", "install", "--quiet", ROOT, cwd=tmp_path)
+    assert set(COLAB) - set(subprocess.check_output([commands / "pip", "freeze"], text=True).split()) == set()
     run(commands / "fdsim", "notebooks", ".", cwd=tmp_path)
     run(commands / "fdsim", "figures", "fig7", "--quick", cwd=tmp_path)
-    run(commands / "jupyter", "execute", "explorer.ipynb", cwd=tmp_path, PATH=f"{commands}:{os.defpath}")
+
+    method = nbformat.read(tmp_path / "01_method.ipynb", 4)
+    method.cells = [cell for cell in method.cells if not cell.source.startswith("%load_ext autoreload")]
+    nbformat.write(method, tmp_path / "01_method.ipynb")  # as docs/install.md says
+    for notebook in ("explorer.ipynb", "01_method.ipynb"):
+        run(commands / "jupyter", "execute", notebook, cwd=tmp_path, PATH=f"{commands}:{os.defpath}")
 
 
 def test_files_and_stores_work_at_the_lowest_versions_that_we_allow(tmp_path):

@@ -157,3 +157,10 @@ def test_an_editors_lock_beside_a_source_does_not_break_the_import(tmp_path):
     (tmp_path / "fdsim/.#paper.py").symlink_to("nowhere")  # as Emacs leaves it during an edit
     code = "import fdsim.schemes; print(fdsim.schemes.__file__)"
     assert run_python(code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}).startswith(str(tmp_path))
+
+
+@pytest.mark.slow
+def test_the_tests_are_collected_on_a_system_without_unix_signals():
+    code = "import signal, sys, pytest; del signal.SIGHUP, signal.SIGKILL\n"
+    code += "sys.exit(pytest.main(['-p', 'no:cacheprovider', '-m', 'slow', '-k', 'stopped_process']))"
+    assert "2 skipped" in run_python(code, cwd=ROOT)

@@ -13,7 +13,7 @@ import pytest
 
 import fdsim
 
-from cases import contents
+from cases import contents, needs_signal
 
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
 CALL = {"scenario": SMALL, "over": {"beta_db": [-np.inf, -100]}, "drops": 40, "seed": 2, "jobs": 1}
@@ -177,14 +177,15 @@ fdsim.sweep(scenario, {"mine": slow}, grid, drops=40, seed=2, jobs=int(sys.argv[
 """
 
 
-@pytest.mark.parametrize(("stop", "jobs"), [(signal.SIGINT, "2"), (signal.SIGKILL, "1")])
+@needs_signal("SIGKILL")
+@pytest.mark.parametrize(("stop", "jobs"), [("SIGINT", "2"), ("SIGKILL", "1")])
 @pytest.mark.slow
 def test_a_stopped_process_resumes(stop, jobs, tmp_path, unbroken):
     command = [sys.executable, "-c", SCRIPT, tmp_path, jobs]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         while not any(tmp_path.glob("*.npz")) and process.poll() is None:
             time.sleep(0.05)
-        process.send_signal(stop)
+        process.send_signal(signal.Signals[stop])
     with pytest.warns(UserWarning, match="of 40 drops"):
         fdsim.load_results(tmp_path)
     subprocess.run(command, check=True)

@@ -28,8 +28,28 @@ jobs:
         with:
           path: _site
 
-  publish:
-    if: github.event_name == 'push' && github.ref == format('refs/heads/{0}', github.event.repository.default_branch)
+  other-systems:  # the manual's steps without make
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    name: quick tests on ${{ matrix.os }}
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - run: python -m pip install -r requirements.txt -e .
+      - run: python -m pytest tests notebooks --nbval --nbval-current-env
+
+  publish:  # a repository without Pages, as most forks are, skips this
+    if: >-
+      github.event_name == 'push' && github.event.repository.has_pages &&
+      github.ref == format('refs/heads/{0}', github.event.repository.default_branch)
     needs: check
     runs-on: ubuntu-latest
     concurrency: pages
