@@ -14,7 +14,7 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/installed
 endif
 RUN := "$(BIN)/python"
-UV_INSTALL := .venv/bin/uv pip install --quiet --python
+UV_INSTALL := .venv/bin/uv pip install --quiet --python .venv
 TWO_AT_ONCE := -n 2 --dist loadfile --no-loadscope-reorder  # each process runs whole files, in order
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 
@@ -53,17 +53,17 @@ notebooks: $(READY)  # store fresh outputs in the notebooks, or in those named b
 	$(RUN) notebooks/refresh.py $(ARGS)
 
 # MyST-NB leaves working files beside its output, so the site is built out of sight and then moved.
-site: .venv/site/installed  # the README, the notebooks as stored and the manual, into _site/
-	rm -rf _site .venv/site/build
-	.venv/site/bin/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . .venv/site/build/html \
-		--doctree-dir .venv/site/build/doctrees
-	mv .venv/site/build/html _site
+site: .venv/sphinx  # the README, the notebooks as stored, the manual and the docstrings, into _site/
+	rm -rf _site .venv/site
+	.venv/bin/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . .venv/site/html \
+		--doctree-dir .venv/site/doctrees
+	mv .venv/site/html _site
 
 bench: $(READY) $(READY:installed=rivals)  # every benchmark, or those named by ARGS
 	$(RUN) -m benchmarks $(ARGS)
 
 .venv/rivals: benchmarks/requirements.txt .venv/installed
-	$(UV_INSTALL) .venv --requirement $<
+	$(UV_INSTALL) --requirement $<
 	touch $@
 
 # On Linux, PyPI has only the build of PyTorch for GPUs, of several GB. Its makers publish the one for CPUs.
@@ -72,13 +72,12 @@ bench: $(READY) $(READY:installed=rivals)  # every benchmark, or those named by 
 	.venv/bin/python -m pip install --quiet --requirement $< --constraint requirements.txt
 	touch $@
 
-.venv/site/installed: docs/site/requirements.txt | .venv/bin/uv
-	$(PYTHON) -m venv --without-pip .venv/site
-	$(UV_INSTALL) .venv/site --requirement $<
+.venv/sphinx: docs/site/requirements.txt .venv/installed
+	$(UV_INSTALL) --requirement $<
 	touch $@
 
 .venv/installed: requirements.txt pyproject.toml | .venv/bin/uv
-	$(UV_INSTALL) .venv --requirement requirements.txt --editable .
+	$(UV_INSTALL) --requirement requirements.txt --editable .
 	touch $@
 
 # pip installs only uv, which installs the rest ten times as fast.

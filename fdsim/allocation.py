@@ -1,5 +1,7 @@
 """A solution of problem P1: the one function that checks and scores it, and one that makes it feasible."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -26,13 +28,27 @@ SinrModel = Callable[..., Any]  # like `sinrs`
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Allocation:
-    """Who uses each of N sub-channels, and at what power. Immutable; lists serve for arrays.
+    """Who uses each sub-channel, and at what power: the answer of a scheme.
 
-    dl_user, ul_user    (N,) user indices, -1 where that direction is unused
-    dl_power, ul_power  (N,) in W
-    history             from DC: the weighted sum-rate at the start and after each step
-    converged           from DC: whether a step gained too little; False if steps ran out or one failed
-    bound               from `optimize` and `exhaustive`: a weighted sum-rate that no allocation exceeds
+    It is immutable. Each argument becomes an attribute, and lists serve for arrays.
+
+    Args:
+        dl_user (int array (N,)): The user who receives on each sub-channel, or -1 for nobody.
+        ul_user (int array (N,)): The user who sends on each sub-channel, or -1 for nobody.
+        dl_power (array (N,)): The base station's power on each sub-channel, in W.
+        ul_power (array (N,)): The sending user's power on each sub-channel, in W.
+        history (array (steps + 1,), optional): From DC, the weighted sum-rate at the start and after each step.
+        converged (bool, optional): From DC, whether its last step gained too little to go on. It is False if
+            the steps ran out, or one failed.
+        bound (float, optional): From `optimize` and `exhaustive`, a weighted sum-rate that no allocation
+            exceeds.
+
+    Example:
+        >>> fdsim.Allocation([0, 1], [1, -1], [0.1, 0.1], [0.2, 0]).to_frame()
+                    dl_user  ul_user  dl_power  ul_power           mode
+        subchannel
+        0                 0        1       0.1       0.2  FD, two users
+        1                 1       -1       0.1       0.0       downlink
     """
 
     dl_user: Ints
@@ -57,8 +73,20 @@ class Allocation:
             object.__setattr__(self, "history", checks.frozen(np.asarray(self.history), float))
 
     @classmethod
-    def from_users(cls, net: Network, dl_user: ArrayLike, ul_user: ArrayLike) -> "Allocation":
-        """These users (N,), with each node's budget split evenly over the sub-channels that it sends on."""
+    def from_users(cls, net: Network, dl_user: ArrayLike, ul_user: ArrayLike) -> Allocation:
+        """Make an allocation in which each node splits its budget evenly over its sub-channels.
+
+        Args:
+            net (Network): The cell, which has the budgets.
+            dl_user (int array (N,)): The user who receives on each sub-channel, or -1 for nobody.
+            ul_user (int array (N,)): The user who sends on each sub-channel, or -1 for nobody.
+
+        Example:
+            >>> net = fdsim.INDOOR.replace(subchannels=2).draw(seed=1)
+            >>> chosen = fdsim.Allocation.from_users(net, [0, 1], [-1, 5])
+            >>> chosen.dl_power / net.bs_power
+            array([0.5, 0.5])
+        """
         users = checks.real_array("dl_user", dl_user), checks.real_array("ul_user", ul_user)
         chosen = cls(*users, np.zeros(users[0].shape), np.zeros(users[0].shape))
         _check_links(net, chosen)
@@ -67,8 +95,8 @@ class Allocation:
         ul_power = up * net.ue_power[j] / np.maximum(np.bincount(j, up), 1)[j]
         return replace(chosen, dl_power=dl_power, ul_power=ul_power)
 
-    def to_frame(self) -> "pd.DataFrame":
-        """A row for each sub-channel: its users, their powers in W, and which directions carry power."""
+    def to_frame(self) -> pd.DataFrame:
+        """Give a table with each sub-channel's users, their powers in W, and the directions in use."""
         import pandas as pd
 
         frame = pd.DataFrame({name: getattr(self, name) for name in ARRAYS})
@@ -90,9 +118,19 @@ class Allocation:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rates:
-    """Each user's `downlink` and `uplink` (K,) and their `weighted_sum`: bit/s/Hz, summed over sub-channels.
+    """What `evaluate` gives. The rates are in bit/s/Hz, summed over the sub-channels.
 
-    `dl_sinr` and `ul_sinr` (N,) are linear, and 0 where a direction is unused.
+    Attributes:
+        downlink (array (K,)): The rate at which each user receives.
+        uplink (array (K,)): The rate at which each user sends.
+        weighted_sum (float): The paper's objective, which is the sum of those rates times their weights.
+        dl_sinr (array (N,)): The downlink's linear SINR on each sub-channel, or 0 where it is unused.
+        ul_sinr (array (N,)): The same for the uplink.
+
+    Example:
+        >>> net = fdsim.INDOOR.replace(users=2, subchannels=4).draw(seed=1)
+        >>> fdsim.evaluate(net, fdsim.allocate(net)).downlink.round(1)
+        array([ 0. , 89.6])
     """
 
     downlink: Floats
@@ -115,10 +153,28 @@ class Bound(float):
 def evaluate(
     net: Network, allocation: Allocation, rate: RateCurve | None = None, sinr: SinrModel | None = None
 ) -> Rates:
-    """The rates of eqs. (1)-(2). An allocation that breaks a constraint of P1 raises ValueError.
+    """Check an allocation, and score it by the paper's eqs. (1)-(2).
 
-    `rate` takes the place of Shannon's log2(1 + SINR). It sees only the links that carry a signal.
-    `sinr` takes the place of `sinrs`. Where nothing is sent, its values are ignored.
+    To allow for single precision, powers may exceed a budget by a millionth. They are then scaled back.
+
+    Args:
+        net (Network): The cell.
+        allocation (Allocation): Its users and powers.
+        rate (function, optional): Turns a linear SINR into bit/s/Hz, as a modulation table does. It sees only
+            the links that carry a signal. By default it is Shannon's log2(1 + SINR).
+        sinr (function, optional): A model of your own in the place of `sinrs`, as docs/own_model.md explains.
+            Where nothing is sent, its values are ignored.
+
+    Returns:
+        `Rates`, with each user's `downlink` and `uplink`, and their `weighted_sum`.
+
+    Raises:
+        ValueError: If the allocation breaks a constraint. The message names it.
+
+    Example:
+        >>> net = fdsim.INDOOR.draw(seed=1)
+        >>> round(fdsim.evaluate(net, fdsim.allocate(net)).weighted_sum)
+        2728
     """
     allocation = check_feasible(net, allocation)
     dl_sinr, ul_sinr = _built_in_sinrs(net, allocation) if sinr is None else _sinrs_by(sinr, net, allocation)
@@ -129,7 +185,21 @@ def evaluate(
 
 
 def sinrs(net: Network, allocation: Allocation) -> tuple[Floats, Floats]:
-    """The built-in model: the downlink's and the uplink's linear SINR, each (N,). It does not check budgets."""
+    """Give the SINRs of the built-in model, which is the paper's plus any distortion.
+
+    Args:
+        net (Network): The cell.
+        allocation (Allocation): Its users and powers. The budgets are not checked.
+
+    Returns:
+        The downlink's and the uplink's linear SINR, each an array (N,).
+
+    Example:
+        >>> net = fdsim.OUTDOOR.replace(users=2, subchannels=2).draw(seed=1)
+        >>> downlink, uplink = fdsim.sinrs(net, fdsim.allocate(net))
+        >>> uplink.round(1)
+        array([27.8, 82.7])
+    """
     _check_links(net, allocation)
     return _built_in_sinrs(net, allocation)
 
@@ -243,11 +313,23 @@ def _scaled(power: Floats, sender: Ints, budget: float | Floats) -> Floats:
 
 
 def repair(net: Network, allocation: Allocation) -> Allocation:
-    """A feasible allocation close to this one. One that is feasible comes back as it is.
+    """Make an allocation feasible, such as one that a learned model predicted.
 
-    A user that does not exist becomes -1, and a power that is negative, NaN or has no user becomes 0.
-    A half-duplex user with both roles on a sub-channel keeps the one that earns more. A node that overspends is
-    scaled down.
+    A user that does not exist becomes -1. A power that is negative, NaN or has no user becomes 0. A half-duplex
+    user with both roles on a sub-channel keeps the one that earns more. A node that overspends is scaled down.
+
+    Args:
+        net (Network): The cell.
+        allocation (Allocation): Any users and powers for its N sub-channels.
+
+    Returns:
+        A feasible `Allocation`. One that was feasible comes back as it is.
+
+    Example:
+        >>> net = fdsim.INDOOR.replace(subchannels=2).draw(seed=1)
+        >>> too_loud = fdsim.Allocation([0, 1], [-1, -1], [30, 10], [0, 0])
+        >>> fdsim.repair(net, too_loud).dl_power / net.bs_power
+        array([0.75, 0.25])
     """
     check_size(net, allocation)
     with suppress(ValueError):

@@ -1,5 +1,7 @@
 """One time slot of one cell: everything the base station knows (Section II of the paper)."""
 
+from __future__ import annotations
+
 from dataclasses import FrozenInstanceError
 from functools import lru_cache
 from typing import Any
@@ -21,22 +23,45 @@ LEAST_LOSS_DB, MAX_NOISE_W, MAX_GAIN_OVER_NOISE = 10, 1e-6, 1e10
 
 
 class Network:
-    """K users and N sub-channels, in linear units. Immutable; `replace` gives a changed copy.
+    """One cell in one time slot, in linear units: all that a scheme knows.
 
-    Lists serve for arrays, and one number serves for a per-user field.
+    It is immutable, and `replace` gives a changed copy. Each argument becomes an attribute. Lists serve for
+    arrays, and one number serves for a field of shape (K,).
 
-    gain         (K, N) power gain from the base station to each user
-    cross_gain   (K, K, N) between users, as [receiver, sender, sub-channel]; the diagonal is ignored
-    full_duplex  (K,) whether the user can send and receive on one sub-channel
-    beta         the share of its own power that a full-duplex node still hears, or (N,) on each sub-channel
-    bs_power     the base station's budget in W; ue_power (K,) likewise
-    bs_noise     noise on one sub-channel in W, or (N,) on each; ue_noise (K,) or (K, N) likewise
-    dl_weight    (K,) the paper's w; ul_weight (K,) is its v
-    ul_gain      (K, N) from each user to the base station; follows `gain` unless given
-    ue_beta      the users' beta, or (K,) each one's, or (K, N); follows `beta` unless given
-    positions_m  (K, 2) with the base station at the origin; only maps use it
-    evm          every transmitter's distortion over its signal, in amplitude: 0.035 for 3.5 %. The paper has none
-    subchannel_khz  a sub-channel's width, which a drawn network knows; only the metrics in bit/s use it
+    Two mistakes of units are refused. One is an SNR above 1e30. The other is losses in dB in the place of
+    gains. Gains count as such losses if most exceed both 10 and 1e10 times the noise, while the noise is under
+    1e-6 W. So gains of any size pass if the noise is scaled with them.
+
+    Args:
+        gain (array (K, N)): The power gain from the base station to each user.
+        cross_gain (array (K, K, N)): The power gain between users, indexed by receiver, sender and sub-channel.
+            The diagonal is ignored.
+        full_duplex (bool array (K,)): Whether each user can send and receive on one sub-channel.
+        beta (float or array (N,)): The residual self-interference, which is the share of its own power that a
+            node still hears. Perfect cancellation is 0.
+        bs_power (float): The base station's budget in W.
+        ue_power (array (K,)): Each user's budget in W.
+        bs_noise (float or array (N,)): The base station's noise on one sub-channel, in W.
+        ue_noise (array (K,) or (K, N)): Each user's noise on one sub-channel, in W.
+        dl_weight (array (K,), default 1.0): The weight w of each user's downlink rate.
+        ul_weight (array (K,), default 1.0): The weight v of each user's uplink rate.
+        ul_gain (array (K, N), optional): The power gain from each user to the base station. By default it
+            follows `gain`.
+        ue_beta (float, array (K,) or (K, N), optional): The users' own self-interference. By default it follows
+            `beta`.
+        positions_m (array (K, 2), optional): The users' places, in m from the base station. Only maps use them.
+        evm (float, default 0.0): Every transmitter's distortion over its signal, in amplitude. So 3.5 % is
+            0.035.
+        subchannel_khz (float, optional): The width of a sub-channel in kHz, which a drawn network knows. Only
+            the metrics in bit/s use it.
+
+    Example:
+        >>> net = fdsim.Network(
+        ...     gain=[[3.0, 1.0]], cross_gain=[[[0, 0]]], full_duplex=True,
+        ...     beta=0.1, bs_power=2, ue_power=1, bs_noise=1, ue_noise=1,
+        ... )
+        >>> net.users, net.subchannels, net.replace(bs_power=4).bs_power
+        (1, 2, 4.0)
     """
 
     gain: Floats
@@ -82,8 +107,8 @@ class Network:
         check_network_size(*shape)
         self._adopt({name: _checked(name, given[name], *shape) for name in FIELDS})
 
-    def replace(self, **changes: Any) -> "Network":
-        """A copy with some fields changed. It shares the others' memory."""
+    def replace(self, **changes: Any) -> Network:
+        """Give a copy in which the fields named in `changes` have new values. It shares the others' memory."""
         checks.known_names(changes, FIELDS, "Network field")
         if "gain" in changes and checks.real_array("gain", changes["gain"]).shape != self.gain.shape:
             values = {name: np.unique(self._given[name]) for name in PER_USER}
@@ -96,10 +121,12 @@ class Network:
 
     @property
     def users(self) -> int:
+        """K, the number of users."""
         return self.gain.shape[0]
 
     @property
     def subchannels(self) -> int:
+        """N, the number of sub-channels."""
         return self.gain.shape[1]
 
     def _adopt(self, given: dict[str, Any]) -> None:

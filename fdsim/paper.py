@@ -1,14 +1,35 @@
 """Sections III and IV of the paper in its order, symbols and units: watts, and bit/s/Hz. Read it and change it.
 
-`fdsim.allocate` is a compiled twin that tests hold to this file; an edit here does not reach it.
-Equation and line numbers are the paper's. docs/model.md lists its misprints and what it leaves open.
+`fdsim.allocate` is a compiled twin that tests hold to this file; an edit here does not reach it. Equation and
+line numbers are the paper's. docs/model.md lists its symbols, its misprints and what it leaves open.
 
 The model stands once, in `Pair.heard`. L, f, h, the gradient and the convex step all follow from it.
 Proposition 1 is the paper's algebra for that model, and `evaluate` keeps to the paper's unless it gets `sinr=`.
+Calls to `checks` only refuse bad input, and a reader may skip them.
 
-A Network holds Table I for K users and N sub-channels, counted from 0. `bs_power` is P_0, `ue_power[k]` is
-P_k, and `pair_on` names the rest. Calls to `checks` only refuse bad input, and a reader may skip them.
+The functions share these arguments, so their own descriptions stay short.
+
+Args:
+    net (Network): Table I for K users and N sub-channels, counted from 0.
+    n, k, j (int or int array): A sub-channel, its downlink user and its uplink user.
+    pair, pairs (Pair): Two users on one sub-channel, or with arrays for fields many such pairs.
+    p_d, p_u (float or array): The downlink's and the uplink's power in W.
+    P_max1, P_max2 (float or array): The caps on those two powers, in W.
+    p (array (2, N)): Every sub-channel's p_d and p_u.
+    budget (float): One node's power budget in W.
+    counter (int): One more than the number of sub-channels that it sends on so far.
+
+Example:
+    >>> from fdsim import paper
+    >>> net = fdsim.INDOOR.replace(users=2, subchannels=3).draw(seed=1)
+    >>> pair = paper.pair_on(net, n=0, k=0, j=1)
+    >>> [round(pair.L(*p)) for p in paper.proposition_1(pair, 0.1, 0.1)]
+    [20, 19, 21, 20, 19]
+    >>> round(fdsim.evaluate(net, paper.allocate(net)).weighted_sum)
+    130
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -29,16 +50,24 @@ Candidates = list[tuple[Value, Value]]  # powers (p_d, p_u) in W
 
 
 class Pair(NamedTuple):
-    """Table I for downlink user k and uplink user j on one sub-channel. With arrays for fields, many pairs."""
+    """Table I for downlink user k and uplink user j on one sub-channel. With arrays for fields, many pairs.
 
-    w: Value  # k's downlink weight
-    v: Value  # j's uplink weight
-    g_k: Value  # gain from the base station to k
-    g_j: Value  # gain from j to the base station
-    N_k: Value  # noise at k, in W
-    N_0: Value  # noise at the base station, in W
-    I: Value  # gain from j to k, or the user's beta if they are one user
-    beta: Value  # the share of its own power that the base station hears
+    Args:
+        w, v (float or array): k's downlink weight, and j's uplink weight.
+        g_k, g_j (float or array): The gain from the base station to k, and from j to the base station.
+        N_k, N_0 (float or array): The noise in W, at k and at the base station.
+        I (float or array): The gain from j to k, or the user's beta if they are one user.
+        beta (float or array): The share of its own power that the base station hears.
+    """
+
+    w: Value
+    v: Value
+    g_k: Value
+    g_j: Value
+    N_k: Value
+    N_0: Value
+    I: Value
+    beta: Value
 
     def heard(self, p_d: Value, p_u: Value) -> tuple[Value, Value, Value, Value]:
         """The model: the signal S and the unwanted power U in W, at user k and at the base station.
@@ -91,7 +120,7 @@ def strongest_first(net: Network) -> Ints:
 
 
 def even_share(budget: float, counter: int) -> float:
-    """A node's cap in W. Its counter is one more than the number of sub-channels that it sends on so far."""
+    """A node's cap in W: its budget, split over the sub-channels that it has and this one."""
     return budget / counter
 
 
@@ -103,8 +132,13 @@ def assign(
 ) -> Allocation:
     """The listing: each sub-channel in turn goes to its best pair. The powers are feasible, and start DC.
 
-    By default its decisions are `strongest_first`, `proposition_1` and `even_share`, as they stand at the call.
-    `candidates` gets all K x K pairs at once, with k along the rows, and P_max2 (K,) along the columns.
+    You may replace its three decisions. Their defaults count as they stand at the call.
+
+    Args:
+        order (function, optional): Like `strongest_first`. It gives every sub-channel's index once.
+        candidates (function, optional): Like `proposition_1`. It gets all K x K pairs at once, with k along the
+            rows, and P_max2 (K,) along the columns.
+        cap (function, optional): Like `even_share`. It gives one node's cap in W.
     """
     require_network(net)
     if net.evm:
@@ -211,7 +245,13 @@ class ConvexStep(ConvexProgram):
 
 
 def dc(net: Network, start: Allocation, tolerance: float = 1e-6, max_steps: int = 500) -> Allocation:
-    """Keep the users of `start` and improve its powers, until a step gains at most `tolerance` of the rate."""
+    """Keep the users, and improve their powers by DC.
+
+    Args:
+        start (Allocation): The users, and feasible powers.
+        tolerance (float, default 1e-06): DC ends once a step gains at most this share of the rate.
+        max_steps (int, default 500): It gives up after so many steps.
+    """
     start = check_feasible(net, start)
     tolerance, max_steps = checks.stopping_rule(tolerance, max_steps)
     convex_program = ConvexStep(net, start)

@@ -4,6 +4,8 @@ A scheme is a function from a Network to an Allocation. A joint scheme gives one
 A frame is a list of schemes, which repeats slot by slot.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, update_wrapper
 from types import MappingProxyType
@@ -29,14 +31,40 @@ MAX_FRAME_SLOTS = 10_000
 
 
 def allocate(net: Network, solver: str = "native") -> Allocation:
-    """The paper's method: `assign_subchannels`, then `dc_power`. Its plain twin is `fdsim.paper.allocate`."""
+    """Run the paper's method: `assign_subchannels`, and then `dc_power`.
+
+    This is the compiled twin of `paper.allocate`, which is the version to read and change.
+
+    Args:
+        net (Network): The cell.
+        solver (str, default "native"): "native" is compiled, and "cvxpy" takes the same DC steps slowly.
+
+    Returns:
+        A feasible `Allocation`, with DC's `history` and `converged`.
+
+    Example:
+        >>> fdsim.allocate(fdsim.INDOOR.draw(seed=1))
+        <Allocation of 64 sub-channels: 64 FD, one user; DC converged at step 1>
+    """
     return run_dc(net, assign_subchannels(net), solver)
 
 
 def assign_subchannels(net: Network) -> Allocation:
-    """The paper's allocator: strongest sub-channel first, each to the pair that Proposition 1 values most.
+    """Run the paper's first step, which gives each sub-channel its users.
 
-    The powers are feasible and are where DC starts. Its plain twin, to read and change, is `fdsim.paper.assign`.
+    The strongest sub-channel comes first, and each goes to the pair that Proposition 1 values most. This is the
+    compiled twin of `paper.assign`.
+
+    Args:
+        net (Network): The cell.
+
+    Returns:
+        A feasible `Allocation`, whose powers are where DC starts.
+
+    Example:
+        >>> net = fdsim.INDOOR.replace(fd_share=0, subchannels=4).draw(seed=1)
+        >>> fdsim.assign_subchannels(net).dl_user
+        array([ 5, 15,  0, 15])
     """
     return assign(net, two_way=True)
 
@@ -56,11 +84,28 @@ def dc_power(
     tolerance: float = DC_TOLERANCE,
     max_steps: int = DC_MAX_STEPS,
 ) -> Allocation:
-    """Keep the assignment, and improve the powers by the paper's DC iteration, starting from those given.
+    """Run the paper's second step, which keeps the users and improves their powers.
 
-    It has `converged` once a step gains at most `tolerance` of the weighted sum-rate, and gives up after
-    `max_steps`. If a step fails, it warns and keeps the last good powers. "native" is compiled, and "cvxpy"
-    is its plain twin `fdsim.paper.dc`. Both take the same steps.
+    DC stands for the difference of concave functions, as which the objective is written. A step fails if it
+    gives NaN, or loses more than rounding. DC then warns, and keeps the last good powers.
+
+    Args:
+        net (Network): The cell.
+        allocation (Allocation): The users, and feasible powers to start from.
+        solver (str, default "native"): "native" is compiled, and "cvxpy" is its slow twin `paper.dc`. Both take
+            the same steps.
+        tolerance (float, default 1e-06): DC has converged once a step gains at most this share of the weighted
+            sum-rate.
+        max_steps (int, default 500): It gives up after so many steps.
+
+    Returns:
+        A feasible `Allocation`, with DC's `history` and `converged`.
+
+    Example:
+        >>> net = fdsim.OUTDOOR.replace(beta_db=-130).draw(seed=1)
+        >>> tuned = fdsim.dc_power(net, fdsim.assign_subchannels(net))
+        >>> tuned.history[[0, -1]].round(), tuned.converged
+        (array([521., 527.]), True)
     """
     return run_dc(net, check_feasible(net, allocation), solver, *checks.stopping_rule(tolerance, max_steps))
 
@@ -81,9 +126,19 @@ def run_dc(
 
 
 def water_fill(gain: ArrayLike, budget: float, weight: ArrayLike = 1.0) -> Floats:
-    """The powers (N,) that maximise sum(weight * log(1 + gain * power)) and add up to `budget`.
+    """Split a budget of power so as to maximise sum(weight * log(1 + gain * power)).
 
-    `gain` (N,) is gain over noise, per unit of power. Channels with no gain or no weight get nothing.
+    Args:
+        gain (array (N,)): Each channel's linear gain over its noise, per unit of power.
+        budget (float): The total power, in any unit.
+        weight (float or array (N,), default 1.0): Each channel's weight.
+
+    Returns:
+        The powers (N,), in the budget's unit. A channel without gain or weight gets nothing.
+
+    Example:
+        >>> fdsim.water_fill([4, 2, 0.1], budget=1)
+        array([0.625, 0.375, 0.   ])
     """
     gains, weights = checks.real_array("gain", gain), checks.real_array("weight", weight)
     if gains.ndim != 1 or weights.shape not in ((), gains.shape):
@@ -139,13 +194,29 @@ SCHEMES: Mapping[str, Scheme] = MappingProxyType(
 def tdd(
     scheme: Scheme | None = None, downlink: int = 1, uplink: int = 1, uplink_scheme: Scheme | None = None
 ) -> list[Scheme]:
-    """A frame of `downlink` slots and then `uplink` slots, for a Simulation or `schedule`.
+    """Build time-division duplex (TDD), in which whole slots go to one direction.
 
-    In each slot the scheme gets weight 0 for the other direction, and whatever it sends there all the same is
-    switched off. `uplink_scheme` takes its place in the uplink slots.
+    In each slot the scheme gets weight 0 for the other direction, and whatever it still sends there is switched
+    off. docs/system.md explains frames.
 
-    Without a `scheme` it is the fair baseline: HHD on the downlink, and HD-U on the uplink. HD-D would be weak
-    under unequal weights, since it ranks users by weighted SNR and not by weighted rate.
+    Args:
+        scheme (function, optional): The scheme that allocates each slot. By default it is our fair baseline,
+            with HHD on the downlink and HD-U on the uplink.
+        downlink (int, default 1): The number of downlink slots, which come first.
+        uplink (int, default 1): The number of uplink slots.
+        uplink_scheme (function, optional): Takes the place of `scheme` in the uplink slots.
+
+    Returns:
+        A frame, which is a list with a scheme for each slot. Pass it to `schedule`, or to a `sweep` of a
+        `Simulation`.
+
+    Example:
+        >>> net = fdsim.INDOOR.draw(seed=1)
+        >>> for scheme in fdsim.tdd(downlink=2):
+        ...     print(scheme(net))
+        <Allocation of 64 sub-channels: 64 downlink>
+        <Allocation of 64 sub-channels: 64 downlink>
+        <Allocation of 64 sub-channels: 64 uplink>
     """
     if scheme is None:
         scheme, uplink_scheme = hybrid_hd, uplink_scheme or hd_uplink

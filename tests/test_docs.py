@@ -1,14 +1,8 @@
-"""The manual's examples run, its links lead somewhere, and it names all that is public."""
+"""The manual's examples run and print what it shows, and its links lead somewhere."""
 
-import ast
-import inspect
 import re
 
 import pytest
-
-import fdsim
-from fdsim import plots, report
-from fdsim.network import FIELDS
 
 from cases import ROOT, assert_links_lead_somewhere, run_python
 
@@ -41,33 +35,3 @@ def test_maths_survives_github():
     formulas = re.findall(r"\$[^$\n]+\$", text)
     assert len(formulas) > 5
     assert [formula for formula in formulas if re.search(r"\\[^A-Za-z]|\W_|\*", formula)] == []
-
-
-API = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-# What the page defines: the code, or the series of it, that starts a line or an item.
-DEFINING = " ".join(re.findall(r"^(?:- )?((?:`[^`]+`(?:, | and )?)+)", API, re.M))
-ENTRIES = re.findall(r"`(.+?)`", DEFINING)
-PUBLIC = {
-    name: getattr(part, name) for part in (fdsim, plots, report) for name in {*part.__all__} - {"plots", "report"}
-}
-
-
-def test_the_api_page_has_an_entry_for_every_public_name_field_and_metric():
-    defined = {re.match(r"[\w.]*", entry)[0] for entry in ENTRIES}
-    busy = fdsim.schedule(fdsim.INDOOR, fdsim.allocate, slots=2, traffic=fdsim.Traffic(1, 1, 1))
-    assert {*PUBLIC, *FIELDS, *vars(fdsim.OUTDOOR), *fdsim.METRICS, *busy.by_drop()} - defined == set()
-
-
-@pytest.mark.parametrize("name", [name for name, value in sorted(PUBLIC.items()) if callable(value)])
-def test_the_api_page_gives_a_calls_parameters_in_their_order(name):
-    parameters = [*inspect.signature(PUBLIC[name]).parameters.values()]
-    if name in ("Scenario", "Network"):  # their fields have an entry each
-        names = [parameter.name for parameter in parameters]
-        assert [name for name in names if name not in ENTRIES] == []
-        return
-    call = ast.parse(next(entry for entry in ENTRIES if entry.startswith(f"{name}("))).body[0].value
-    written = [argument.id for argument in call.args] + [keyword.arg for keyword in call.keywords if keyword.arg]
-    described_apart = {"ax", "history", "converged", "bound"}
-    assert written == [
-        one.name for one in parameters if one.kind is not one.VAR_KEYWORD and one.name not in described_apart
-    ]

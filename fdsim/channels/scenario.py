@@ -1,5 +1,7 @@
 """The settings of Table II as a recipe, and how its random networks are drawn."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -27,7 +29,55 @@ class UsualHeight(float):
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A recipe for random networks. The defaults are the paper's outdoor cell; docs/api.md lists the fields."""
+    """A recipe for random cells. The defaults are the paper's outdoor cell.
+
+    It is immutable, so start from `OUTDOOR` or `INDOOR` and call `replace`. The fields from `ue_beta_db` on go
+    beyond the paper, and their defaults change nothing. docs/radios.md explains the channel models, and how to
+    give functions of your own.
+
+    Args:
+        users (int, default 20): K, the number of users.
+        subchannels (int, default 64): N, the number of sub-channels.
+        fd_share (float, default 1.0): The fraction of the users who are full duplex, from 0 to 1.
+        beta_db (float, default -inf): The residual self-interference β in dB. So 110 dB of cancellation is
+            -110, perfect cancellation is -inf, and 0 is no cancellation at all.
+        radius_m (float, default 1000.0): The greatest distance of a user from the base station, in m.
+        min_distance_m (float, default 10.0): The least such distance, in m.
+        bs_power_dbm (float, default 43.0): The base station's power budget for all sub-channels, in dBm.
+        ue_power_dbm (float, default 23.0): Each user's power budget, in dBm.
+        noise_dbm_per_hz (float, default -170.0): The density of the noise at every receiver, in dBm/Hz.
+        subchannel_khz (float, default 150.0): The width of one sub-channel, in kHz.
+        carrier_mhz (float, default 2000.0): The carrier frequency, in MHz.
+        path_loss (str or function, default "hata"): One of "hata", "cost231" and "itu", one of 3GPP's "uma",
+            "umi", "inh_open" and "inh_mixed", or a function from metres to dB.
+        bs_height_m (float, default 30.0): The mast's height in m. Unless you give it, a 3GPP model takes its
+            own. "itu" uses no heights.
+        ue_height_m (float, default 1.5): The users' height in m.
+        itu_db_per_decade (float, default 22.0): What "itu" loses over ten times the distance, in dB.
+        itu_floor_loss_db (float, default 9.0): The floor loss of "itu", in dB.
+        dl_weight (float, list (K,) or "fairness", default 1.0): The weight w of each user's downlink rate.
+            "fairness" favours weak users, with w = 1 / ln(1 + m P_0 / N). Here m is the user's mean gain over
+            the noise, and P_0 the base station's budget.
+        ul_weight (float, list (K,) or "fairness", default 1.0): The weight v of each user's uplink rate.
+            "fairness" is v = 1 / ln(1 + m P_k / 3), for the user's budget P_k.
+        ue_beta_db (float, optional): The users' own β in dB. By default it follows `beta_db`.
+        ue_path_loss (str or function, optional): The loss between users. By default it follows `path_loss`.
+        shadowing_db (float, default 0.0): The deviation of independent log-normal shadowing, in dB.
+        evm (float, default 0.0): Every transmitter's distortion over its signal, in amplitude. So 3.5 % is
+            0.035.
+        positions (array (K, 2) or function, optional): The users' places, in m from the base station. By
+            default they are uniform over the ring between the two distances.
+        fading (str or function, default "rayleigh"): One of "rayleigh", "tdl-c" and "none", or your own
+            function.
+        delay_spread_ns (float, optional): The delay spread of "tdl-c" in ns. By default it is 30 indoors and
+            300 outdoors.
+
+    Example:
+        >>> cell = fdsim.INDOOR.replace(users=4, fd_share=0.5, beta_db=-110)
+        >>> net = cell.draw(seed=1)
+        >>> net.gain.shape, net.full_duplex.tolist()
+        ((4, 64), [True, True, False, False])
+    """
 
     users: int = 20
     subchannels: int = 64
@@ -85,16 +135,22 @@ class Scenario:
         if checks.is_fdsims(self.draw):
             limits.check_unread_fields(values, vars(Scenario))
 
-    def replace(self, **changes: Any) -> "Scenario":
-        """A copy with some fields changed."""
+    def replace(self, **changes: Any) -> Scenario:
+        """Give a copy in which the fields named in `changes` have new values."""
         if isinstance(height_m := changes.get("bs_height_m"), UsualHeight):  # taken from another scenario
             changes["bs_height_m"] = float(height_m)
         return checks.replaced(self, changes)
 
     def draw(self, seed: int, drop: int = 0, slot: int = 0) -> Network:
-        """One network. Positions, path loss and shadowing depend on (seed, drop), and fading on `slot` as well.
+        """Draw one random `Network`. The same three numbers always give the same one.
 
-        A scenario with more users keeps the users of one with fewer, with their channels.
+        The channels do not depend on the radios or the weights, and more users leave the first ones unchanged.
+        A subclass may override this method.
+
+        Args:
+            seed (int): Names a series of drops. All three numbers count from 0.
+            drop (int, default 0): Picks the users' positions, path loss and shadowing from that series.
+            slot (int, default 0): Picks the fading, and changes nothing else.
         """
         seed, drop, slot = checks.counts_from_zero(seed=seed, drop=drop, slot=slot)
         return Drop(self, seed, drop).network(slot)  # to change this for all slots and cells, edit Drop

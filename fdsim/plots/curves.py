@@ -1,5 +1,7 @@
 """Means against a swept value, and distributions, with legends that stand clear of the data."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -45,10 +47,26 @@ def plot_curves(
     looks: Looks = None,
     **line: Any,
 ) -> Axes:
-    """`mean` against column `x`, with a band from `low` to `high`: a curve for each value of column `by`.
+    """Draw means against a swept value, with their intervals.
 
-    Where the table has a column `reliable`, the points that are not get a grey ring. A point that has no number
-    gets a mark at the top, and the legend says why. `looks` has line properties by scheme, or by curve.
+    If the table has a column `reliable`, the points that are not get a grey ring. A point without a number gets
+    a mark at the top, and the legend says why.
+
+    Args:
+        table (DataFrame): Has `mean`, `low` and `high`, as from `Results.summary`.
+        x (str): The column along the x axis.
+        by (str, default "scheme"): The column whose values each get a curve.
+        ax (Axes, optional): Where to draw. By default it is a new figure.
+        bands (bool, default True): Whether to shade the intervals.
+        looks (dict, optional): Maps a scheme to a dict with any of "color", "marker", "linestyle", "fillstyle",
+            "linewidth" and "markersize". To pick one of a scheme's curves, name it as the legend does, such as
+            "Mine, users=2". One dict can serve all your figures, as long as each has at least one of its names.
+        line (keywords): Properties of matplotlib's for every line.
+
+    Example:
+        >>> runs = fdsim.sweep(fdsim.INDOOR, over={"users": [2, 20]}, drops=5)
+        >>> looks = {"FD-FD": {"color": "red", "linestyle": ":"}}
+        >>> ax = fdsim.plots.plot_curves(runs.summary(), "users", looks=looks)
     """
     checks.known_names([x, by], [*map(str, table.columns)], "column")
     ax = ax or column_figure()[1]
@@ -79,9 +97,20 @@ def plot_curves(
 def plot_cdf(
     samples: pd.DataFrame, x: str | None = None, ax: Axes | None = None, looks: Looks = None, **line: Any
 ) -> Axes:
-    """The distribution of column `x`, by default the last, of a table such as `Results.samples` gives.
+    """Draw the cumulative distribution of a metric.
 
     There is a curve for each scheme, and for each value of any other column before `drop` that varies.
+
+    Args:
+        samples (DataFrame): Has a column `scheme`, as from `Results.samples`.
+        x (str, optional): The column with the values. By default it is the last.
+        ax (Axes, optional): Where to draw. By default it is a new figure.
+        looks (dict, optional): Line properties by scheme, as for `plot_curves`.
+        line (keywords): Properties of matplotlib's for every line.
+
+    Example:
+        >>> runs = fdsim.sweep(fdsim.INDOOR, drops=5, metrics=["user_uplink"])
+        >>> ax = fdsim.plots.plot_cdf(runs.samples("user_uplink"))
     """
     if not isinstance(samples, pd.DataFrame) or "scheme" not in samples:
         raise TypeError(f"samples must be a table with a scheme column, as from samples(); got {samples!r:.60}")
@@ -180,7 +209,18 @@ def as_text(name: str) -> str:
 
 
 def one_legend(figure: Figure, columns: int = 2) -> None:
-    """Replace the panels' legends by one above them all, with fewer columns if the page is too narrow."""
+    """Replace the panels' legends by one above them all.
+
+    Args:
+        figure (Figure): The figure with the panels.
+        columns (int, default 2): The legend's columns. It takes fewer if the page is too narrow.
+
+    Example:
+        >>> figure, axes = fdsim.plots.column_figure(rows=2)
+        >>> for cell, ax in zip([fdsim.INDOOR, fdsim.OUTDOOR], axes):
+        ...     ax = fdsim.sweep(cell, drops=2).plot(ax=ax)
+        >>> fdsim.plots.one_legend(figure)
+    """
     entries = {label: handle for ax in figure.axes for handle, label in _entries(ax)}
     for legend in (*figure.legends, *(ax.get_legend() for ax in figure.axes)):
         if legend:

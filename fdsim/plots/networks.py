@@ -1,5 +1,7 @@
 """Pictures of a network or an area, and of their allocations."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -32,7 +34,18 @@ SIDES = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (
 
 
 def plot_cell(net: Network, allocation: Allocation | None = None, ax: Axes | None = None) -> Axes:
-    """A map of the cell. An allocation adds its links, wider for more sub-channels, and its interference."""
+    """Draw a map of the cell, with the numbers of up to 50 users.
+
+    Args:
+        net (Network): The cell, which needs `positions_m`.
+        allocation (Allocation, optional): Adds its links, which are wider for more sub-channels, and its
+            interference.
+        ax (Axes, optional): Where to draw. By default it is a new figure.
+
+    Example:
+        >>> net = fdsim.OUTDOOR.draw(seed=1)
+        >>> ax = fdsim.plots.plot_cell(net, fdsim.allocate(net))
+    """
     require_network(net)
     if net.positions_m is None:
         raise ValueError("this network has no positions_m; give it some with net.replace(positions_m=...)")
@@ -86,7 +99,17 @@ def _draw_lines(ax: Axes, lines: Any, **style: Any) -> None:
 
 
 def plot_allocation(net: Network, allocation: Allocation, ax: Axes | None = None) -> Axes:
-    """Who receives and sends on each sub-channel. Markers grow with power; shading is full duplex."""
+    """Draw who receives and who sends on each sub-channel. Markers grow with power, and full duplex is shaded.
+
+    Args:
+        net (Network): The cell.
+        allocation (Allocation): Its users and powers.
+        ax (Axes, optional): Where to draw. By default it is a new figure.
+
+    Example:
+        >>> net = fdsim.OUTDOOR.draw(seed=1)
+        >>> ax = fdsim.plots.plot_allocation(net, fdsim.allocate(net))
+    """
     check_feasible(net, allocation)
     ax = ax or column_figure()[1]
     largest_pt2 = LARGEST_MARKER_PT2 * np.clip(40 / max(net.gain.shape), 1, 3)  # a small cell has room to spare
@@ -113,7 +136,17 @@ def plot_allocation(net: Network, allocation: Allocation, ax: Axes | None = None
 
 
 def plot_rates(net: Network, allocation: Allocation, ax: Axes | None = None) -> Axes:
-    """Each user's downlink and uplink rate, summed over the sub-channels."""
+    """Draw each user's downlink and uplink rate, summed over the sub-channels.
+
+    Args:
+        net (Network): The cell.
+        allocation (Allocation): Its users and powers.
+        ax (Axes, optional): Where to draw. By default it is a new figure.
+
+    Example:
+        >>> net = fdsim.OUTDOOR.draw(seed=1)
+        >>> ax = fdsim.plots.plot_rates(net, fdsim.allocate(net))
+    """
     rates, users = evaluate(net, allocation), np.arange(net.users)
     ax = ax or column_figure()[1]
     sides = (rates.downlink, -0.4, DOWNLINK, "Downlink"), (rates.uplink, 0, UPLINK, "Uplink")
@@ -131,10 +164,20 @@ def plot_rates(net: Network, allocation: Allocation, ax: Axes | None = None) -> 
 
 
 def plot_area(area: Any, allocations: Any = None, ax: Axes | None = None) -> Axes:
-    """A line joins each user to its site, or with a list of allocations the links within each cell do.
+    """Draw a map of several cells, with a line from each user to its site.
 
     A cell that is too small to read is magnified around its site, in a ring that says by how much. A cell whose
     network has no `positions_m` shows only its site.
+
+    Args:
+        area (Area): The cells, which need `sites_m`.
+        allocations (list of Allocation, optional): One for each cell. Their links then take the place of the
+            lines.
+        ax (Axes, optional): Where to draw. By default it is a new figure.
+
+    Example:
+        >>> area = fdsim.Deployment(fdsim.INDOOR).draw(seed=1)
+        >>> ax = fdsim.plots.plot_area(area)
     """
     if not hasattr(area, "between"):
         raise TypeError(f"area must be an Area, such as deployment.draw(seed); got {type(area).__name__}")

@@ -1,5 +1,7 @@
 """One look for every figure: an IEEE column wide and readable in grey, with its own look for each curve."""
 
+from __future__ import annotations
+
 import io
 import itertools
 import zlib
@@ -44,7 +46,11 @@ _DASHES = ("-", "--", ":", "-.")
 
 
 def use_style() -> None:
-    """Switch matplotlib to the figures' style."""
+    """Switch matplotlib to the style of our figures.
+
+    Example:
+        >>> fdsim.plots.use_style()
+    """
     text = dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 8)
     small_text = dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7)
     sizes = {"figure.dpi": 150, "lines.linewidth": 1.1, "lines.markersize": 4, "grid.linewidth": 0.4}
@@ -54,7 +60,19 @@ def use_style() -> None:
 
 
 def column_figure(rows: int = 1, columns: int = 1, height_in: float = 2.7, **options: Any) -> tuple[Figure, Any]:
-    """`plt.subplots`, one IEEE column wide."""
+    """Make a figure that is one IEEE column wide, and give it with its axes.
+
+    Args:
+        rows (int, default 1): The number of rows of panels.
+        columns (int, default 1): The number of columns of panels.
+        height_in (float, default 2.7): The figure's height in inches.
+        options (keywords): Passed on to `plt.subplots`.
+
+    Example:
+        >>> figure, (top, bottom) = fdsim.plots.column_figure(2, sharex=True)
+        >>> figure.get_size_inches()
+        array([3.5, 2.7])
+    """
     return plt.subplots(rows, columns, figsize=(COLUMN_WIDTH_IN, height_in), layout="constrained", **options)
 
 
@@ -64,10 +82,18 @@ def whole_ticks(*axes: Axis) -> None:
 
 
 def looks(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Each curve's colour, marker, dashes and fill. They follow from its name, unless two names would clash.
+    """Give each curve's colour, marker, dashes and fill, as keywords for `ax.plot`.
 
-    Names such as "FD-FD, users=2" take their colour and marker from the part before the comma, and their dashes
-    from the rest. A name's look depends on the names before it, never on those after it.
+    They follow from the name, unless two names would clash. The paper's schemes have hollow markers, and yours
+    filled ones. A name such as "FD-FD, users=2" takes its colour and marker from the part before the comma, and
+    its dashes from the rest.
+
+    Args:
+        names (list of str): The curves. A name's look depends only on the names before it.
+
+    Example:
+        >>> fdsim.plots.looks(["FD-FD", "TDD"])["TDD"]
+        {'color': '0.5', 'marker': '.', 'linestyle': '-', 'fillstyle': 'none'}
     """
     chosen: dict[str, Look] = {}
     styles = {}
@@ -102,7 +128,19 @@ def _spare_looks() -> Iterator[Look]:
 
 
 class LiveFigure:
-    """A figure that is drawn again and again, as for a slider. Call `clear`, plot on its axes, and take `png`."""
+    """A figure that is drawn again and again, as for a slider.
+
+    Args:
+        figure (Figure): A figure of matplotlib's, with its axes.
+
+    Example:
+        >>> figure, ax = fdsim.plots.column_figure()
+        >>> live = fdsim.plots.LiveFigure(figure)
+        >>> live.clear()
+        >>> ax = fdsim.plots.plot_cell(fdsim.INDOOR.draw(seed=1), ax=ax)
+        >>> live.png()[1:4]
+        b'PNG'
+    """
 
     def __init__(self, figure: Figure) -> None:
         self._figure, self._canvas = figure, FigureCanvasAgg(figure)
@@ -115,6 +153,7 @@ class LiveFigure:
             ax.relim()
 
     def png(self) -> bytes:
+        """Give the picture as the bytes of a PNG file."""
         pixels, size = self._canvas.print_to_buffer()
         Image.frombytes("RGBA", size, pixels).convert("RGB").save(png := io.BytesIO(), "png", compress_level=1)
         return png.getvalue()

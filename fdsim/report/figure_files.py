@@ -1,5 +1,7 @@
 """A figure's four files: how they are written, where they may go, and how a notebook shows the stored ones."""
 
+from __future__ import annotations
+
 import dataclasses
 import io
 import json
@@ -43,11 +45,24 @@ SHRINK = 2  # from the 300 dpi of the saved picture to the 150 dpi of a notebook
 def save_figure(
     figure: Figure, name: str, table: pd.DataFrame, out_dir: str | Path, full_drops: int, **settings: Any
 ) -> None:
-    """Write figures/<name>.pdf and .png, and data/<name>.csv and .json, under `out_dir`.
+    """Write a figure as PDF and PNG, with its numbers as CSV and JSON. docs/formats.md describes them.
 
-    `table` is a `summary()`, a `gain()`, or like them: the x values, then columns that name the curves, then
-    `mean`, `low`, `high` and `drops`. `settings` go into the JSON file. With fewer drops than `full_drops`, the
-    run is marked as quick. It never replaces a run with more drops.
+    It never replaces a run that has more drops.
+
+    Args:
+        figure (Figure): The figure.
+        name (str): The files' name, without an ending or a folder.
+        table (DataFrame): A `summary()`, a `gain()` or the like. It has the x values, then columns that name
+            the curves, and then `mean`, `low`, `high` and `drops`.
+        out_dir (str or Path): The folder that gets `figures/` and `data/`.
+        full_drops (int): The drops of a full run. A run with fewer is marked as quick.
+        settings (keywords): What to record in the JSON file.
+
+    Example:
+        >>> runs = fdsim.sweep(fdsim.INDOOR, over={"users": [2, 20]}, drops=5)
+        >>> figure, table = runs.plot().figure, runs.summary()
+        >>> fdsim.report.save_figure(figure, "mine", table, "out", full_drops=5)
+        Wrote ...mine.pdf and .png, and ...mine.csv and .json
     """
     if os.path.dirname(name):
         raise ValueError(f"name must be a plain file name, and out_dir says where it goes; got {name!r}")
@@ -220,7 +235,17 @@ def _as_json(value: Any) -> Any:
 
 
 def full_run(name: str) -> None:
-    """Show the figure and the verdict that `make figures` last stored under this name."""
+    """Show the figure and the verdict that `make figures` last stored.
+
+    Args:
+        name (str): The figure's name.
+
+    Example:
+        >>> fdsim.report.full_run("fig5_schemes_indoor")
+        FULL RUN, stored by `make figures`: 1000 drops a point
+        ...
+        Verdict: reproduced
+    """
     from IPython import display
 
     _, picture, _, settings = files_of(BUNDLE, name)

@@ -9,9 +9,13 @@ from IPython.core.getipython import get_ipython
 
 
 def set_aside_stale_results() -> None:
-    """From now on, a notebook's cell that fails or is interrupted leaves no results for later cells to use.
+    """Keep a notebook from using old numbers after a cell has failed or was interrupted.
 
-    The variables that it should have set move into the dict `set_aside`. Outside IPython this does nothing.
+    From now on, the variables that such a cell should have set move into the dict `set_aside`, where you can
+    still reach them. Outside IPython this does nothing.
+
+    Example:
+        >>> fdsim.report.set_aside_stale_results()
     """
     if shell := get_ipython():
         shell.events.register("post_run_cell", _after_cell)  # which ignores a second request

@@ -1,5 +1,7 @@
 """Gains, delays, findings and allocations, in a form to read."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +17,17 @@ LINE_WIDTH = 88  # that of a notebook's cell
 
 
 def gain_text(gain: Any, digits: int = 1) -> str:
-    """One row of a `gain()` table, as "+1.2 ± 0.3 %". A widened interval says so, and a missing gain says why."""
+    """Give a gain in percent as text. A widened interval says so, and a missing gain says why.
+
+    Args:
+        gain (Series or DataFrame): One row of `Results.gain`.
+        digits (int, default 1): The number of decimals.
+
+    Example:
+        >>> runs = fdsim.sweep(fdsim.INDOOR, drops=20)
+        >>> fdsim.report.gain_text(runs.gain("FD-FD", over="HHD"))
+        '+85.1 ± 0.7 %'
+    """
     row = gain.squeeze(axis=0) if isinstance(gain, pd.DataFrame) else gain
     if isinstance(row, pd.DataFrame):
         raise ValueError(f"gain_text takes one row of a gain table, such as gain.iloc[0]; got {len(row)} rows")
@@ -27,16 +39,38 @@ def gain_text(gain: Any, digits: int = 1) -> str:
 
 
 def delay_text(delay: pd.Series, digits: int = 1) -> str:
-    """One row of a delay's `summary()`, in ms, as "4.2", "overloaded" or "too short: try 900 slots"."""
+    """Give a delay in ms as text, such as "4.2", "overloaded" or "too short: try 900 slots".
+
+    Args:
+        delay (Series): One row of a delay's `summary()`.
+        digits (int, default 1): The number of decimals.
+
+    Example:
+        >>> cell = fdsim.INDOOR.replace(users=2, subchannels=2)
+        >>> heavy = fdsim.Traffic(dl_mbps=50, ul_mbps=50, file_kb=10)
+        >>> run = fdsim.schedule(cell, fdsim.allocate, 50, traffic=heavy)
+        >>> fdsim.report.delay_text(run.summary().loc["delay_ms"])
+        'overloaded'
+    """
     if not isinstance(delay, pd.Series) or pd.isna(delay.get("overloaded")):
         raise ValueError('delay_text takes one row of a delay\'s summary, such as summary("delay_ms").iloc[0]')
     return reason(delay) or ("no files" if np.isnan(delay["mean"]) else f"{delay['mean']:.{digits}f}")
 
 
 def as_table(table: pd.DataFrame, columns: str | None = None) -> str:
-    """A `summary()` or a `gain()` as text, with a column for each value of `columns`, by default the last name.
+    """Give means or gains as a table of text. A gain shows its interval, and a cell without a number says why.
 
-    A gain shows its interval, and a cell without a number says why.
+    Args:
+        table (DataFrame): From `Results.summary` or `Results.gain`.
+        columns (str, optional): The name whose values each get a column. By default it is the last before
+            `mean`.
+
+    Example:
+        >>> runs = fdsim.sweep(fdsim.INDOOR, over={"users": [2, 20]}, drops=20)
+        >>> print(fdsim.report.as_table(runs.gain("FD-FD", over="HHD")))
+        users
+        2     +89.2 ± 0.3 %
+        20    +85.1 ± 0.7 %
     """
     checks.known_names(["mean"], [*map(str, table.columns)], "column")
     names = list(table.columns[: table.columns.get_loc("mean")])
@@ -54,7 +88,18 @@ def as_table(table: pd.DataFrame, columns: str | None = None) -> str:
 
 
 def findings_table(rows: Mapping[str, Mapping[str, Bracket | Answer]]) -> str:
-    """A table as text, from each row's name and its cells by column. A cell is a measured number, or an answer."""
+    """Give measured numbers and answers as a table of text.
+
+    Args:
+        rows (dict): Maps each row's name to its cells by column. A cell is a `Bracket` or an answer.
+
+    Example:
+        >>> gain = fdsim.report.Bracket(12, low=11, high=13)
+        >>> rows = {"Indoor": {"Gain": gain, "Large": gain.above(10)}}
+        >>> print(fdsim.report.findings_table(rows))
+                  Gain Large
+        Indoor  12.0 %   yes
+    """
     texts = {name: {title: _finding(cell) for title, cell in row.items()} for name, row in rows.items()}
     return pd.DataFrame.from_dict(texts, orient="index").rename(columns=" {}".format).to_string()
 
@@ -64,7 +109,17 @@ def _finding(cell: Bracket | Answer) -> str:
 
 
 def allocation_table(allocation: Allocation) -> pd.DataFrame:
-    """Each sub-channel's users and powers, as text. A user whose power DC has turned off is not named."""
+    """Give a table of each sub-channel's users and powers, in words.
+
+    Args:
+        allocation (Allocation): What to show. A user whose power is 0 is not named.
+
+    Example:
+        >>> fdsim.report.allocation_table(fdsim.Allocation([3], [5], [0.1], [0.2]))
+                          Downlink to       Uplink from
+        Sub-channel
+        0            user 3 at 100 mW  user 5 at 200 mW
+    """
     down = list(map(_link_text, allocation.dl_user, allocation.dl_power))
     up = list(map(_link_text, allocation.ul_user, allocation.ul_power))
     return pd.DataFrame({"Downlink to": down, "Uplink from": up}).rename_axis("Sub-channel")

@@ -3,6 +3,8 @@
 docs/results.md gives the reasons for each interval.
 """
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,9 +29,25 @@ MARKS = {True: "yes", False: "no", None: "?"}
 
 @dataclass(frozen=True)
 class Bracket:
-    """A measured `value`, and the range from `low` to `high` that the run cannot narrow down.
+    """A measured value, and the range that the run cannot narrow down.
 
-    The value is NaN where the run has none, and an end is infinite where the run sets no limit.
+    Args:
+        value (float, default nan): The best estimate, or NaN if the run has none.
+        low (float, default -inf): The range's lower end, which is infinite if the run sets no limit.
+        high (float, default inf): Its upper end.
+        unit (str, default "%"): The unit of all three, such as "%", "times" or "dB".
+        note (str, default ""): Why the range is so wide, or there is no value.
+        roughly (tuple of floats, default ()): Two grid points to quote in the place of the value.
+        instead (str, default ""): What to say if the grid holds no crossing: a few words, a colon, and why.
+
+    Example:
+        >>> gain = fdsim.report.Bracket(4.2, low=3, high=6)
+        >>> print(gain)
+        4.2 % (between 3.0 and 6.0)
+        >>> gain.above(1), gain.below(5), gain.within(7, 9)
+        (True, None, False)
+        >>> gain.brief(), gain.is_located()
+        ('4.2 %', True)
     """
 
     value: float = math.nan
@@ -40,24 +58,39 @@ class Bracket:
     roughly: tuple[float, ...] = field(default=(), compare=False)  # two grid points, quoted in place of the value
     instead: str = field(default="", compare=False)  # of a crossing, if the grid holds none: a word, and why
 
-    def above(self, limit: "float | Bracket") -> Answer:
+    def above(self, limit: float | Bracket) -> Answer:
+        """Answer whether it lies above a limit. The answer is None if the range has both sides.
+
+        Args:
+            limit (float or Bracket): In the same unit.
+        """
         least, most = (limit.low, limit.high) if isinstance(limit, Bracket) else (limit, limit)
         return True if self.low > most else False if self.high <= least else None
 
     def below(self, limit: float) -> Answer:
+        """Answer whether it lies below a limit. The answer is None if the range has both sides.
+
+        Args:
+            limit (float): In the same unit.
+        """
         return True if self.high < limit else False if self.low >= limit else None
 
     def within(self, least: float, most: float) -> Answer:
+        """Answer whether it lies between two limits. The answer is None if only part of the range does.
+
+        Args:
+            least, most (float): In the same unit.
+        """
         if self.high <= least or self.low >= most:
             return False
         return True if least <= self.low and self.high <= most else None
 
     def is_located(self) -> bool:
-        """Whether a crossing lies between close grid points, and the run is sure of the gain before it."""
+        """Tell whether a crossing lies between close grid points, and the run is sure of the gain before it."""
         return math.isfinite(self.value + self.low) and not self.roughly
 
     def brief(self) -> str:
-        """The value and its unit, without the range."""
+        """Give the value and its unit as text, without the range."""
         if not math.isfinite(self.value):
             return self.instead.partition(":")[0] or "unknown"
         return f"{' to '.join(_rounded(number, self.unit) for number in self.roughly or [self.value])} {self.unit}"
@@ -77,7 +110,15 @@ class Bracket:
 
 
 def spread(brackets: Sequence[Bracket]) -> str:
-    """The least and the greatest of some measured values, as "1.97 to 1.99 times"."""
+    """Give the least and the greatest of some measured values as text.
+
+    Args:
+        brackets (list of Bracket): The values, which have one unit.
+
+    Example:
+        >>> fdsim.report.spread([fdsim.report.Bracket(x) for x in (4, 1, 2)])
+        '1.0 to 4.0 %'
+    """
     known = [bracket for bracket in brackets if math.isfinite(bracket.value)]
     if not known:
         return "unknown"
@@ -92,9 +133,18 @@ def _rounded(number: float, unit: str) -> str:
 
 
 def gain(ours: ArrayLike, base: ArrayLike) -> Bracket:
-    """By how many percent the mean of `ours` exceeds that of `base`. Both have a value for each of the same drops.
+    """Give a `Bracket` of the percentage by which one mean exceeds another.
 
-    The range is the 95 % interval of `Results.gain`.
+    Its range is the 95 % interval of `Results.gain`.
+
+    Args:
+        ours (array (D,)): A value for each drop, such as a column of `Results.by_drop`.
+        base (array (D,) or float): The baseline's values on the same drops.
+
+    Example:
+        >>> rates = fdsim.sweep(fdsim.INDOOR, drops=20).by_drop()
+        >>> print(fdsim.report.gain(rates["FD-FD"], rates["HHD"]))
+        85.1 % (between 84.4 and 85.8)
     """
     if np.ndim(ours) != 1 or np.shape(base) not in ((), np.shape(ours)):
         raise ValueError(f"ours and base need one value a drop; got shapes {np.shape(ours)} and {np.shape(base)}")
@@ -107,14 +157,34 @@ def gain(ours: ArrayLike, base: ArrayLike) -> Bracket:
 
 
 def ratio(ours: ArrayLike, base: ArrayLike) -> Bracket:
-    """`gain`, as a multiple of `base`."""
+    """Give a `Bracket` of one mean as a multiple of another, with its 95 % interval.
+
+    Args:
+        ours (array (D,)): A value for each drop, such as a column of `Results.by_drop`.
+        base (array (D,) or float): The baseline's values on the same drops.
+
+    Example:
+        >>> rates = fdsim.sweep(fdsim.INDOOR, drops=20).by_drop()
+        >>> print(fdsim.report.ratio(rates["FD-FD"], rates["HHD"]))
+        1.85 times (between 1.84 and 1.86)
+    """
     percent = gain(ours, base)
     value, low, high = (1 + number / 100 for number in (percent.value, percent.low, percent.high))
     return Bracket(value, low, high, "times", percent.note)
 
 
 def share(happened: ArrayLike) -> Bracket:
-    """The percentage of drops on which something `happened`, with Clopper and Pearson's 95 % interval."""
+    """Give a `Bracket` of the percentage of drops on which something happened.
+
+    Its range is Clopper and Pearson's 95 % interval.
+
+    Args:
+        happened (bool array (D,)): True or False for each drop.
+
+    Example:
+        >>> print(fdsim.report.share([True] * 10 + [False] * 90))
+        10.0 % (between 4.9 and 17.6)
+    """
     flags = np.asarray(happened)
     if flags.ndim != 1 or flags.dtype != bool or not len(flags):
         raise ValueError(f"happened needs True or False for each drop; got {flags.dtype} of shape {flags.shape}")
@@ -123,24 +193,55 @@ def share(happened: ArrayLike) -> Bracket:
 
 
 def crossing(ours: pd.Series, base: pd.Series, percent: float) -> Bracket:
-    """The value in dB, such as a beta, at which the gain of `ours` over `base` falls below `percent` for good.
+    """Give a `Bracket` of the value in dB, such as a β, from which a gain stays under a limit.
 
-    Both are as for `Gains`. The crossing is interpolated between two grid points, and prints as those two
-    if they are far apart. Its range runs from the last point surely above to the first of those surely below.
+    docs/results.md explains its range. If the grid holds no crossing, the bracket's `instead` says why.
+
+    Args:
+        ours (Series): A column of `Results.by_drop`, from a sweep of one value.
+        base (Series): The baseline's column. It may also come from the same drops without a sweep.
+        percent (float): The limit on the gain.
+
+    Example:
+        >>> grid = {"beta_db": range(-130, -109, 5)}
+        >>> rates = fdsim.sweep(fdsim.INDOOR, over=grid, drops=20).by_drop()
+        >>> print(fdsim.report.crossing(rates["FD-HD"], rates["HHD"], 10))
+        -122 dB (between -125 and -120)
     """
     return Gains(ours, base).falls_below(percent)
 
 
 def stays_below_from(curve: pd.Series, limit: float) -> float:
-    """The first index from which every value is below `limit`, or NaN if the last one is not."""
+    """Give the first index from which every value is below a limit, or NaN if the last one is not.
+
+    Args:
+        curve (Series): Values with a numeric index.
+        limit (float): In the values' unit.
+
+    Example:
+        >>> import pandas as pd
+        >>> fdsim.report.stays_below_from(pd.Series([9, 1, 6, 2, 1]), limit=5)
+        3.0
+    """
     stays = curve.sort_index(ascending=False).fillna(math.inf).cummax() < limit
     return float(stays.index[stays].min()) if stays.any() else math.nan
 
 
 class Gains:
-    """By how many percent `ours` exceeds `base` along a sweep of one value, with the questions that claims ask.
+    """A gain in percent along a sweep of one value, with the questions that claims ask of it.
 
-    Both are columns of `Results.by_drop()`. The `base` may also be one that is not swept.
+    Args:
+        ours (Series): A column of `Results.by_drop`, from a sweep of one value.
+        base (Series): The baseline's column. It may also come from the same drops without a sweep.
+
+    Example:
+        >>> grid = {"beta_db": [-130, -120, -110]}
+        >>> rates = fdsim.sweep(fdsim.INDOOR, over=grid, drops=20).by_drop()
+        >>> gains = fdsim.report.Gains(rates["FD-HD"], rates["HHD"])
+        >>> gains.at(-130).brief(), gains.falls_below(5).brief()
+        ('14.7 %', '-120 to -110 dB')
+        >>> gains.somewhere_above(10), gains.always_above(10)
+        (True, False)
     """
 
     def __init__(self, ours: pd.Series, base: pd.Series) -> None:
@@ -150,18 +251,35 @@ class Gains:
         self._gains = {x: gain(ours.loc[x], base.loc[x] if base.index.nlevels == 2 else base) for x in points}
 
     def at(self, value: float) -> Bracket:
-        """The gain at one point. It is unknown if the grid lacks that point."""
+        """Give the `Bracket` of the gain at one point. It is unknown if the grid lacks that point.
+
+        Args:
+            value (float): The swept value.
+        """
         return self._gains.get(value, Bracket())
 
     def always_above(self, percent: float) -> Answer:
+        """Answer whether the gain exceeds a limit at every point.
+
+        Args:
+            percent (float): The limit.
+        """
         return every(gain.above(percent) for gain in self._gains.values())
 
     def somewhere_above(self, percent: float) -> Answer:
-        """At a finite point. The answer is never no, because the grid may have missed the place."""
+        """Answer whether it exceeds a limit at a finite point. A grid may miss that, so this is never False.
+
+        Args:
+            percent (float): The limit.
+        """
         return any(gain.above(percent) for x, gain in self._gains.items() if math.isfinite(x)) or None
 
     def falls_below(self, percent: float) -> Bracket:
-        """The value in dB from which the gain stays under `percent`."""
+        """Give the `crossing`, which is the value in dB from which the gain stays under a limit.
+
+        Args:
+            percent (float): The limit.
+        """
         means = pd.Series({x: bracket.value for x, bracket in self._gains.items()})
         low = max((x for x, bracket in self._gains.items() if bracket.above(percent)), default=-math.inf)
         high = stays_below_from(pd.Series({x: bracket.high for x, bracket in self._gains.items()}), percent)
@@ -191,9 +309,18 @@ class Gains:
 
 
 def verdict(claims: Mapping[str, Any], changed: Mapping[str, Any] | None = None) -> str:
-    """A line for each claim, which maps to True, False or None for "cannot tell", and the verdict on them all.
+    """Give text with a line for each claim, and the verdict on them all.
 
-    A run that has `changed` the paper's setting answers each claim, but passes no verdict on the paper.
+    Args:
+        claims (dict): Maps each claim to True, False, or None for "cannot tell".
+        changed (dict, optional): The run's `departures` from the paper's setting. With any, each claim gets its
+            answer, but no verdict is passed on the paper.
+
+    Example:
+        >>> print(fdsim.report.verdict({"It is fast": True, "It doubles": False}))
+        [yes] It is fast
+        [no ] It doubles
+        Verdict: partly reproduced
     """
     answers = [None if holds is None else bool(holds) for holds in claims.values()]
     if changed:
@@ -210,7 +337,15 @@ def verdict(claims: Mapping[str, Any], changed: Mapping[str, Any] | None = None)
 
 
 def every(answers: Iterable[Answer]) -> Answer:
-    """`all` for three values. One False decides; otherwise a None, or no answer at all, leaves it open."""
+    """Answer whether all hold. One False decides. Otherwise a None, or no answer at all, leaves it open.
+
+    Args:
+        answers (iterable): Each is True, False or None.
+
+    Example:
+        >>> fdsim.report.every([True, None]), fdsim.report.every([False, None])
+        (None, False)
+    """
     answers = checks.listed("answers", answers)
     if False in answers:
         return False
@@ -218,12 +353,29 @@ def every(answers: Iterable[Answer]) -> Answer:
 
 
 def tally(answers: Iterable[Answer]) -> str:
-    """How often a claim holds, fails and is left open, as "holds in 8, fails in 2"."""
+    """Say in words how often a claim holds, fails and is left open.
+
+    Args:
+        answers (iterable): Each is True, False or None.
+
+    Example:
+        >>> fdsim.report.tally([True, True, None, False])
+        'holds in 2, fails in 1, open in 1'
+    """
     counts, words = Counter(checks.listed("answers", answers)), {True: "holds", False: "fails", None: "open"}
     return ", ".join(f"{word} in {counts[answer]}" for answer, word in words.items() if counts[answer])
 
 
 def departures(scenario: Scenario, papers: Scenario) -> dict[str, Any]:
-    """The fields in which a scenario differs from the paper's, with their values."""
+    """Give a dict of the fields in which a scenario differs from the paper's.
+
+    Args:
+        scenario (Scenario): The one that was run, whose values the dict has.
+        papers (Scenario): The paper's.
+
+    Example:
+        >>> fdsim.report.departures(fdsim.INDOOR.replace(users=8), fdsim.INDOOR)
+        {'users': 8}
+    """
     fields = vars(scenario).items()
     return {name: value for name, value in fields if not np.array_equal(value, getattr(papers, name))}

@@ -1,5 +1,7 @@
 """Many drops as arrays, and their rates in a form that PyTorch can differentiate. See docs/learning.md."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from itertools import filterfalse
@@ -17,20 +19,53 @@ MAX_DROPS = 1_000_000
 
 
 class Batch(NamedTuple):
-    """D networks of K users on N sub-channels. Each ratio is over the noise, at the sender's whole budget."""
+    """What `batch` gives: D networks as a named tuple of arrays.
 
-    dl_snr: Array  # (D, K, N)
-    ul_snr: Array  # (D, K, N)
-    ue_inr: Array  # (D, K, K, N): what user k hears of user j. On the diagonal, that is its self-interference
-    bs_inr: Array  # (D, N): the base station's self-interference
-    dl_weight: Array  # (D, K)
-    ul_weight: Array  # (D, K)
-    evm: Array  # (D,)
-    allowed: Array  # (D, K, K): whether downlink user k and uplink user j may share a sub-channel
+    The first four are linear ratios to the receiver's noise, when the sender spends its whole budget.
+
+    Attributes:
+        dl_snr (array (D, K, N)): Each user's signal in the downlink.
+        ul_snr (array (D, K, N)): Each user's signal in the uplink.
+        ue_inr (array (D, K, K, N)): What user k hears of user j. On the diagonal, that is the user's
+            self-interference.
+        bs_inr (array (D, N)): The base station's self-interference.
+        dl_weight (array (D, K)): The weight of each user's downlink.
+        ul_weight (array (D, K)): The weight of each user's uplink.
+        evm (array (D,)): The distortion.
+        allowed (bool array (D, K, K)): Whether downlink user k and uplink user j may share a sub-channel. It is
+            false for a half-duplex user with itself.
+
+    Example:
+        >>> net = fdsim.INDOOR.replace(users=2, fd_share=0.5).draw(seed=1)
+        >>> fdsim.batch([net]).allowed[0]
+        array([[ True,  True],
+               [ True, False]])
+    """
+
+    dl_snr: Array
+    ul_snr: Array
+    ue_inr: Array
+    bs_inr: Array
+    dl_weight: Array
+    ul_weight: Array
+    evm: Array
+    allowed: Array
 
 
 def batch(networks: Iterable[Network]) -> Batch:
-    """Networks of one size as a named tuple of NumPy arrays, with the drops first."""
+    """Stack networks into arrays, to train a model on them. docs/learning.md shows how.
+
+    Args:
+        networks (iterable of Network): D networks of one size.
+
+    Returns:
+        A `Batch` of NumPy arrays, with the drops first.
+
+    Example:
+        >>> cells = fdsim.batch(fdsim.INDOOR.draw(1, drop) for drop in range(5))
+        >>> cells.dl_snr.shape
+        (5, 20, 64)
+    """
     nets = stackable(networks, "a batch")
     cells, k = list(map(cell_of, nets)), np.arange(nets[0].users)
     ue_inr = np.array([net.cross_gain for net in nets])
@@ -50,10 +85,27 @@ def batch(networks: Iterable[Network]) -> Batch:
 
 
 def pair_rates(batch: Batch, dl_share: Array, ul_share: Array) -> Array:
-    """(D, K, K, N): the weighted rate in bit/s/Hz of downlink user k with uplink user j, on each sub-channel.
+    """Give the weighted rate of every pair of users, in a form that PyTorch can differentiate.
 
-    The shares are each sender's power over its budget, and broadcast to that shape. They are numbers, or arrays
-    of the batch's library and device. Nothing is masked, and no budget is checked.
+    Nothing is masked, and no budget is checked. The shares are numbers, or arrays of the batch's library and
+    device. They broadcast to (D, K, K, N) from the last axis, as in NumPy.
+
+    Args:
+        batch (Batch): The drops, as arrays of NumPy or tensors of PyTorch.
+        dl_share (float or array, such as (D, 1, 1, N)): The base station's power over its budget, from 0 to 1.
+            A share of 0 switches the direction off.
+        ul_share (float or array, such as (D, 1, K, N)): Each user's power over its budget.
+
+    Returns:
+        An array (D, K, K, N) in bit/s/Hz. Entry `[d, k, j, n]` is for downlink user k together with uplink user
+        j, on sub-channel n of drop d.
+
+    Example:
+        >>> net = fdsim.INDOOR.replace(users=2, subchannels=4).draw(seed=1)
+        >>> rates = fdsim.pair_rates(fdsim.batch([net]), 0.25, 0.25)
+        >>> rates[0, :, :, 0].round(1)
+        array([[37. , 21.6],
+               [20.9, 41.4]])
     """
     dl_sinr, ul_sinr = pair_sinrs(batch, dl_share, ul_share)
     w, v, xp = batch.dl_weight[:, :, None, None], batch.ul_weight[:, None, :, None], array_namespace(dl_sinr)

@@ -1,5 +1,7 @@
 """Means and paired differences over drops, with their 95 % intervals."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -15,7 +17,18 @@ FAIRNESS = ("geometric_mean", "edge")  # the statistics that a starved link make
 
 
 def mean_interval(samples: ArrayLike) -> dict[str, Any]:
-    """`mean`, `low`, `high` (Student's 95 % interval) and `drops` of samples (drops, ...)."""
+    """Compute the columns of `Results.summary` from an array.
+
+    Args:
+        samples (array (D, ...)): The values, with the drops first.
+
+    Returns:
+        A dict of `mean`, Student's 95 % interval from `low` to `high`, and `drops`.
+
+    Example:
+        >>> fdsim.report.mean_interval([1, 2, 3])["high"].round(2)
+        array([4.48])
+    """
     samples = np.asarray(samples, float)
     return _student(samples, np.ones(samples.shape, bool)) | {"drops": len(samples)}
 
@@ -44,10 +57,18 @@ def mean_over_users(values: Floats) -> Floats:
 
 @np.errstate(divide="ignore", invalid="ignore")  # no percentage of a rate of 0
 def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
-    """The columns of `Results.gain`, for samples (drops, ...) that come from the same drops.
+    """Compute the columns of `Results.gain` from arrays, and give them as a dict.
 
     A drop in which neither has a number does not count. If too few drops carry the difference, the interval is
-    widened by what the drops not seen yet might add: each might differ by as much as the whole mean.
+    widened by what the drops not seen yet might add. Each of those might differ by the whole mean.
+
+    Args:
+        ours (array (D, ...)): The values, with the drops first.
+        base (array (D, ...)): The baseline's values on the same drops.
+
+    Example:
+        >>> fdsim.report.paired_gain([11, 22, 33], [10, 20, 30])["percent"].round()
+        array([10.])
     """
     kind = getattr(base, "attrs", {}).get("kind") or getattr(base, "name", None)  # of a column of a `by_drop()`
     ours, base = np.broadcast_arrays(np.asarray(ours, float), np.asarray(base, float))

@@ -1,5 +1,7 @@
 """Plain baselines beyond the paper's. Each picks the users, and splits every budget evenly. See docs/rivals.md."""
 
+from __future__ import annotations
+
 import zlib
 from collections.abc import Mapping
 from types import MappingProxyType

@@ -1,5 +1,7 @@
 """Networks from and to users' files. docs/formats.md describes the formats."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,9 +22,20 @@ _TABLES = (".csv", ".tsv", ".txt")
 
 
 def load_network(path: str | Path, *, defaults: Mapping[str, Any] | None = None, **fields: Any) -> Network:
-    """Read a .npz, .mat, HDF5 or CSV file.
+    """Read one network from a file. docs/formats.md describes the formats.
 
-    Keywords supply `Network` fields that it lacks, or override its own. `defaults` never override the file.
+    Args:
+        path (str or Path): A .csv, .tsv, .txt, .npz, .mat, .h5 or .hdf5 file.
+        defaults (dict, optional): Fields of `Network` that count only where the file lacks them.
+        fields (keywords): Fields of `Network` that the file lacks, or that override its own.
+
+    Returns:
+        A `Network`.
+
+    Example:
+        >>> fdsim.save_network(fdsim.INDOOR.draw(seed=1), "cell.npz")
+        >>> fdsim.load_network("cell.npz", beta=1e-11).beta
+        1e-11
     """
     return _loaded(path, None, defaults, fields, is_one_drop=True)[0]
 
@@ -30,9 +43,23 @@ def load_network(path: str | Path, *, defaults: Mapping[str, Any] | None = None,
 def load_networks(
     path: str | Path, axis: int | None = None, *, defaults: Mapping[str, Any] | None = None, **fields: Any
 ) -> list[Network]:
-    """Read a file of any number of drops. A variable without the drop axis, or a keyword, holds for them all.
+    """Read a file of many drops. A variable without an axis of drops holds for them all.
 
-    `axis` is 0 if the drops come first and -1 if they come last. It is needed only where the shapes leave doubt.
+    Args:
+        path (str or Path): A file as for `load_network`.
+        axis (int, optional): 0 if the drops come first in its arrays, or -1 if they come last. It is needed
+            only where the shapes leave doubt.
+        defaults (dict, optional): Fields of `Network` that count only where the file lacks them.
+        fields (keywords): Fields of `Network` for every drop, which override the file's.
+
+    Returns:
+        A list with a `Network` for each drop, which `sweep` takes.
+
+    Example:
+        >>> nets = [fdsim.INDOOR.draw(1, drop) for drop in range(3)]
+        >>> fdsim.save_networks(nets, "cells.mat")
+        >>> len(fdsim.load_networks("cells.mat"))
+        3
     """
     if axis not in (None, 0, -1):
         raise ValueError(f"axis must be 0 if the drops come first, or -1 if they come last; got {axis!r}")
@@ -40,13 +67,37 @@ def load_networks(
 
 
 def user_labels(path: str | Path) -> list[str] | None:
-    """What a table of links calls users 0, 1, 2 and so on. A file of arrays has no labels, and gives None."""
+    r"""Tell what a table of links calls users 0, 1, 2 and so on.
+
+    Args:
+        path (str or Path): A file as for `load_network`.
+
+    Returns:
+        A list of K names, or None for a file of arrays, which has no names.
+
+    Example:
+        >>> with open("links.csv", "w") as file:
+        ...     print("tx,rx,subchannel,gain_db", file=file)
+        ...     print("bs,ue10,1,-70", "bs,ue9,1,-80", sep="\n", file=file)
+        >>> fdsim.user_labels("links.csv")
+        ['ue9', 'ue10']
+    """
     with _reading(path) as file:
         return list(LinkTable(file).labels.values()) if file.suffix.lower() in _TABLES else None
 
 
 def save_network(net: Network, path: str | Path) -> None:
-    """Write a .npz or .mat file that `load_network` reads back exactly."""
+    """Write a file that `load_network` reads back exactly.
+
+    Args:
+        net (Network): The cell.
+        path (str or Path): A .npz or .mat file.
+
+    Example:
+        >>> fdsim.save_network(fdsim.OUTDOOR.draw(seed=1), "cell.mat")
+        >>> fdsim.load_network("cell.mat").users
+        20
+    """
     require_network(net)
     write_arrays(Path(path).expanduser(), given_fields(net))
 
@@ -54,9 +105,20 @@ def save_network(net: Network, path: str | Path) -> None:
 def save_networks(
     networks: Iterable[Network], path: str | Path, allocations: Iterable[Allocation] | None = None
 ) -> None:
-    """Write networks of one size, and an allocation for each, to a file that `load_networks` reads back exactly.
+    """Write many drops to one file, which `load_networks` reads back exactly.
 
-    In a .npz file the drops come first. In a .mat file they come last, and users count from 1.
+    Args:
+        networks (iterable of Network): D networks of one size.
+        path (str or Path): A .npz file, in which the drops come first. Or a .mat file, in which they come last
+            and users count from 1.
+        allocations (iterable of Allocation, optional): One for each network, such as labels to train on.
+
+    Example:
+        >>> import numpy as np
+        >>> nets = [fdsim.INDOOR.draw(1, drop) for drop in range(3)]
+        >>> fdsim.save_networks(nets, "cells.npz", map(fdsim.allocate, nets))
+        >>> np.load("cells.npz")["dl_user"].shape
+        (3, 64)
     """
     nets = stackable(networks, "one file")
     axis, end, first_user = (-1, "last", 1) if Path(path).suffix.lower() == ".mat" else (0, "first", 0)

@@ -3,6 +3,8 @@
 `exhaustive` is branch and bound over users and downlink SINRs, for small networks.
 """
 
+from __future__ import annotations
+
 import copy
 import heapq
 import itertools
@@ -71,14 +73,40 @@ def allocation_from(net: Network, plan: Plan, bound: float) -> Allocation:
 
 
 def dual_bound(net: Network) -> float:
-    """A `weighted_sum` in bit/s/Hz that no feasible allocation exceeds. It takes as long as `optimize`."""
+    """Give a weighted sum-rate that no feasible allocation exceeds. docs/optimality.md has the proof.
+
+    It takes as long as `optimize`. It may stand among the schemes of a `sweep`, where it has only a
+    `weighted_sum` and a run time.
+
+    Args:
+        net (Network): The cell.
+
+    Returns:
+        The bound in bit/s/Hz, summed over the sub-channels.
+
+    Example:
+        >>> net = fdsim.OUTDOOR.draw(seed=1)
+        >>> rate = fdsim.evaluate(net, fdsim.allocate(net)).weighted_sum
+        >>> round(rate / fdsim.dual_bound(net), 2)
+        0.99
+    """
     return Bound(optimize(net).bound or 0.0)
 
 
 def optimize(net: Network) -> Allocation:
-    """A near-optimal allocation, never worse than `allocate(net)`. Its `bound` is `dual_bound(net)`.
+    """Find a nearly optimal allocation. This is not the paper's method, and is never worse than it.
 
-    This is not the paper's method.
+    Args:
+        net (Network): The cell.
+
+    Returns:
+        A feasible `Allocation`, whose `bound` is `dual_bound(net)`.
+
+    Example:
+        >>> net = fdsim.OUTDOOR.draw(seed=1)
+        >>> best = fdsim.optimize(net)
+        >>> fdsim.evaluate(net, best).weighted_sum > 0.999 * best.bound
+        True
     """
     baseline = allocate(net)
     paper = plan_from(net, baseline)
@@ -140,10 +168,21 @@ def _rivals(net: Network, relaxation: Relaxation, most_regret: float) -> tuple[F
 
 
 def exhaustive(net: Network, rtol: float = 1e-3) -> Allocation:
-    """The best allocation over all assignments and powers, proved to within `rtol`.
+    """Find the best allocation of a small network, over all users and powers.
 
-    No allocation beats the result's `bound`, which is at most (1 + rtol) times its weighted sum-rate.
-    (K + 1)^(2N) may be up to 1e7: 2 users on 7 sub-channels, or 4 on 5.
+    Args:
+        net (Network): The cell. (K + 1)^(2N) may be up to 1e7, which allows 2 users on 7 sub-channels, or 4 on
+            5.
+        rtol (float, default 0.001): The share of the weighted sum-rate to within which the optimum is proved.
+
+    Returns:
+        A feasible `Allocation`. Nothing beats its `bound`, which is at most 1 + `rtol` times its own weighted
+        sum-rate.
+
+    Example:
+        >>> net = fdsim.OUTDOOR.replace(users=2, subchannels=3).draw(seed=1)
+        >>> round(fdsim.evaluate(net, fdsim.exhaustive(net)).weighted_sum)
+        39
     """
     require_network(net)
     rtol = checks.number_within("rtol", rtol, 1e-6, 1)

@@ -1,5 +1,7 @@
 """`improve`: a local search that knows nothing of its objective but the values. docs/own_model.md explains it."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -22,10 +24,27 @@ WORST_LOSS = 1e3  # L-BFGS-B cannot take an infinite one
 
 
 def improve(net: Network, start: Allocation, objective: Objective) -> Allocation:
-    """A feasible allocation whose `objective(net, allocation)` is at least that of the feasible `start`.
+    """Search for a better allocation under any objective. docs/own_model.md explains the search.
 
-    The objective gets only feasible allocations. It gives a number, or -inf for one that it rules out.
-    The search has no randomness. It is local, so another start may end higher.
+    It has no randomness. It is local, so another start may end higher.
+
+    Args:
+        net (Network): The cell.
+        start (Allocation): A feasible allocation to start from.
+        objective (function): `objective(net, allocation)` gives the number to make large, or -inf to rule the
+            allocation out. It gets only feasible ones.
+
+    Returns:
+        A feasible `Allocation` whose objective is at least that of `start`.
+
+    Example:
+        >>> def weakest(net, allocation):
+        ...     return fdsim.evaluate(net, allocation).downlink.min()
+        >>> net = fdsim.INDOOR.replace(users=4, subchannels=4).draw(seed=1)
+        >>> start = fdsim.allocate(net)
+        >>> better = fdsim.improve(net, start, weakest)
+        >>> weakest(net, start).item(), weakest(net, better).item() > 15
+        (0.0, True)
     """
     checks.functions(objective=objective)
     search, n = Search(net, check_feasible(net, start), objective), np.arange(net.subchannels)

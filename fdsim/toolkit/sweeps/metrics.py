@@ -5,6 +5,8 @@ network's value. Over slots or cells, a metric is a function of the drop's Sched
 column of its `by_drop()`.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from types import MappingProxyType

@@ -1,5 +1,7 @@
 """What a sweep measured, as tables and plots."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -29,12 +31,24 @@ COLUMNS += ["percent", "percent_low", "percent_high"]
 
 
 class Results:
-    """The outcome of `sweep`.
+    """What `sweep` and `load_results` give: every drop's scores, as tables and plots.
 
-    In `frame` the three rates are totals over the sub-channels, as `evaluate` gives them. Everywhere else they are
-    divided by the number of sub-channels, as in the paper's figures. The sweep's own metrics are never divided.
-    One that has a value for each user counts as their mean, except in `samples`. Over slots or cells, the three
-    rates are those of the mean cell in the mean slot.
+    Most methods take a `metric`, which is "weighted_sum", "downlink", "uplink" or one of the sweep's own. The
+    first three are in bit/s/Hz per sub-channel, as in the paper's figures. Only `frame` has their totals over
+    the sub-channels. Over slots or cells, they are those of the mean cell in the mean slot.
+
+    The sweep's own metrics are never divided by N. One that has a value for each user counts as their mean,
+    except in `samples`. One NaN makes a mean NaN, except that a statistic of files skips the drops that have
+    none.
+
+    Example:
+        >>> runs = fdsim.sweep(fdsim.INDOOR, drops=10, metrics=["jain"])
+        >>> runs.frame.shape
+        (50, 6)
+        >>> runs.select(["HHD", "FD-FD"]).summary("jain").round(2)
+          scheme  mean   low  high  drops
+        0    HHD  0.42  0.26  0.58     10
+        1  FD-FD  0.32  0.17  0.46     10
     """
 
     def __init__(
@@ -56,7 +70,7 @@ class Results:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        """A row for each grid point, drop and scheme."""
+        """A table with a row for each grid point, drop and scheme, and a column for each metric."""
         columns = {name: self._scores[..., i] for i, name in enumerate(RATES)}
         columns |= {name: self._values(name) for name in self._metrics}
         frame = self._each_run()
@@ -65,10 +79,15 @@ class Results:
         return frame
 
     def summary(self, metric: str = "weighted_sum") -> pd.DataFrame:
-        """A row for each grid point and scheme: `mean`, its 95 % interval `low` to `high`, and `drops`.
+        """Give each scheme's mean over the drops.
 
-        A statistic of files leaves out the drops that have none. A delay is infinite if the run cannot measure it,
-        and then the share of the drops that are `overloaded`, or else the `slots_needed`, says why.
+        Args:
+            metric (str, default "weighted_sum"): What to average.
+
+        Returns:
+            A table with a row for each grid point and scheme. It has the `mean`, its 95 % interval from `low`
+            to `high`, and `drops`. A delay is infinite if the run cannot measure it. Then the share of the
+            drops that are `overloaded`, or else `slots_needed`, says why.
         """
         is_of_files = self._kinds.get(metric) in TRAFFIC_TITLES
         interval = intervals.mean_interval_of_known if is_of_files else intervals.mean_interval
@@ -77,12 +96,25 @@ class Results:
         return _titled(table, "mean", self._title(metric))
 
     def gain(self, scheme: str | Sequence[str], over: str, metric: str = "weighted_sum") -> pd.DataFrame:
-        """A row for each grid point: `scheme` minus `over`, paired by drop. A list of schemes gets a row for each.
+        """Compare schemes drop by drop. A drop in which neither has a number does not count.
 
-        `mean`, `low` and `high` are the difference and its 95 % interval. `percent`, `percent_low` and
-        `percent_high` are the same relative to the mean of `over`. `reliable` is False where the intervals had
-        to be widened, because too few drops carry the difference. Where there is no number, `overloaded` and
-        `slots_needed` of a delay say why, or the share of the drops in which `over` has `starved` a link.
+        Args:
+            scheme (str or list of str): The scheme to judge. A list gets a row for each.
+            over (str): The baseline.
+            metric (str, default "weighted_sum"): What to compare.
+
+        Returns:
+            A table with a row for each grid point. `mean`, `low` and `high` are the difference and its 95 %
+            interval. `percent`, `percent_low` and `percent_high` give it relative to the baseline's mean.
+            `reliable` is False where the interval was widened, as docs/results.md explains. A delay adds
+            `overloaded` and `slots_needed`, as in `summary`. If the baseline's "geometric_mean" or "edge" is 0
+            in some drops, the percentages are NaN, and `starved` is the share of those drops.
+
+        Example:
+            >>> runs = fdsim.sweep(fdsim.INDOOR, drops=20)
+            >>> runs.gain("FD-FD", over="HHD").filter(like="percent").round(1)
+               percent  percent_low  percent_high
+            0     85.1         84.4          85.8
         """
         values, kind = self._values(metric), self._kinds.get(metric)
         ours, base = np.broadcast_arrays(*(values[:, :, self._columns(names)] for names in (scheme, over)))
@@ -96,9 +128,20 @@ class Results:
         return _titled(rows.assign(**gain), "mean", self._title(metric))
 
     def by_drop(self, metric: str = "weighted_sum", **point: Any) -> pd.DataFrame:
-        """A column for each scheme and a row for each drop, at a grid point such as `users=20`.
+        """Give every drop's value, with a column for each scheme.
 
-        Swept names that `point` leaves open stand before `drop` in the index.
+        Args:
+            metric (str, default "weighted_sum"): Which value.
+            point (keywords): A point of the grid, such as `users=20`. The swept names that you leave open stand
+                before `drop` in the index.
+
+        Example:
+            >>> runs = fdsim.sweep(fdsim.INDOOR, over={"users": [2, 20]}, drops=2)
+            >>> runs.by_drop(users=20).round(1)
+                  HD-U  HD-D   HHD  FD-HD  FD-FD
+            drop
+            0     23.7  21.2  23.9   27.6   44.2
+            1     23.8  20.4  23.8   27.7   43.9
         """
         checks.known_names(point, list(self._points), "swept field")
         points = self._points
@@ -115,7 +158,19 @@ class Results:
         return table
 
     def samples(self, metric: str) -> pd.DataFrame:
-        """Every value of a metric, in the last column: a row for each grid point, drop, scheme and `user`."""
+        """Give every user's value, as `plots.plot_cdf` takes them.
+
+        Args:
+            metric (str): Which value.
+
+        Returns:
+            A table with a row for each grid point, drop, scheme and `user`. The values are in its last column.
+
+        Example:
+            >>> runs = fdsim.sweep(fdsim.INDOOR, drops=2, metrics=["user_uplink"])
+            >>> list(runs.samples("user_uplink"))
+            ['drop', 'scheme', 'user', 'user_uplink']
+        """
         values = self._metrics[metric] if metric in self._metrics else self._values(metric)[..., None]
         runs, users = self._each_run(), values.shape[-1]
         reasons = {name: np.tile(why, len(self._drops)).ravel() for name, why in self._reasons(metric).items()}
@@ -125,10 +180,22 @@ class Results:
         table[metric] = values.swapaxes(0, 1).ravel()
         return _titled(table.dropna(subset=[metric], ignore_index=True), metric, self._title(metric))
 
-    def with_sum(self, name: str, of: Sequence[str] | Mapping[str, float]) -> "Results":
-        """These results and one more entry, the drop-by-drop sum of others, such as the paper's "upper bound".
+    def with_sum(self, name: str, of: Sequence[str] | Mapping[str, float]) -> Results:
+        """Give these results with one more scheme, which is the sum of others in each drop.
 
-        With weights they share the time: half for each scheme of `tdd()` is TDD. A metric that is no sum is NaN.
+        Jain's index is computed anew if the sweep has the users' rates. "bits_per_joule" and your own metrics
+        become NaN, since they may not be sums.
+
+        Args:
+            name (str): The new scheme's name.
+            of (list or dict): The schemes to add. A dict maps each to its share of the time.
+
+        Example:
+            >>> runs = fdsim.sweep(fdsim.INDOOR, drops=10)
+            >>> runs.with_sum("TDD", {"HD-D": 0.5, "HD-U": 0.5})
+            Mean sum-rate per sub-channel in bit/s/Hz, over 10 drops
+             HD-U  HD-D  HHD  FD-HD  FD-FD   TDD
+            24.04 21.49 24.3  28.19  44.92 22.76
         """
         if name in self._schemes or not len(of):
             raise ValueError(f"with_sum needs a new name and some schemes to add; got {name!r} and {of!r}")
@@ -144,16 +211,32 @@ class Results:
         metrics = time_shared(self._kinds, {metric: summed(table) for metric, table in self._metrics.items()})
         return self.join(self._with([name], [rates, *metrics.values()]))
 
-    def select(self, names: str | Sequence[str] | Mapping[str, str]) -> "Results":
-        """These schemes, in this order. A dict from old to new names also renames them."""
+    def select(self, names: str | Sequence[str] | Mapping[str, str]) -> Results:
+        """Give the results of some of the schemes.
+
+        Args:
+            names (str, list or dict): The schemes to keep, in their new order. A dict from old to new names
+                also renames them.
+        """
         columns = self._columns(names)
         new = list(names.values()) if isinstance(names, Mapping) else [self._schemes[i] for i in columns]
         if not (new and all(isinstance(name, str) for name in new) and len(set(new)) == len(new)):
             raise ValueError(f"names must give one or more schemes, each with its own text; got {names!r}")
         return self._with(new, [array[:, :, columns] for array in self._measured()])
 
-    def join(self, other: "Results") -> "Results":
-        """The schemes of both. All else must have been the same: drops, points, `rate`, `sinr` and metrics."""
+    def join(self, other: Results) -> Results:
+        """Give results with the schemes of both, to add a scheme to a finished study.
+
+        Args:
+            other (Results): A sweep that differs only in its schemes. docs/workers.md says what is compared.
+
+        Example:
+            >>> runs = fdsim.sweep(fdsim.INDOOR, {"Paper": fdsim.allocate}, drops=5)
+            >>> runs.join(fdsim.sweep(fdsim.INDOOR, fdsim.RIVALS, drops=5))
+            Mean sum-rate per sub-channel in bit/s/Hz, over 5 drops
+             Paper  Round robin  Random pairs  Max-SINR  Greedy
+             44.78        21.36         22.23     44.23   44.23
+        """
         if not isinstance(other, Results):
             raise TypeError(f"other must be the Results of a sweep or of load_results; got {type(other).__name__}")
         changes = mismatch(self._conditions, other._conditions)
@@ -170,7 +253,14 @@ class Results:
         return self._with(names, measured)
 
     def save(self, path: str | Path) -> None:
-        """Write one file, whole or not at all, that `load_results` opens. It is a NumPy archive."""
+        """Write one file, whole or not at all, that `load_results` opens.
+
+        Args:
+            path (str or Path): The name of a NumPy archive. A file of that name is replaced.
+
+        Example:
+            >>> fdsim.sweep(fdsim.INDOOR, drops=2).save("runs.npz")
+        """
         manifest = manifest_of(self._grid(), self._schemes, self._kinds) | {"conditions": self._conditions}
         write_file(Path(path).expanduser(), manifest, self._drops, self._measured())
 
@@ -178,15 +268,27 @@ class Results:
         self,
         x: str | None = None,
         metric: str = "weighted_sum",
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         bands: bool = True,
         over: str | None = None,
         looks: Mapping[str, Mapping[str, Any]] | None = None,
-    ) -> "Axes":
-        """The summary against the swept name `x`, by default the first that varies, with or without its `bands`.
+    ) -> Axes:
+        """Draw a curve for each scheme, and give the axes.
 
-        With `over`, it shows each other scheme's gain over that one, in percent.
-        `looks` has line properties by scheme, as in {"Mine": {"color": "red", "marker": "x", "linestyle": ":"}}.
+        A ring marks a gain whose interval was widened. A mark at the top says why a point has no number.
+
+        Args:
+            x (str, optional): The swept name along the x axis. By default it is the first that varies.
+            metric (str, default "weighted_sum"): What to draw.
+            ax (Axes, optional): Where to draw. By default it is a new figure.
+            bands (bool, default True): Whether to shade the 95 % intervals.
+            over (str, optional): A baseline. The curves are then the other schemes' gains over it, in percent.
+            looks (dict, optional): Line properties by scheme, as for `plots.plot_curves`.
+
+        Example:
+            >>> runs = fdsim.sweep(fdsim.INDOOR, over={"users": [2, 20]}, drops=5)
+            >>> runs.plot(over="HHD").get_ylabel()
+            'Gain over HHD (%)'
         """
         from ...plots.curves import plot_curves, with_curve_names
 
@@ -204,7 +306,16 @@ class Results:
         return plot_curves(table, x, "_curve", ax, bands, looks)
 
     def to_csv(self, path: str | Path, metric: str = "weighted_sum") -> None:
-        """Write `summary(metric)`, then each other metric's mean and interval. For every drop, use `frame`."""
+        """Write the means and their intervals, whole or not at all. For every drop, use `frame`.
+
+        Args:
+            path (str or Path): The file.
+            metric (str, default "weighted_sum"): The one whose `summary` comes first. The sweep's other metrics
+                follow.
+
+        Example:
+            >>> fdsim.sweep(fdsim.INDOOR, drops=2).to_csv("means.csv")
+        """
         table = self.summary(metric)
         for other in (name for name in self._metrics if name != metric):
             interval = self.summary(other)
@@ -218,10 +329,26 @@ class Results:
         metric: str | Sequence[str] = "weighted_sum",
         latex: Sequence[str] | Mapping[str, str] | None = None,
     ) -> str:
-        """A `tabular` of means and 95 % half-widths. It needs no package.
+        r"""Give a LaTeX `tabular` of the means and their 95 % half-widths. It needs no package.
 
-        One metric gets a column for each scheme. A list of them gets a column for each, and a row for each scheme.
-        Names stay text, except those that `latex` lists as LaTeX, or maps to LaTeX.
+        Args:
+            path (str or Path, optional): A file to write it to as well, whole or not at all.
+            digits (int, default 2): The number of decimals.
+            metric (str or list of str, default "weighted_sum"): One metric gets a column for each scheme. A
+                list gets a column for each metric, and a row for each scheme.
+            latex (list or dict, optional): The names to write as they are, or a dict from names to LaTeX. All
+                other names are escaped so that they stay text, but simple maths is kept.
+
+        Example:
+            >>> runs = fdsim.sweep(fdsim.INDOOR, {"Mine": fdsim.allocate}, drops=5)
+            >>> print(runs.to_latex(latex={"Mine": r"\textbf{Ours}"}), end="")
+            \begin{tabular}{r}
+            \hline
+            \textbf{Ours} \\
+            \hline
+            $44.78 \pm 2.79$ \\
+            \hline
+            \end{tabular}
         """
         digits = checks.whole_number("digits", digits, 0)
         metrics = [metric] if isinstance(metric, str) else metric
@@ -240,7 +367,7 @@ class Results:
                 file.write(text.encode())
         return text
 
-    def _with(self, schemes: Sequence[str], measured: Measurements) -> "Results":
+    def _with(self, schemes: Sequence[str], measured: Measurements) -> Results:
         return Results(self._grid(), schemes, self._drops, self._kinds, measured, self._conditions)
 
     def _grid(self) -> list[Any]:

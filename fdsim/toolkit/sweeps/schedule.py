@@ -1,5 +1,7 @@
 """`schedule`: a Simulation, slot by slot."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -38,12 +40,38 @@ def schedule(
     client: Any = None,
     sinr: SinrModel | None = None,
 ) -> Any:
-    """Run `scheme` slot after slot, and keep every slot and file. To compare schemes over a grid, use `sweep`.
+    """Run a scheme slot after slot, and keep every slot and file.
 
-    scheme    a function of a Network or of an `area`, or a frame of them. A dict of either gives a dict of results
-    drops     run this many, from `drop` on
+    To compare schemes over a grid, give `sweep` a `Simulation` instead. docs/system.md is an introduction.
 
-    `rate`, `sinr`, `jobs` and `client` are as in `sweep`, and the rest is as in Simulation.
+    Args:
+        scenario (Scenario or Deployment): The cell, or the cells.
+        scheme (function, frame or dict): A scheme, a joint scheme, or a frame as from `tdd`. A dict of them by
+            name gives a dict of results.
+        slots (int, default 500): The length of the run, with the warm-up.
+        seed (int, default 0): Names the series of drops.
+        drop (int, default 0): The drop to run, or the first of several.
+        window (int, default 100): The length of the moving averages, in slots.
+        warm_up (int, default 0): The number of first slots that count in no statistic.
+        traffic (Traffic, optional): The files to send. By default everyone always has bits waiting.
+        min_rate (float, array (K,) or dict, optional): Guaranteed mean rates in bit/s/Hz, as in `Simulation`.
+        weights (function, optional): The scheduler's policy, as in `Simulation`.
+        rate (function, optional): Turns a linear SINR into bit/s/Hz, in the place of Shannon's formula.
+        drops (int, optional): Run so many drops, and add a column `drop`. By default there is one.
+        jobs (int, optional): The number of processes for several drops, as in `sweep`.
+        client (distributed.Client, optional): A Dask cluster, whose workers take the place of `jobs`.
+        sinr (function, optional): A model `f(net, allocation)` in the place of `sinrs`.
+
+    Returns:
+        A `Schedule`, or a dict of them.
+
+    Example:
+        >>> cell = fdsim.INDOOR.replace(users=2, subchannels=8)
+        >>> fdsim.schedule(cell, fdsim.allocate, slots=20).mean_rates().round()
+              downlink  uplink
+        user
+        0         82.0    84.0
+        1         79.0    81.0
     """
     if not isinstance(scenario, Scenario | Deployment):
         raise TypeError(f"scenario must be a Scenario or a Deployment; got {type(scenario).__name__}")

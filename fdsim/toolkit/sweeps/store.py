@@ -3,6 +3,8 @@
 It has a manifest and batches, each with a digest. docs/formats.md describes them.
 """
 
+from __future__ import annotations
+
 import hashlib
 import json
 import re
@@ -30,7 +32,20 @@ MANIFEST, LOCK = "manifest.json", "manifest.lock"
 
 
 def load_results(store: str | Path) -> Results:
-    """What `Results.save` or `sweep(..., store=store)` has saved. If a store lacks drops, it warns."""
+    """Open the results of an earlier sweep.
+
+    Args:
+        store (str or Path): The folder of a sweep's `store`, or a file from `Results.save`. If a store lacks
+            drops, you get a warning and the drops that it has.
+
+    Returns:
+        `Results`, as from `sweep`.
+
+    Example:
+        >>> runs = fdsim.sweep(fdsim.INDOOR, drops=2, store="runs")
+        >>> fdsim.load_results("runs").frame.equals(runs.frame)
+        True
+    """
     path = Path(store).expanduser()
     manifest, drops, measured = read_file(path) if path.is_file() else _read_store(path)
     points = [{name: decoded(value) for name, value in point.items()} for point in manifest["grid"]]

@@ -1,5 +1,7 @@
 """`sweep`: check the call, resume from the store, and compute the remaining drops."""
 
+from __future__ import annotations
+
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,7 +36,7 @@ Drops = Recipe | Sequence[Network] | Sequence[Area]
 
 def sweep(
     scenario: Drops | Mapping[str, Drops],
-    schemes: Mapping[str, Scheme | Frame] = SCHEMES,
+    schemes: Mapping[str, Scheme | Frame] | None = None,
     over: Mapping[str, Iterable[Any]] | None = None,
     drops: int | None = None,
     seed: int = 0,
@@ -45,24 +47,60 @@ def sweep(
     rate: RateCurve | None = None,
     sinr: SinrModel | None = None,
 ) -> Results:
-    """Score every scheme on the same drops at every point of a grid. No number depends on where it ran.
+    """Score every scheme on the same drops, at every point of a grid.
 
-    scenario  a Scenario, Deployment or Simulation, a list of Networks or Areas as the drops, or several by name
-    schemes   functions of a Network or of an `area`, by name. In a Simulation each may be a frame, as from `tdd`
-    over      maps fields of any part of the recipe, or parameters of your functions, to values;
-              the grid is every combination
-    drops     by default 100, or all the Networks
-    jobs      processes on this machine; by default one for each core, or just this one if the sweep is short
-    store     a folder that keeps finished batches, so that the same call resumes
-    client    a dask.distributed Client, whose workers take the place of `jobs`
-    metrics   more columns: names from METRICS, or names with functions f(net, allocation). For a Deployment,
-              a Simulation or Areas: columns of `Schedule.by_drop()`, or names with functions f(schedule)
-    rate      bit/s/Hz as a function of the linear SINR, in place of Shannon's
-    sinr      a function f(net, allocation), in place of `sinrs`. It changes the score, and no scheme
+    No number depends on where it was computed. docs/sweeps.md is an introduction. It also shows how your
+    functions can ask for swept values, and for `rng`, `slot` and `mean_net`.
 
-    Any of these functions that has a parameter `rng`, `slot` or `mean_net` gets a generator for this drop,
-    the slot's number, or the network without its fading.
+    These are the metrics of one cell in one slot:
+
+    - "run_time_ms" is the scheme's time, without compiling.
+    - "dc_steps" counts the steps in the allocation's `history`.
+    - "two_way_share" is the share of the sub-channels that run both ways.
+    - "jain" is Jain's fairness index of the users' total rates.
+    - "mbps" is the cell's unweighted throughput, and "bits_per_joule" the bits for each radiated joule. Both
+      need the network's `subchannel_khz`.
+    - "user_downlink" and "user_uplink" are each user's rates.
+
+    Over slots or cells, the metrics are instead the columns of `Schedule.by_drop`. A sweep needs new names for
+    two of them, as in `{"down": "downlink", "up": "uplink"}`.
+
+    Args:
+        scenario (recipe, list or dict): What to draw, as a `Scenario`, `Deployment` or `Simulation`. A list of
+            networks or areas gives the drops themselves. A dict of several by name adds a column `scenario`. A
+            deployment or area alone runs for one slot.
+        schemes (dict, optional): Maps names to functions from a `Network` to an `Allocation`, or to joint
+            schemes. By default it is `SCHEMES`. Over slots, a scheme may be a frame that is no longer than the
+            run. In one cell and slot, it may be `dual_bound`.
+        over (dict, optional): Maps names to lists of values, and the grid is every combination. A name is a
+            field of any part of the recipe, or a parameter of your functions. Every cell gets the same value. A
+            name that changes no number gets a warning.
+        drops (int, optional): The number of drops. By default it is 100, or all the given networks.
+        seed (int, default 0): Names the series of drops.
+        jobs (int, optional): The number of processes on this machine. By default there is one for each core, or
+            just this one if the sweep is short.
+        store (str or Path, optional): A folder that keeps finished drops, so that the same call resumes.
+            docs/workers.md explains it.
+        client (distributed.Client, optional): A Dask cluster, whose workers take the place of `jobs`.
+        metrics (list or dict, optional): What to measure besides the rates. A list has names from above. A dict
+            maps your names to those, or to functions `f(net, allocation)` that give one number or one for each
+            user. Over slots or cells, such a function is `f(schedule)`.
+        rate (function, optional): Turns a linear SINR into bit/s/Hz, in the place of Shannon's formula. If it
+            rises above that, as checked in steps of 0.1 dB, `dual_bound` is refused.
+        sinr (function, optional): A model `f(net, allocation)` in the place of `sinrs`. It changes the score,
+            and no scheme.
+
+    Returns:
+        `Results`, which gives tables and plots.
+
+    Example:
+        >>> fdsim.sweep(fdsim.INDOOR, over={"beta_db": [-130, -90]}, drops=10)
+        Mean sum-rate per sub-channel in bit/s/Hz, over 10 drops
+         beta_db  HD-U  HD-D  HHD  FD-HD  FD-FD
+            -130 24.04 21.49 24.3  27.84  43.23
+             -90 24.04 21.49 24.3  24.30  24.30
     """
+    schemes = SCHEMES if schemes is None else schemes
     schemes, axes = checks.by_name("schemes", schemes, "functions, as SCHEMES does"), sized_axes(over)
     _check_size(scenario, drops, len(schemes), points=math.prod(map(len, axes.values())))
     grid, seed, jobs = Grid(axes), checks.whole_number("seed", seed, 0), checked_jobs(jobs, client)

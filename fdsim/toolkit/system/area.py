@@ -1,5 +1,7 @@
 """Several cells during one slot, and what each hears of the others."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,12 +17,26 @@ from ...network import Network, check_heard
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Area:
-    """C cells on the same N sub-channels. Cell c's *nodes* are its K_c users, and then its base station.
+    """Several cells in one slot, with the channels between them.
 
-    networks  each cell as if it were alone, with any positions measured from its own base station
-    between   for cells (c, d) with c < d, the power gains (K_c + 1, K_d + 1, N) from d's nodes to c's, and back.
-              Cells whose pair is missing do not hear each other
-    sites_m   (C, 2), the base stations; only maps use it
+    The nodes of cell c are its K_c users, and then its base station. Each argument becomes an attribute.
+
+    Args:
+        networks (list of C Networks): Each cell as if it were alone, with any positions measured from its own
+            base station. They may differ in all but N.
+        between (dict, optional): Maps two cells (c, d) with c < d to the power gains between their nodes, as an
+            array (K_c + 1, K_d + 1, N). Cells without an entry do not hear each other.
+        sites_m (array (C, 2), optional): The base stations' places in m. Only maps use them.
+
+    Example:
+        >>> area = fdsim.Deployment(fdsim.INDOOR).draw(seed=1).replace(evm=0.03)
+        >>> area.gain(0, 1).shape
+        (21, 21, 64)
+        >>> chosen = [fdsim.allocate(net) for net in area.networks]
+        >>> for net in (area.networks[0], area.interfered(chosen)[0]):
+        ...     print(round(fdsim.evaluate(net, chosen[0]).weighted_sum))
+        1295
+        284
     """
 
     networks: Sequence[Network]
@@ -42,15 +58,20 @@ class Area:
         if self.sites_m is not None:
             values["sites_m"] = checked_sites(self.sites_m, len(networks))
 
-    def replace(self, **changes: Any) -> "Area":
-        """A copy whose networks all have these fields changed."""
+    def replace(self, **changes: Any) -> Area:
+        """Give a copy in whose networks the fields named in `changes` all have new values."""
         networks = [net.replace(**changes) for net in self.networks]
         if any(new.gain.shape != old.gain.shape for new, old in zip(networks, self.networks, strict=True)):
             raise ValueError("gain must keep its shape in every cell; for other sizes, build a new Area")
         return with_networks(self, networks)
 
     def gain(self, c: int, d: int) -> Floats:
-        """(K_c + 1, K_d + 1, N) from d's nodes to c's. For c == d, the diagonal is what a node hears of itself."""
+        """Give the power gains between the nodes of two cells, as an array (K_c + 1, K_d + 1, N).
+
+        Args:
+            c (int): The cell that receives.
+            d (int): The cell that sends. If it is c, the diagonal is what each node hears of itself.
+        """
         for name, cell in (("c", c), ("d", d)):
             if cell not in range(len(self.networks)):
                 raise ValueError(f"{name} must be a cell, from 0 to {len(self.networks) - 1}; got {cell!r}")
@@ -62,7 +83,11 @@ class Area:
         return _read_only(gain if c < d else gain.swapaxes(0, 1))
 
     def interfered(self, allocations: Sequence[Allocation]) -> list[Network]:
-        """The networks with the other cells' signals added to their noise. Score `allocations` on these."""
+        """Give the networks with the other cells' signals added to their noise, ready for `evaluate`.
+
+        Args:
+            allocations (list of C Allocations): What each cell sends.
+        """
         return self.with_more_noise(self.interference(self.checked(allocations)))
 
     def checked(

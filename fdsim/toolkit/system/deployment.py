@@ -1,5 +1,7 @@
 """A recipe for several cells, and how its random areas are drawn. Places are complex numbers x + iy."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -39,17 +41,32 @@ SITES_OWN = ("beta", "bs_power", "bs_noise", "evm", "subchannel_khz")
 
 @dataclass(frozen=True)
 class Deployment:
-    """A recipe for cells that all use the same sub-channels. Cell 0 is its scenario's own drop.
+    """A recipe for C cells that all use the same sub-channels. docs/system.md has the rules.
 
-    scenario         one for all sites, or a list with one for each
-    cells            1, 7 or 19 hexagonal sites; by default 7, or as many as there are scenarios or `sites_m`
-    site_distance_m  between neighbouring hexagonal sites; by default sqrt(3) times the largest radius
-    wrap_around      by default the hexagons repeat beyond the edge, so that each has neighbours on all sides
-    wall_loss_db     on every link between cells; or a list with each cell's own wall, of which a link crosses two
-    bs_isolation_db  on top of that, on the links between base stations
-    bs_path_loss     between base stations; by default free space under Hata, or else the scenario's model
-    sites_m          (C, 2), in place of the hexagons and without wrap-around
-    attach           each user is served by its "own" site, or by the "strongest", which it hears best on average
+    Cell 0 is its scenario's own drop.
+
+    Args:
+        scenario (Scenario or list): One for all sites, or a list with one for each.
+        cells (int, optional): 1, 7 or 19 hexagonal sites. By default there are 7, or as many as there are
+            scenarios or `sites_m`.
+        site_distance_m (float, optional): The distance between neighbouring hexagonal sites, in m. By default
+            it is √3 times the largest radius.
+        wrap_around (bool, optional): Whether the hexagons repeat beyond the edge, so that each has neighbours
+            on all sides. By default they do.
+        wall_loss_db (float or list (C,), default 0.0): A loss in dB on every link between cells. A list gives
+            each cell its own wall, and a link crosses two.
+        bs_isolation_db (float, default 0.0): A further loss in dB on the links between base stations.
+        bs_path_loss (str or function, optional): The model between base stations. By default it is free space
+            under Hata and COST-231, and otherwise the scenario's.
+        sites_m (array (C, 2), optional): The base stations' places in m, instead of hexagons and without
+            wrap-around.
+        attach (str, default "own"): Each user is served by its "own" site, or by the "strongest", which it
+            hears best without fading.
+
+    Example:
+        >>> offices = fdsim.Deployment(fdsim.INDOOR).replace(wall_loss_db=20)
+        >>> offices.draw(seed=1)
+        <Area: 7 cells, each with 20 users on 64 sub-channels>
     """
 
     scenario: Any
@@ -81,13 +98,22 @@ class Deployment:
         if checks.is_fdsims(self.draw):
             _refuse_own_draw(scenarios)
 
-    def replace(self, **changes: Any) -> "Deployment":
-        """A copy with some fields changed. New `sites_m` take the place of all that describes the hexagons."""
+    def replace(self, **changes: Any) -> Deployment:
+        """Give a copy in which the fields named in `changes` have new values.
+
+        New `sites_m` take the place of all that describes the hexagons.
+        """
         hexagons = ["cells", "site_distance_m", "wrap_around"] if changes.get("sites_m") is not None else []
         return checks.replaced(self, dict.fromkeys(hexagons) | changes)
 
     def draw(self, seed: int, drop: int = 0, slot: int = 0) -> Area:
-        """All cells during one slot. As in a Scenario, only the fading depends on `slot`."""
+        """Draw all cells during one slot, as an `Area`.
+
+        Args:
+            seed (int): Names a series of drops.
+            drop (int, default 0): Picks the users' positions, path loss and shadowing from that series.
+            slot (int, default 0): Picks the fading, and changes nothing else.
+        """
         seed, drop, slot = checks.counts_from_zero(seed=seed, drop=drop, slot=slot)
         return DeploymentDrop(self, seed, drop).area(slot)
 
@@ -134,7 +160,7 @@ def _checked_loss(name: str, loss_db: Any) -> float:
     return checks.number_within(name, loss_db, 0, inf, ". A loss is positive")
 
 
-def _check_rings(sites: "Sites") -> None:
+def _check_rings(sites: Sites) -> None:
     """Cells that are far wider than their sites are apart are a mistake, unless one lies inside the other."""
     radius_m = np.array([one.radius_m if one.positions is None else 0 for one in sites.scenarios])
     apart_m = np.abs(sites.places_m[:, None] - sites.places_m)

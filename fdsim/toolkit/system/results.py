@@ -1,5 +1,7 @@
 """What happened in each slot, as tables, and the statistics of a drop."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,16 +21,29 @@ EDGE = 0.05  # the share of the users who are worse off than the cell edge
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule:
-    """Rates are in bit/s/Hz, summed over sub-channels. `drops=` adds a column `drop`, a Deployment each user's
-    home `cell`, and attach="strongest" the site that it is `served_by`.
+    """What `schedule` gives: tables of what happened in each slot.
 
-    frame   each `slot` and `user`'s `downlink` and `uplink`
-    files   with traffic: each file's `user`, `direction`, `arrival_ms`, `delay_ms` (NaN if unfinished) and
-            `bits_left`
-    missed  with a guarantee: each `user` and `direction` whose mean `rate` fell short of its `min_rate`
-    idle    each `user` and `direction` that had no weight, or nothing to send, in all the slots that count
+    Rates are in bit/s/Hz, summed over the sub-channels. With `drops`, each table has a column `drop`. A
+    deployment adds each user's home `cell`, and with `attach="strongest"` the site that it is `served_by`.
 
-    `frame` and `files` keep the first `warm_up` slots, which count in nothing else. Whole frames follow them.
+    Attributes:
+        frame (DataFrame): The `downlink` and `uplink` of each `slot` and `user`, with the warm-up.
+        idle (DataFrame): Each `user` and `direction` that never had both a weight and something to send, in the
+            slots that count.
+        files (DataFrame or None): With traffic, each file's `user`, `direction`, `arrival_ms`, `delay_ms` and
+            `bits_left`. The delay of an unfinished file is NaN. The warm-up's files are included.
+        missed (DataFrame or None): With a guarantee, each `user` and `direction` whose mean `rate` fell short
+            of its `min_rate`.
+        warm_up (int): The first slot that counts. Whole frames follow it.
+        traffic (Traffic or None): As it was given.
+
+    Example:
+        >>> cell = fdsim.INDOOR.replace(users=2, subchannels=8)
+        >>> run = fdsim.schedule(cell, fdsim.allocate, slots=20, drops=2)
+        >>> run.mean_rates().shape, run.by_drop().shape
+        ((4, 2), (2, 5))
+        >>> round(run.summary().loc["geometric_mean", "mean"])
+        80
     """
 
     frame: pd.DataFrame
@@ -39,12 +54,29 @@ class Schedule:
     traffic: Traffic | None = None
 
     def mean_rates(self) -> pd.DataFrame:
-        """Each user's `downlink` and `uplink`, averaged over the slots after the warm-up."""
+        """Give a table of each user's `downlink` and `uplink`, averaged over the slots after the warm-up."""
         counted = self.frame[self.frame["slot"] >= self.warm_up]
         return counted.groupby(self._user_keys())[list(DIRECTIONS)].mean()
 
     def by_drop(self) -> pd.DataFrame:
-        """A row for each drop. docs/api.md defines the columns."""
+        """Give a table with a row for each drop, and these statistics as its columns.
+
+        - "downlink", "uplink" and "total" are the mean user's rates.
+        - "geometric_mean" and "edge" are the geometric mean and the 5th percentile of all links' mean rates,
+          without the idle links. One starved link makes the geometric mean 0. Both need more than one slot.
+        - "missed_share" is the share of the users who fell short of `min_rate`. In a sweep, `samples` has 1 for
+          each of them, with users counted cell after cell.
+
+        Traffic adds the following, which docs/system.md explains.
+
+        - "delay_ms", "downlink_delay_ms" and "uplink_delay_ms" are the files' mean delays. They are infinite if
+          the run cannot measure them.
+        - "downlink_overloaded", "uplink_overloaded", "downlink_slots_needed" and "uplink_slots_needed" then say
+          why. A sweep of a delay adds them by itself.
+        - "throughput_mbps", "downlink_throughput_mbps" and "uplink_throughput_mbps" are the throughput that
+          users perceive.
+        - "unfinished_share" is the share of the files that were not finished.
+        """
         rates = self.mean_rates()
         table = _by_drop(rates).mean()
         table["total"] = table["downlink"] + table["uplink"]
@@ -70,9 +102,9 @@ class Schedule:
         return [key for key in ("drop", "cell", "user", "served_by") if key in self.frame]
 
     def summary(self) -> pd.DataFrame:
-        """A row for each column of `by_drop()`: its `mean`, 95 % interval `low` to `high`, and `drops`.
+        """Give a row for each statistic of `by_drop`, with its `mean`, 95 % interval and `drops`.
 
-        A delay is infinite if the run cannot measure it. Then `overloaded` or `slots_needed` says why.
+        The interval runs from `low` to `high`. For an infinite delay, `overloaded` or `slots_needed` says why.
         """
         by_drop = self.by_drop()
         table = pd.DataFrame(mean_interval_of_known(by_drop), by_drop.columns)

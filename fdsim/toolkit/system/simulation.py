@@ -1,5 +1,7 @@
 """A recipe for runs over slots, and how they start."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -25,15 +27,31 @@ MAX_FILES = 50_000_000  # that the traffic is expected to bring
 
 @dataclass(frozen=True)
 class Simulation:
-    """Each drop keeps its positions for `slots` slots, and gets new fading in each.
+    """A recipe for runs over many slots, which `sweep` takes. docs/system.md is an introduction.
 
-    where     a Scenario or a Deployment
-    warm_up   the first so many slots count in no statistic; a few more, if that leaves whole frames
-    window    the latest slot counts 1 / `window` in each user's and direction's moving average rate
-    traffic   files to send; without it, everyone always has bits waiting
-    min_rate  a guaranteed mean in bit/s/Hz over all sub-channels: a number, (K,), or a dict of them by direction
-    weights   f(average, backlog_bits) of arrays (2, K), which multiplies the scenario's weights; by default
-              1 / average, which is proportional fairness
+    Each drop keeps its users' positions, and gets new fading in each slot.
+
+    Args:
+        where (Scenario or Deployment): The cell, or the cells.
+        slots (int, default 500): The length of the run, with the warm-up.
+        warm_up (int, default 0): The number of first slots that count in no statistic. It grows until whole
+            frames follow it.
+        window (int, default 100): The length of the moving averages. The latest slot counts 1 / `window` in
+            them.
+        traffic (Traffic, optional): The files to send. By default everyone always has bits waiting.
+        min_rate (float, array (K,) or dict, optional): A guaranteed mean rate in bit/s/Hz, summed over the
+            sub-channels. A dict gives one for "downlink" and one for "uplink".
+        weights (function, optional): The policy `f(average, backlog_bits)`, which gets two arrays (2, K) with
+            the downlink in row 0. Its answer multiplies the scenario's weights. By default it is 1 / average,
+            which is proportional fairness.
+
+    Example:
+        >>> cell = fdsim.INDOOR.replace(users=4, subchannels=8)
+        >>> run = fdsim.Simulation(cell, slots=20).replace(warm_up=4)
+        >>> fdsim.sweep(run, {"FD": fdsim.allocate, "TDD": fdsim.tdd()}, drops=2)
+        Mean sum-rate per sub-channel in bit/s/Hz, over 2 drops
+           FD   TDD
+        42.04 20.91
     """
 
     where: Scenario | Deployment
@@ -65,8 +83,8 @@ class Simulation:
             guarantees(self, scenario.users)
         check_run_size(self, runs=1)
 
-    def replace(self, **changes: Any) -> "Simulation":
-        """A copy with some fields changed."""
+    def replace(self, **changes: Any) -> Simulation:
+        """Give a copy in which the fields named in `changes` have new values."""
         return checks.replaced(self, changes)
 
     def start(
@@ -78,9 +96,18 @@ class Simulation:
         rate: RateCurve | None = None,
         sinr: SinrModel | None = None,
     ) -> Run:
-        """One drop at slot 0, for the caller to play. `rate` and `sinr` are as in `sweep`.
+        """Give a `Run` of one drop at slot 0, which you play yourself.
 
-        `frame_slots` is the length of the frame that the caller will repeat, such as 2 for `tdd()`.
+        Args:
+            seed (int): Names the series of drops.
+            drop (int, default 0): The drop to run.
+            frame_slots (int, default 1): The length of the frame that you will repeat, such as 2 for `tdd()`.
+            rate (function, optional): Turns a linear SINR into bit/s/Hz, in the place of Shannon's formula.
+            sinr (function, optional): A model `f(net, allocation)` in the place of `sinrs`.
+
+        Example:
+            >>> fdsim.Simulation(fdsim.INDOOR).start(seed=1).slot
+            0
         """
         origin = Origin(self.where, *checks.counts_from_zero(seed=seed, drop=drop))
         frame_slots = checks.whole_number("frame_slots", frame_slots, 1)

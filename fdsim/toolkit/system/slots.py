@@ -1,5 +1,7 @@
 """One drop of a Simulation, played a slot at a time."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -28,12 +30,27 @@ class Timing(NamedTuple):
 
 
 class Run:
-    """One drop, which the caller plays with `step`. It comes from `Simulation.start`.
+    """What `Simulation.start` gives: one drop, which you play with `step`. docs/learning.md shows how.
 
-    slot       the next one to play, from 0
-    served_by  (U,) each user's cell. The U users of all cells stand in the order of their home cells
+    It tells how things stand at the start of its next slot. The U users of all cells stand in the order of
+    their home cells, and an array (2, U) has the downlink in row 0. Rates are in bit/s/Hz, summed over the
+    sub-channels.
 
-    Arrays (2, U) have the downlink in row 0. Rates are in bit/s/Hz, summed over the sub-channels.
+    Attributes:
+        slot (int): The next slot to play, from 0.
+        served_by (int array (U,)): Each user's cell. The users of `area.networks[c]` are those with `served_by
+            == c`, in that order.
+
+    Example:
+        >>> cell = fdsim.INDOOR.replace(users=2, subchannels=4)
+        >>> run = fdsim.Simulation(cell, slots=10).start(seed=1)
+        >>> run.step(fdsim.allocate(run.area.networks[0])).round()
+        array([[ 0., 90.],
+               [ 0., 88.]])
+        >>> run.slot, run.average.shape, run.backlog_bits.shape
+        (1, (2, 2), (2, 2))
+        >>> len(run.schedule().frame)
+        2
     """
 
     def __init__(
@@ -57,24 +74,31 @@ class Run:
 
     @property
     def area(self) -> Area:
-        """This slot's channels and the scheduler's weights, as a joint scheme gets them."""
+        """This slot's channels as an `Area`, with the scheduler's weights. An empty queue has weight 0.
+
+        The noise is without the neighbours' signals.
+        """
         return self._scheduler.weighted(self._layout.area(self.slot), self._layout.served)
 
     @property
     def average(self) -> Floats:
-        """(2, U): each link's moving average rate."""
+        """Each link's moving average rate, as an array (2, U)."""
         return self._scheduler.average.copy()
 
     @property
     def backlog_bits(self) -> Floats:
-        """(2, U): what waits at the start of this slot. Without traffic it is infinite."""
+        """The bits that wait in each queue, as an array (2, U). Without traffic they are infinite."""
         return self._queues.backlog_bits.copy()
 
     def step(self, action: Scheme | Allocation | Sequence[Allocation] | Call) -> Floats:
-        """Play this slot, and give its rates (2, U). After an error, the run is as it was before the call.
+        """Play this slot, and give its rates (2, U).
 
-        A scheme is called as in `schedule`. An allocation, or a list with one for each cell, holds for the whole
-        slot, except that a link falls silent once its queue is empty.
+        After an error, the run is as it was before the call. A step past the last slot is refused.
+
+        Args:
+            action (function, Allocation or list): A scheme is called as in `schedule`. An allocation, or a list
+                with one for each cell, holds for the whole slot. A link then falls silent once its queue is
+                empty, and nobody takes its place.
         """
         if (slot := self.slot) == self._timing.slots:
             raise ValueError(f"all {slot} slots are played. Start a new run, or use a Simulation with more slots")
@@ -154,7 +178,7 @@ class Run:
         return failure(error, f"{self._title}{detail} failed with {when}{where}")
 
     def schedule(self) -> Schedule:
-        """What `fdsim.schedule` would give for the slots that are played so far."""
+        """Give the `Schedule` of the slots so far. The warm-up and one frame must have played."""
         counted, everyone = self._counted(), {"user": range(len(self.served_by))}
         downlink, uplink = self._rates[: self.slot].swapaxes(0, 1)
         frame = table_of({"slot": range(self.slot)} | everyone, downlink=downlink, uplink=uplink)

@@ -3,6 +3,8 @@
 There is a queue for each direction of all cells' U users, so arrays are (2, U). Rates are sums over sub-channels.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,9 +26,17 @@ ARRIVALS_AT_ONCE = 256
 
 @dataclass(frozen=True)
 class Traffic:
-    """Poisson files of `file_kb` x 1000 bytes, in slots of `slot_ms`.
+    """Files of one size that arrive at random, as a Poisson process. docs/system.md has the rules.
 
-    `dl_mbps` and `ul_mbps` are each user's offered load in Mbit/s: one number, or one for each user.
+    Args:
+        dl_mbps (float or array (K,)): Each user's offered load in the downlink, in Mbit/s.
+        ul_mbps (float or array (K,)): The same in the uplink.
+        file_kb (float): A file's size, in units of 1000 bytes.
+        slot_ms (float, default 1.0): The length of a slot in ms.
+
+    Example:
+        >>> fdsim.Traffic(dl_mbps=4, ul_mbps=1, file_kb=20).replace(ul_mbps=2)
+        Traffic(dl_mbps=4.0, ul_mbps=2.0, file_kb=20.0, slot_ms=1.0)
     """
 
     dl_mbps: ArrayLike
@@ -41,8 +51,8 @@ class Traffic:
         for name in ("file_kb", "slot_ms"):
             values[name] = checks.number_within(name, values[name], 1e-6, 1e12)
 
-    def replace(self, **changes: Any) -> "Traffic":
-        """A copy with some fields changed."""
+    def replace(self, **changes: Any) -> Traffic:
+        """Give a copy in which the fields named in `changes` have new values."""
         return checks.replaced(self, changes)
 
     @property

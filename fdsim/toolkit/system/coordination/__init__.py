@@ -1,5 +1,7 @@
 """All cells allocate together. Read this beside docs/coordination.md."""
 
+from __future__ import annotations
+
 from ....allocation import Allocation
 from ....schemes import allocate, hd_downlink, hd_uplink
 from ..area import Area
@@ -13,10 +15,21 @@ MAX_ROUNDS = 30
 
 
 def coordinate(area: Area) -> list[Allocation]:
-    """Every cell's users and powers, chosen together for the sum of their weighted rates.
+    """Choose all cells' users and powers together, for the sum of their weighted rates.
 
-    It is a heuristic, with full knowledge of all channels. It is never below the cells running FD-FD alone, nor
-    HD-D, nor HD-U.
+    This joint scheme is a heuristic that knows every channel. It is never below the cells running FD-FD alone,
+    nor HD-D, nor HD-U. docs/coordination.md explains it.
+
+    Args:
+        area (Area): The cells, and the channels between them.
+
+    Returns:
+        A list with an `Allocation` for each cell.
+
+    Example:
+        >>> cell = fdsim.INDOOR.replace(users=4, subchannels=8)
+        >>> len(fdsim.coordinate(fdsim.Deployment(cell).draw(seed=1)))
+        7
     """
     if not isinstance(area, Area):
         advice = "A scheme is handed one only if its first parameter is named `area`"
