@@ -12,10 +12,10 @@ from fdsim import INDOOR, OUTDOOR, Network, Scenario
 ROOT = Path(__file__).parent.parent
 FIVE_SETTINGS = {
     "outdoor, half FD, -130 dB": OUTDOOR.replace(fd_share=0.5, beta_db=-130),
-    "outdoor, all HD, beta = 0": OUTDOOR.replace(fd_share=0),
-    "indoor, all HD, beta = 0": INDOOR.replace(fd_share=0),
+    "outdoor, all HD, perfect cancellation": OUTDOOR.replace(fd_share=0),
+    "indoor, all HD, perfect cancellation": INDOOR.replace(fd_share=0),
     "indoor, half FD, -100 dB": INDOOR.replace(fd_share=0.5, beta_db=-100),
-    "indoor, all FD, beta = 0": INDOOR,
+    "indoor, all FD, perfect cancellation": INDOOR,
 }
 BETAS_DB = (-np.inf, -130, -110, -90)  # at which the gaps to the bound are measured
 

@@ -18,15 +18,16 @@ METADATA = {
     "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
     "language_info": {"name": "python"},
 }
+CELL_METADATA = ("tags", "mystnb")  # the second describes a cell's picture in words
 
 
 def refresh(path: Path) -> None:
     notebook = runner.execute(path, {}, path.parent)
     notebook.metadata = METADATA
     for cell in notebook.cells:
-        cell.metadata = (
-            {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
-        )
+        cell.metadata = {
+            key: cell.metadata[key] for key in CELL_METADATA if cell.metadata.get(key)
+        }
         if cell.cell_type == "code":
             cell.outputs = with_text_joined(cell.outputs)
         for output in cell.get("outputs", ()):

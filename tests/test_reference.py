@@ -88,8 +88,6 @@ def test_there_is_an_example_and_it_runs(name, tmp_path, monkeypatch):
     if not examples.examples:  # a method may stand in its class's example
         owner, _, method = name.rpartition(".")
         assert inspect.isclass(ENTRIES[owner]) and re.search(rf">>>.*\.{method}\(", ENTRIES[owner].__doc__)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     with matplotlib.rc_context():
-        assert (
-            doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(examples)[0]
-            == 0
-        )
+        assert runner.run(examples).failed == 0
