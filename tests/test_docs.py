@@ -1,21 +1,34 @@
 """The manual's examples run and print what it shows, and its links lead somewhere."""
 
+import os
 import re
 
 import pytest
+
+import fdsim
 
 from cases import ROOT, assert_links_lead_somewhere, run_python
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 CONTENTS = ROOT / "notebooks/README.md"
-EXAMPLES = {
-    page.name: re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.S) for page in PAGES
-}
+TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+EXAMPLES = {name: re.findall(r"```python\n(.*?)```", text, re.S) for name, text in TEXTS.items()}
 
 
 @pytest.mark.parametrize("page", [page for page, blocks in EXAMPLES.items() if blocks])
-def test_the_examples_run(page, tmp_path):
-    assert run_python("\n".join([*EXAMPLES[page], "print('the end')"]), cwd=tmp_path).endswith("the end\n")
+def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path):
+    code = "\n".join([*EXAMPLES[page], "print('the end')"])
+    printed = run_python(code, cwd=tmp_path, env=os.environ | {"PYTHONUTF8": "1"}, encoding="utf-8")
+    assert printed.endswith("the end\n")
+    for shown in re.findall(r"It prints.*\n\n```text\n([^`]*)```", TEXTS[page]):
+        assert shown in re.sub(" +\n", "\n", printed)
+
+
+def test_the_release_has_one_version():
+    version = re.escape(fdsim.__version__)
+    assert re.search(rf"^version: {version}$", (ROOT / "CITATION.cff").read_text(encoding="utf-8"), re.M)
+    assert re.search(rf"Version {version}\}}", TEXTS["citing.md"])
+    assert re.match(rf"# Changelog\n\n## {version}\n", TEXTS["CHANGELOG.md"])
 
 
 @pytest.mark.parametrize("page", [*PAGES, CONTENTS], ids=lambda page: str(page.relative_to(ROOT)))
@@ -31,7 +44,6 @@ def test_the_contents_list_every_notebook_and_page_once():  # the site has only 
 
 def test_maths_survives_github():
     """GitHub drops a backslash before punctuation, and may take _ or * for italics."""
-    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
-    formulas = re.findall(r"\$[^$\n]+\$", text)
+    formulas = re.findall(r"\$\$[^$]+\$\$|\$[^$\n]+\$", "\n".join(TEXTS.values()))
     assert len(formulas) > 5
     assert [formula for formula in formulas if re.search(r"\\[^A-Za-z]|\W_|\*", formula)] == []

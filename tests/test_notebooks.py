@@ -27,6 +27,13 @@ def test_a_notebook_is_small_and_carries_no_trace_of_its_run(path):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_every_picture_is_described_in_words(path):
+    for cell in nbformat.read(path, 4).cells:
+        if any("image/png" in output.get("data", {}) for output in cell.get("outputs", ())):
+            assert len(cell.metadata.mystnb.image.alt.split()) >= 8
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_the_command_reads_the_parameters_as_python_does(path):
     values = {}
     for cell in nbformat.read(path, 4).cells:

@@ -5,6 +5,7 @@ import logging
 import os
 import shlex
 import signal
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,7 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if stop.name in ("SIGTERM", "SIGHUP") and signal.getsignal(stop) == signal.SIG_DFL:
             signal.signal(stop, signal.default_int_handler)
     try:
-        return command.main(arguments, "fdsim", standalone_mode=False) or 0
+        # On Windows, click would take a list such as [1, 2] for a pattern of file names.
+        return command.main(arguments, "fdsim", standalone_mode=False, windows_expand_args=False) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code
@@ -54,7 +56,7 @@ def command() -> None:
 def figures(names: Sequence[str], parameter: Sequence[tuple[str, str]], quick: bool, out: Path) -> None:
     """Run the figure notebooks: all, or those with NAMES such as fig4, or an edited copy's path.
 
-    For example: fdsim figures fig6 fig7 -p seed 2 -p beta_db '[-inf, -120]'
+    For example: fdsim figures fig6 fig7 -p seed 2 -p beta_db "[-inf, -120]"
     """
     draw_figures(names, {name: parse_value(text) for name, text in parameter}, quick, out.expanduser())
 
@@ -74,7 +76,8 @@ def notebooks(folder: Path) -> None:
         else:
             with written_whole(target) as file:
                 file.write(source.read_bytes())
-    start = shlex.quote(str(folder / "00_start_here.ipynb"))
+    quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    start = quoted([str(folder / "00_start_here.ipynb")])
     print(f"Copied {len(copies) - len(kept)} files. Start with: jupyter lab {start}")
 
 
