@@ -30,7 +30,7 @@ test-slow: $(READY)  # the command, workers, a cluster, interruptions, long aver
 	$(RUN) -m pytest notebooks tests -m slow --nbval --nbval-current-env $(TWO_AT_ONCE)
 
 test-browser: $(READY) site  # JupyterLab and the site, in Chromium
-	$(RUN) -m pytest tests/test_browser.py -m browser
+	$(RUN) -m pytest tests -m browser
 
 test-latex: $(READY)  # an exported table, in pdflatex
 	$(RUN) -m pytest tests -m latex

@@ -1,8 +1,8 @@
 """Full-duplex OFDMA resource allocation, after Tehrani, Lahouti and Zorzi (IEEE ICC 2016).
 
 A `Scenario` draws a random `Network`, a scheme such as `allocate` turns that into an `Allocation`, and
-`evaluate` scores it. `sweep` repeats this over many random cells, which are called drops. docs/api.md is a map
-of all names. Each is loaded when it is first used.
+`evaluate` scores it. `sweep` repeats this over many random cells, which are called drops. For all the other
+names, see docs/api.md. Each is loaded when it is first used.
 
 In shapes, K counts users, N sub-channels and D drops. A rate is in bit/s/Hz and summed over the sub-channels,
 unless its description says otherwise. The examples assume `import fdsim`.

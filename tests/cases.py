@@ -2,10 +2,13 @@
 
 import itertools
 import json
+import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +18,16 @@ import fdsim
 from fdsim.network import FIELDS
 
 ROOT = Path(__file__).parent.parent
+PATIENCE_S = 180  # with a browser
 
 # Twelve small networks. `optimum` is the global optimum of P1, proved by SCIP to a relative gap of 1e-5,
 # and `paper` is the paper's method in a separate implementation. Both are rounded to five decimals.
 REFERENCE = json.loads((ROOT / "tests/small_networks.json").read_text())
 # Eight more with distortion, noise by sub-channel and a beta for each user, and their `optimum` from SCIP.
 IMPAIRED = json.loads((ROOT / "tests/impaired_networks.json").read_text())
+
+
+needs_unix_files = pytest.mark.skipif(os.name != "posix", reason="Windows has other permissions, locks and links")
 
 
 def needs_signal(name):
@@ -123,8 +130,20 @@ def run_python(code, **options):
     return result.stdout
 
 
+@contextmanager
+def browser_page(width, height):
+    from playwright.sync_api import expect, sync_playwright
+
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    assert chromium, "install Chromium, or set CHROMIUM to its path"
+    expect.set_options(timeout=PATIENCE_S * 1000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        yield browser.new_page(viewport={"width": width, "height": height}), expect
+
+
 def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def assert_links_lead_somewhere(markdown, page):

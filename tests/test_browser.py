@@ -1,4 +1,4 @@
-"""The notebooks in JupyterLab, and the site, in Chromium: `make test-browser`."""
+"""The notebooks in JupyterLab, in Chromium: `make test-browser`."""
 
 import json
 import os
@@ -6,11 +6,8 @@ import re
 import shutil
 import subprocess
 import sys
-import threading
 import time
 from contextlib import contextmanager
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import nbformat
@@ -18,10 +15,9 @@ import pytest
 
 import fdsim
 
-from cases import ROOT, score
+from cases import PATIENCE_S, ROOT, browser_page, score
 
 pytestmark = pytest.mark.browser
-PATIENCE_S = 180
 
 
 @pytest.fixture
@@ -51,18 +47,6 @@ def lab_url(tmp_path):
 def caption_for(scenario):
     net = scenario.replace(fd_share=0.5).draw(1)
     return re.compile(f"Sum-rate {score(net, fdsim.allocate(net)) / net.subchannels:.2f} ")
-
-
-@contextmanager
-def browser_page(width, height):
-    from playwright.sync_api import expect, sync_playwright
-
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    assert chromium, "install Chromium, or set CHROMIUM to its path"
-    expect.set_options(timeout=PATIENCE_S * 1000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        yield browser.new_page(viewport={"width": width, "height": height}), expect
 
 
 @contextmanager
@@ -155,45 +139,3 @@ def test_every_equation_fits_a_narrow_page(lab_url, tmp_path):
         expect(drawn).to_have_count(len(equations))
         assert 200 < max(drawn.evaluate_all("all => all.map(one => one.getBoundingClientRect().width)")) < 520
         assert page.locator("mjx-merror").count() == 0
-
-
-@pytest.fixture
-def site_url():
-    """On loopback, and below the top folder, as GitHub Pages serves a project."""
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=ROOT)) as server:
-        threading.Thread(target=server.serve_forever).start()
-        yield f"http://127.0.0.1:{server.server_port}/_site/"
-        server.shutdown()
-
-
-def test_the_site_can_be_read_on_a_phone_and_needs_no_other_host(site_url):
-    site, overflows = ROOT / "_site", "all => all.filter(one => one.scrollWidth > one.clientWidth + 1).length"
-    with browser_page(390, 800) as (page, expect):
-        mishaps = []
-        page.on("pageerror", lambda error: mishaps.append(error))
-        page.on("request", lambda request: request.url.startswith(site_url) or mishaps.append(request.url))
-        page.on("response", lambda response: response.status < 400 or mishaps.append(response.url))
-        pages = [*site.glob("*.html"), *site.glob("[!_]*/**/*.html")]
-        assert {path.stem for path in ROOT.glob("notebooks/*.ipynb")} < {path.stem for path in pages}
-        for path in pages:
-            page.goto(site_url + path.relative_to(site).as_posix())
-            assert page.locator("html, pre:not(.output pre)").evaluate_all(overflows) == 0, path
-            assert page.locator(".math").count() == page.locator(".math math").count(), path
-
-        page.goto(site_url)
-        page.get_by_role("link", name="paper.py").click()
-        expect(page.locator("pre")).to_contain_text("def proposition_1(")
-
-        page.locator(".primary-toggle:visible").click()
-        page.get_by_role("link", name="Fig. 4: schemes outdoors").click()
-        expect(page.locator("mfrac").first).to_be_visible()
-        answer = page.locator("article details").first
-        expect(answer.locator("pre")).to_be_hidden()
-        answer.locator("summary").click()
-        expect(answer.locator("pre")).to_be_visible()
-
-        page.locator(".search-button:visible").click()
-        page.keyboard.type("sliders kernel\n")
-        page.locator("#search-results").get_by_role("link", name="Explorer").first.click()
-        expect(page.locator("article")).to_contain_text("need a running kernel")
-        assert mishaps == []

@@ -18,7 +18,7 @@ import pytest
 import fdsim
 from fdsim.command import cli, runner
 
-from cases import ROOT, contents, needs_signal
+from cases import ROOT, contents, needs_signal, run_python
 
 FIGURE = "fig7_beta_outdoor"
 TINY = ["-p", "full_drops", "3", "-p", "users", "4", "-p", "beta_db", "[-inf, -120]"]
@@ -291,3 +291,10 @@ def test_notebooks_are_copied_with_their_data_and_nothing_is_overwritten(tmp_pat
     assert "Kept your" in capsys.readouterr().out
     assert cli.main(["notebooks", str(tmp_path / "explorer.ipynb")]) == 1
     assert "cannot write" in capsys.readouterr().err
+
+
+def test_a_list_is_not_taken_for_a_pattern_of_file_names(tmp_path):  # as click would on Windows
+    (tmp_path / "1").touch()
+    code = "from fdsim.command import cli; cli.draw_figures = lambda names, changes, *_: print(changes)\n"
+    code += "import sys; sys.argv[1:] = ['figures', '-p', 'users', '[1, 2]']; cli.main()"
+    assert run_python(code, cwd=tmp_path) == "{'users': [1, 2]}\n"

@@ -345,7 +345,8 @@ def test_state_that_shows_late_is_refused_and_the_drops_before_it_are_kept(tmp_p
         "import logging\nLOG = logging.getLogger('mine')\ndef use(): LOG.debug('a line')",
         "import tempfile\ndef use():\n with tempfile.TemporaryDirectory() as d:"
         " np.save(d + '/a', 1); np.load(d + '/a.npy')",
-        "import tempfile\ndef use():\n with tempfile.NamedTemporaryFile() as file: open(file.name).close()",
+        "import os, tempfile\ndef use():\n with tempfile.NamedTemporaryFile(delete=False) as file: pass\n"
+        " open(file.name).close(); os.remove(file.name)",
         "import pandas as pd\nT = pd.DataFrame({'a': [1.0], 'b': ['x']}).assign(c=2.0)"
         "\ndef use(): T.loc[0], T.a.mean()",
     ],

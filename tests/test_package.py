@@ -11,7 +11,7 @@ import pytest
 
 import fdsim
 
-from cases import ROOT, run_python
+from cases import ROOT, needs_unix_files, run_python
 
 # Each part, a module or a folder, imports only from those before it.
 CORE = ["_checks", "network", "allocation", "channels", "solvers", "paper", "schemes"]
@@ -152,6 +152,7 @@ def test_a_damaged_file_in_numbas_cache_is_replaced(ending, share, tmp_path):
     assert all(path.stat().st_size > size for path, size in kept.items())
 
 
+@needs_unix_files
 def test_an_editors_lock_beside_a_source_does_not_break_the_import(tmp_path):
     shutil.copytree(ROOT / "fdsim", tmp_path / "fdsim", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "fdsim/.#paper.py").symlink_to("nowhere")  # as Emacs leaves it during an edit

@@ -13,7 +13,7 @@ import pytest
 
 import fdsim
 
-from cases import contents, needs_signal
+from cases import contents, needs_signal, needs_unix_files
 
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
 CALL = {"scenario": SMALL, "over": {"beta_db": [-np.inf, -100]}, "drops": 40, "seed": 2, "jobs": 1}
@@ -269,6 +269,7 @@ def test_of_two_that_differ_only_in_a_variable_one_is_refused(tmp_path):
     assert_same(fdsim.load_results(tmp_path / "store"), run(schemes={"mine": winner}))
 
 
+@needs_unix_files
 @pytest.mark.filterwarnings("ignore:flock not supported")
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_a_file_system_without_locks_still_serves_one_process(code, tmp_path, unbroken, monkeypatch):

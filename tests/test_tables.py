@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 import fdsim
 from fdsim import report
 
+from cases import needs_unix_files
+
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
 NAMES = ["=1+1", "-3 dB", "@mine", "+DC", "β=0", r"$\alpha_k = 1$", r"$\input{x}$", "$x^2^3$", "50% R&D_#1 ~ [a]"]
 
@@ -64,6 +66,7 @@ def test_a_figures_name_cannot_lead_out_of_its_folder(runs, name, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@needs_unix_files
 @pytest.mark.parametrize("umask", [0o002, 0o077])
 def test_what_is_saved_gets_the_usual_permissions_and_what_is_replaced_keeps_its_own(umask, tmp_path):
     before = os.umask(umask)
@@ -131,6 +134,7 @@ def test_a_failed_write_leaves_the_old_file(runs, export, tmp_path, monkeypatch)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
+@needs_unix_files
 def test_links_and_compressed_names_are_honoured(runs, tmp_path):
     (tmp_path / "link.csv.gz").symlink_to(tmp_path / "paper.csv.gz")
     runs.to_csv(tmp_path / "link.csv.gz")

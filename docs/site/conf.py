@@ -131,7 +131,7 @@ myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
 nitpicky = True
 nitpick_ignore_regex = [("py:(class|exc)", ".*")]  # the docstrings give types in words, with their shapes
-smartquotes = False
+smartquotes_action = "D"  # dashes only, since quotation marks stand for Python's strings
 
 default_role = "code"
 autodoc_typehints = "none"
@@ -145,7 +145,7 @@ katex_css_path = "site.css"
 
 html_theme, html_title = "sphinx_book_theme", f"fdsim {release}"
 html_static_path = ["site.css"]
-html_show_copyright = False
+html_show_copyright = html_domain_indices = False
 html_sourcelink_suffix = ""  # so that a downloaded notebook ends in .ipynb
 templates_path = ["templates"]
 html_theme_options = {
@@ -154,4 +154,5 @@ html_theme_options = {
     "footer_content_items": ["release.html"],
 }
 # The theme loads the search on every page. Sphinx then takes each for the list of results, and marks no words.
-html_js_files = [(None, {"body": "addEventListener('load', () => SphinxHighlight.highlightSearchWords())"})]
+MARK_WORDS = "document.getElementById('search-results') || SphinxHighlight.highlightSearchWords()"
+html_js_files = [(None, {"body": f"addEventListener('load', () => {MARK_WORDS})"})]
