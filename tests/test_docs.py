@@ -18,7 +18,9 @@ EXAMPLES = {name: re.findall(r"```python\n(.*?)```", text, re.S) for name, text 
 @pytest.mark.parametrize("page", [page for page, blocks in EXAMPLES.items() if blocks])
 def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path):
     code = "\n".join([*EXAMPLES[page], "print('the end')"])
-    printed = run_python(code, cwd=tmp_path, env=os.environ | {"PYTHONUTF8": "1"}, encoding="utf-8")
+    printed = run_python(
+        code, cwd=tmp_path, env=os.environ | {"PYTHONUTF8": "1", "MPLBACKEND": "agg"}, encoding="utf-8"
+    )
     assert printed.endswith("the end\n")
     for shown in re.findall(r"It prints.*\n\n```text\n([^`]*)```", TEXTS[page]):
         assert shown in re.sub(" +\n", "\n", printed)
