@@ -195,7 +195,7 @@ def what_cancellation_buys():
 
 # Each section's measured numbers, and the settings, limits and others' results that may stand beside them.
 SECTIONS = {
-    ("README.md", "fdsim"): (readme_top, "2016 110 3.11 2 15"),
+    ("README.md", "fdsim"): (readme_top, "2016 110 3.11 2 10 15"),
     ("README.md", "Does the paper hold?"): (readme_verdicts, "99 1 10 -90 -110"),
     ("README.md", "Beyond the paper"): (readme_beyond, "3.5 -110 1 -150 110 8"),
     ("docs/results.md", "Convergence"): (convergence, "99"),
