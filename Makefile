@@ -17,6 +17,8 @@ RUN := "$(BIN)/python"
 UV_INSTALL := .venv/bin/uv pip install --quiet --python .venv
 TWO_AT_ONCE := -n 2 --dist loadfile --no-loadscope-reorder  # each process runs whole files, in order
 export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
+# uv leaves it to the first import to compile a package. Many containers set this, so that every import would.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: figures test test-slow test-browser test-latex test-learn test-install lint lab notebooks site bench
 
