@@ -25,10 +25,10 @@ unexport PYTHONDONTWRITEBYTECODE
 figures: $(READY)  # every figure at its full drop count; ARGS="fig4 -p seed 2" goes to `fdsim figures`
 	$(RUN) -m fdsim figures $(ARGS)
 
-test: lint  # the tests, and all but the slow notebooks against their stored output
+test: lint  # the tests, and the paper's notebooks against their stored output
 	$(RUN) -m pytest notebooks tests --nbval --nbval-current-env $(TWO_AT_ONCE)
 
-test-slow: $(READY)  # the command, workers, a cluster, interruptions, long averages and slow or edited notebooks
+test-slow: $(READY)  # the command, workers, a cluster, interruptions, long averages, and other or edited notebooks
 	$(RUN) -m pytest notebooks tests -m slow --nbval --nbval-current-env $(TWO_AT_ONCE)
 
 test-browser: $(READY) site  # JupyterLab and the site, in Chromium

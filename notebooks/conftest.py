@@ -9,12 +9,11 @@ os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # the cores are busy, so start no worker
 
 
 def pytest_itemcollected(item):
-    if item.path.name.startswith(
-        ("real_network", "own_model")
-    ):  # these take a minute or more
-        item.add_marker("slow")
+    """`make test` checks the tour, the method and the paper's figures."""
     if item.path.stem == "own_learner":
         item.add_marker("learn")
+    elif not item.path.name.startswith(("00_", "01_", "fig")):
+        item.add_marker("slow")
 
 
 def pytest_runtest_setup(item):
