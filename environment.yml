@@ -1,5 +1,5 @@
 # conda env create -f environment.yml && conda activate fdsim
-# Lower bounds only: conda-forge's versions differ from the pins in requirements.txt.
+# Libraries have lower bounds only: conda-forge's versions differ from the pins in requirements.txt.
 name: fdsim
 channels:
   - conda-forge
@@ -33,12 +33,13 @@ dependencies:
   - distributed>=2024.8
   - hypothesis
   - make
-  - mypy
   - nbval>=0.11
   - pytest>=8
   - pytest-xdist>=3.8
-  - ruff
   - threadpoolctl
   - pip
   - pip:
       - --editable .
+      # Pinned as in requirements.txt, because other versions would object to other lines.
+      - mypy==2.5.0
+      - ruff==0.17.8

@@ -91,7 +91,7 @@ class Allocation:
         chosen = cls(*users, np.zeros(users[0].shape), np.zeros(users[0].shape))
         _check_links(net, chosen)
         down, up, j = chosen.dl_user >= 0, chosen.ul_user >= 0, np.maximum(chosen.ul_user, 0)
-        dl_power = down * net.bs_power / max(down.sum(), 1)
+        dl_power = down * net.bs_power / np.maximum(down.sum(), 1)
         ul_power = up * net.ue_power[j] / np.maximum(np.bincount(j, up), 1)[j]
         return replace(chosen, dl_power=dl_power, ul_power=ul_power)
 

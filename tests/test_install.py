@@ -81,6 +81,13 @@ def test_colabs_own_versions_are_kept_and_run_the_notebooks(tmp_path):
         run(commands / "jupyter", "execute", notebook, cwd=tmp_path, PATH=f"{commands}:{os.defpath}")
 
 
+def test_mypy_accepts_the_numpy_that_newer_pythons_get(tmp_path):
+    uv = [sys.executable, "-m", "uv", "--quiet"]
+    run(*uv, "venv", "--python", COLAB_PYTHON, "env", cwd=tmp_path)
+    run(*uv, "pip", "install", "--python", "env", "--requirement", ROOT / "requirements.txt", cwd=tmp_path)
+    run(tmp_path / "env/bin/mypy", "--cache-dir", tmp_path / "cache", cwd=ROOT)
+
+
 def test_files_and_stores_work_at_the_lowest_versions_that_we_allow(tmp_path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     lowest = [requirement.replace(">=", "==") for requirement in project["dependencies"]]

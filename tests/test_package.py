@@ -165,3 +165,10 @@ def test_the_tests_are_collected_on_a_system_without_unix_signals():
     code = "import signal, sys, pytest; del signal.SIGHUP, signal.SIGKILL\n"
     code += "sys.exit(pytest.main(['-p', 'no:cacheprovider', '-m', 'slow', '-k', 'stopped_process']))"
     assert "2 skipped" in run_python(code, cwd=ROOT)
+
+
+@pytest.mark.parametrize("linter", ["mypy", "ruff"])
+def test_conda_gets_the_linters_that_we_pin(linter):
+    pins = (ROOT / "requirements.txt").read_text(encoding="utf-8").split()
+    (pin,) = [word for word in pins if word.startswith(f"{linter}==")]
+    assert pin in (ROOT / "environment.yml").read_text(encoding="utf-8").split()
