@@ -149,6 +149,20 @@ def test_every_kind_of_pickle_of_the_third_release_loads():
     assert np.isfinite(then["results"].summary("delay_ms")["mean"]).all()  # as they were stored
 
 
+def test_every_kind_of_pickle_of_the_fourth_release_loads_as_it_is():
+    then, net = pickle.loads((STORED / "pickles_8c2e724/all.pickle").read_bytes()), SCENARIO.draw(2)
+    assert_are_todays(then["functions"])
+    assert then["scenario"] == SCENARIO
+    assert_same_network(then["network"], net, rtol=1e-12)
+    assert score(net, then["allocation"]) == pytest.approx(then["rates"].weighted_sum, rel=1e-12)
+    np.testing.assert_allclose(then["area"].gain(0, 1), then["simulation"].where.draw(2).gain(0, 1), rtol=1e-12)
+    assert then["batch"].dl_snr.shape == (2, 3, 4)
+    assert_same_frame(then["results"].frame, "store_8c2e724.csv")
+    for _ in range(3):  # it was pickled half way
+        then["run"].step(fdsim.SCHEMES["HHD"])
+    pd.testing.assert_frame_equal(then["run"].schedule().frame, then["schedule"].frame, rtol=1e-9)
+
+
 def test_the_users_own_classes_and_functions_are_found_when_the_upgraded_pickle_loads(monkeypatch):
     data = upgraded(STORED / "pickles_f1b5b01/own_code.pickle")
     monkeypatch.setattr(sys.modules["__main__"], "Mine", mine := type("Mine", (fdsim.Scenario,), {}), False)
@@ -193,24 +207,32 @@ def test_networks_that_the_third_release_saved_open(ending):
 
 
 @pytest.mark.parametrize("ending", ["npz", "mat"])
+def test_networks_that_the_fourth_release_saved_open(ending):
+    for drop, net in zip(range(2), fdsim.load_networks(STORED / f"networks_8c2e724.{ending}"), strict=True):
+        assert_same_network(net, SCENARIO.draw(2, drop).replace(evm=0.035), rtol=1e-12)
+
+
+@pytest.mark.parametrize("ending", ["npz", "mat"])
 def test_a_released_files_beta_runs_over_the_drops_though_they_are_as_many_as_the_subchannels(ending):
     nets = fdsim.load_networks(STORED / f"betas_f1b5b01.{ending}")
     assert [(net.subchannels, net.beta) for net in nets] == [(3, 1e-9), (3, 1e-10), (3, 1e-11)]
     assert [net.ue_beta.tolist() for net in nets] == [[1e-8 * drop, 2e-9, 3e-9] for drop in (1, 2, 3)]
 
 
-OLD_STORES = [path.stem for path in sorted(STORED.glob("store_*.csv")) if path.stem != "store_v4"]
+STORES = [path.stem for path in sorted(STORED.glob("store_*.csv"))]
+OLD_STORES = [name for name in STORES if not name.startswith(("store_v4", "store_8c2e724"))]
+
+
+def assert_same_frame(frame, name):
+    scores = frame.columns[frame.columns.get_loc("weighted_sum") :]
+    expected = pd.read_csv(STORED / name, converters=dict.fromkeys(scores, lambda x: float(x or "nan")))
+    pd.testing.assert_frame_equal(frame, expected, check_exact=True)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("name", [*OLD_STORES, "store_v4", "store_v4.npz"])
+@pytest.mark.parametrize("name", [*STORES, *(path.name for path in sorted(STORED.glob("store_*.npz")))])
 def test_a_store_opens_whole(name):
-    frame = fdsim.load_results(STORED / name).frame
-    scores = frame.columns[frame.columns.get_loc("weighted_sum") :]
-    expected = pd.read_csv(
-        (STORED / name).with_suffix(".csv"), converters=dict.fromkeys(scores, lambda x: float(x or "nan"))
-    )
-    pd.testing.assert_frame_equal(frame, expected, check_exact=True)
+    assert_same_frame(fdsim.load_results(STORED / name).frame, Path(name).with_suffix(".csv"))
 
 
 @pytest.mark.parametrize("name", [*OLD_STORES, "store_v1_own_code"])
@@ -254,7 +276,7 @@ def test_a_figure_keeps_its_parameters_and_columns(name):
     assert set(columns.split(",")) <= set(pd.read_csv(ROOT / f"data/{name}.csv"))
 
 
-@pytest.mark.parametrize("release", ["5c62039", "f1b5b01"])
+@pytest.mark.parametrize("release", ["5c62039", "f1b5b01", "8c2e724"])
 def test_a_releases_notebooks_keep_their_parameters_and_columns(release):
     then = json.loads((STORED / f"figures_{release}.json").read_text())
     for name, parameters in then["parameters"].items():
