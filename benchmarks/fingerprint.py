@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from fdsim.toolkit.sweeps.bytecode import Code
 
 import fdsim
-from fdsim.toolkit.sweeps.bytecode import Code
 
 from .common import print_table, timed
 

@@ -46,6 +46,12 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(value)  # type: ignore[call-overload]
 
 
+def yes_or_no(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
+
+
 def counts_from_zero(**values: Any) -> list[int]:
     return [whole_number(name, value, 0) for name, value in values.items()]
 

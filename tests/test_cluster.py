@@ -40,7 +40,7 @@ def assert_as_on_one_core(runs, folder):
 
 def test_both_workers_run_a_notebooks_scheme(client, tmp_path):
     runs = fdsim.sweep(SMALL, schemes(tmp_path, 0.02), client=client, **CALL)
-    assert {int(path.name) for path in tmp_path.iterdir()} == set(client.run(os.getpid).values())
+    assert {int(path.name) for path in tmp_path.iterdir()} == {os.getpid(), *client.run(os.getpid).values()}
     assert_as_on_one_core(runs, tmp_path)
 
 

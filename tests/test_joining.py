@@ -81,10 +81,10 @@ def test_a_bound_joins_schemes_whose_metrics_are_wider():
 @pytest.mark.parametrize(
     ("ours", "theirs", "words"),
     [
-        ({}, {"seed": 1}, r"seed \(was 0, is 1\)"),
+        ({}, {"seed": 1}, "seed"),
         ({}, {"drops": 4}, "3 and 4"),
-        ({}, {"scenario": CELL.replace(radius_m=21)}, "scenario.radius_m"),
-        ({}, {"scenario": CELL.replace(ul_weight=2)}, "scenario.ul_weight"),
+        ({}, {"scenario": CELL.replace(radius_m=21)}, "scenario$"),
+        ({}, {"scenario": CELL.replace(ul_weight=2)}, "scenario$"),
         ({}, {"over": {"beta_db": [-100, -np.inf]}}, "over.'beta_db'"),
         ({}, {"over": {"ue_beta_db": [-np.inf, -100]}}, "swept names"),
         ({"over": {"path_loss": [lambda d: 60]}}, {"over": {"path_loss": [lambda d: 61]}}, "path_loss"),
@@ -94,7 +94,7 @@ def test_a_bound_joins_schemes_whose_metrics_are_wider():
         ({}, {"metrics": ["jain"]}, "metric 'user_uplink'"),
         ({"metrics": {"mine": "jain"}}, {"metrics": {"mine": "mbps"}}, "metric 'mine'"),
         (STUDIES["networks"], STUDIES["networks"] | {"scenario": NETWORKS[::-1]}, r"networks\[0\], networks\[2\]"),
-        (STUDIES["traffic"], STUDIES["traffic"] | {"scenario": BUSY.replace(window=9)}, "scenario.window"),
+        (STUDIES["traffic"], STUDIES["traffic"] | {"scenario": BUSY.replace(window=9)}, "scenario$"),
     ],
 )
 def test_join_names_what_differs_also_after_saving(ours, theirs, words, tmp_path):
@@ -134,7 +134,7 @@ def test_join_refuses_a_repeated_name_and_what_is_no_results():
 @pytest.mark.parametrize("edit", ["variable", "file", "environment"])
 def test_an_edit_to_what_the_model_reads_is_seen(edit, options, tmp_path, monkeypatch):
     def model(net, allocation):
-        typed = np.loadtxt(f"loss_{net.users}.txt") + float(os.environ["LOSS_DB"])
+        typed = np.loadtxt("loss_3.txt") + float(os.environ["LOSS_DB"])
         return weaker(net, allocation, typed + losses[0])
 
     monkeypatch.chdir(tmp_path)
@@ -146,7 +146,7 @@ def test_an_edit_to_what_the_model_reads_is_seen(edit, options, tmp_path, monkey
     losses[0] += edit == "variable"
     np.savetxt("loss_3.txt", [1 + (edit == "file")])
     monkeypatch.setenv("LOSS_DB", str(1 + (edit == "environment")))
-    with pytest.raises(ValueError, match=r"What differs: (sinr.losses|file loss_3.txt|environment .* LOSS_DB)$"):
+    with pytest.raises(ValueError, match=r"What differs: (sinr|file loss_3.txt|environment .* LOSS_DB)$"):
         old.join(swept(NEW, sinr=model))
 
 
@@ -175,20 +175,37 @@ def test_an_edit_to_paper_py_counts_only_if_it_scores(monkeypatch):
     plain, own = swept(OLD), swept(OLD, sinr=heard)
     monkeypatch.setattr(paper.Pair, "heard", lambda pair, p_d, p_u: (p_d, 1, p_u, 1))
     plain.join(swept(NEW))
-    with pytest.raises(ValueError, match=r"Pair\.heard"):
+    with pytest.raises(ValueError, match=r"differs: sinr$"):
         own.join(swept(NEW, sinr=heard))
 
 
-def test_drops_from_a_generator_with_state_do_not_join():
+@pytest.mark.parametrize("over_slots", [False, True])
+def test_drops_that_came_out_differently_do_not_join(over_slots, tmp_path):
     own = np.random.default_rng(0)
-    fadings = {
-        "numpy.random": lambda shape: np.random.exponential(size=shape),  # noqa: NPY002
-        "of random": lambda shape: np.full(shape, random.random()),
-        "fading.own": lambda shape: own.exponential(size=shape),
-    }
-    for words, fading in fadings.items():
-        with pytest.raises(ValueError, match=words):
-            swept(OLD, scenario=CELL.replace(fading=fading)).join(swept(NEW, scenario=CELL.replace(fading=fading)))
+    fadings = [
+        ("the channels", lambda shape: np.random.exponential(size=shape)),  # noqa: NPY002
+        ("the channels", lambda shape: np.full(shape, random.random())),
+        ("the channels", lambda shape: np.loadtxt(f"{tmp_path}/gain_{shape[1]}")),
+        ("scenario", lambda shape: own.exponential(size=shape)),
+    ]
+    for words, fading in fadings:
+        cell = CELL.replace(fading=fading)
+        study = {"scenario": fdsim.Simulation(cell, 2) if over_slots else cell, "metrics": None}
+        np.savetxt(tmp_path / "gain_4", [1])
+        old = swept(OLD, **study)
+        np.savetxt(tmp_path / "gain_4", [2])
+        with pytest.raises(ValueError, match=f"differs: {words}"):
+            old.join(swept(NEW, **study))
+
+
+def test_a_model_that_holds_what_cannot_be_pickled_runs_but_does_not_join():
+    losses_db = (loss_db for loss_db in range(1000))
+
+    def model(net, allocation):
+        return weaker(net, allocation, next(losses_db))
+
+    with pytest.raises(ValueError, match="cannot be pickled"):
+        swept(OLD, sinr=model).join(swept(NEW, sinr=model))
 
 
 def test_what_only_a_scheme_reads_or_draws_does_not_count(tmp_path):
@@ -224,7 +241,9 @@ def test_a_store_with_gaps_keeps_its_drops_when_saved_and_joins_no_others(tmp_pa
         some.join(swept(NEW, drops=2))
 
 
-@pytest.mark.parametrize("name", ["store_v1", "store_f1b5b01", "store_v3"])
+@pytest.mark.parametrize(
+    "name", ["store_v1", "store_f1b5b01", "store_v3", "store_8c2e724", "store_8c2e724_networks"]
+)
 def test_an_earlier_store_is_saved_whole_and_joins_only_itself(name, tmp_path):
     runs = fdsim.load_results(ROOT / "tests/stored" / name)
     runs.save(tmp_path / "again")
@@ -232,7 +251,7 @@ def test_an_earlier_store_is_saved_whole_and_joins_only_itself(name, tmp_path):
     first = runs.frame.scheme[0]
     assert not runs.join(again.select({first: "twin"})).gain("twin", first)["mean"].any()
     today = swept({"new": fdsim.allocate}, drops=runs.frame["drop"].nunique())
-    with pytest.raises(ValueError, match=r"What differs: the record of these, which earlier releases.*keep$"):
+    with pytest.raises(ValueError, match=r"What differs: the release of fdsim$"):
         runs.join(today)
 
 

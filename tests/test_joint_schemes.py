@@ -152,5 +152,5 @@ def test_a_store_refuses_other_gains_between_cells_and_another_scenario_at_one_s
     with pytest.raises(ValueError, match=r"differs: networks\[3\]"):
         fdsim.sweep([*AREAS[:3], louder], store=tmp_path / "areas")
     fdsim.sweep(OFFICES, drops=1, store=tmp_path / "sites")
-    with pytest.raises(ValueError, match=r"scenario\.scenario\.users"):
+    with pytest.raises(ValueError, match=r"differs: scenario$"):
         fdsim.sweep(OFFICES.replace(scenario=[CELL] * 3), drops=1, store=tmp_path / "sites")

@@ -110,7 +110,7 @@ def test_a_failed_cell_keeps_what_it_only_changes_and_its_modules_and_functions(
 
 def test_workers_still_run_after_a_reset(reader):
     reader.run("import os, fdsim\ndef where(net, allocation, rates):\n    return os.getpid()")
-    reader.run("runs = fdsim.sweep(fdsim.INDOOR, drops=4, metrics={'where': where}, jobs=2)")
+    reader.run("runs = fdsim.sweep(fdsim.INDOOR, drops=4, metrics={'where': where}, jobs=2, verify=False)")
     assert reader.run("print(os.getpid() in set(runs.frame['where']))") == ("False\n", None)
 
 

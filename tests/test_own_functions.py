@@ -116,5 +116,5 @@ def test_a_rate_that_changes_a_little_under_optimize_is_an_edit(tmp_path):
         return lambda sinr: np.log2(1 + sinr / gap)
 
     swept(tmp_path, fdsim.optimize, rate=curve(1.0))
-    with pytest.raises(ValueError, match=r"rate\.gap \(was 1\.0, is 1\.05\)"):
+    with pytest.raises(ValueError, match=r"differs: rate$"):
         swept(tmp_path, fdsim.optimize, rate=curve(1.05))

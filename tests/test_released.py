@@ -60,7 +60,7 @@ def test_pickled_results_load():
     pd.testing.assert_frame_equal(unpickled("results").frame, today.frame, rtol=1e-9)
     pd.testing.assert_frame_equal(unpickled("results").summary(), today.summary(), rtol=1e-9)
     assert list(unpickled("results").with_sum("sum", ["HD-U", "HD-D"]).select("sum").by_drop()) == ["sum"]
-    with pytest.raises(ValueError, match="earlier releases"):
+    with pytest.raises(ValueError, match="the release of fdsim"):
         unpickled("results").join(unpickled("results").select({"HHD": "twin"}))
 
 
@@ -220,7 +220,7 @@ def test_a_released_files_beta_runs_over_the_drops_though_they_are_as_many_as_th
 
 
 STORES = [path.stem for path in sorted(STORED.glob("store_*.csv"))]
-OLD_STORES = [name for name in STORES if not name.startswith(("store_v4", "store_8c2e724"))]
+OLD_STORES = [name for name in STORES if name != "store_v5"]
 
 
 def assert_same_frame(frame, name):
@@ -238,9 +238,18 @@ def test_a_store_opens_whole(name):
 @pytest.mark.parametrize("name", [*OLD_STORES, "store_v1_own_code"])
 def test_a_store_of_an_earlier_format_does_not_resume_and_says_so(name, tmp_path):
     store = shutil.copytree(STORED / name, tmp_path / "store")
-    with pytest.raises(ValueError, match=r"format [123].*no longer resumes.*load_results"):
+    with pytest.raises(ValueError, match=r"format [1-4].*no longer resumes.*load_results"):
         fdsim.sweep(SCENARIO, store=store)
     assert contents(store) == contents(STORED / name) and len(fdsim.load_results(store).frame)
+
+
+def test_a_store_of_todays_format_resumes_and_joins_while_the_release_keeps_its_numbers(tmp_path):
+    store = shutil.copytree(STORED / "store_v5", tmp_path / "store")
+    study = {"scenario": SCENARIO, "over": BETA_GRID, "seed": 2, "metrics": ["jain", "user_uplink"]}
+    later = fdsim.sweep(schemes={"later": fdsim.allocate}, drops=2, **study)
+    assert list(fdsim.load_results(STORED / "store_v5.npz").join(later).by_drop()) == [*fdsim.SCHEMES, "later"]
+    resumed = fdsim.sweep(drops=3, store=store, **study)
+    pd.testing.assert_frame_equal(resumed.frame, fdsim.sweep(drops=3, **study).frame, rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["store_v1", "store_v2"])

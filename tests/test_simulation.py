@@ -167,16 +167,16 @@ def test_a_store_resumes_and_computes_only_the_new_drops(runs, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "difference"),
     [
-        ({"recipe": RUN.replace(traffic=TRAFFIC.replace(file_kb=1))}, "traffic.file_kb .was 0.5, is 1.0"),
-        ({"recipe": RUN.replace(traffic=None)}, "scenario.traffic"),
-        ({"recipe": RUN.replace(where=OFFICES.replace(wrap_around=False))}, "scenario.where.wrap_around"),
+        ({"recipe": RUN.replace(traffic=TRAFFIC.replace(file_kb=1))}, "differs: scenario$"),
+        ({"recipe": RUN.replace(traffic=None)}, "differs: scenario$"),
+        ({"recipe": RUN.replace(where=OFFICES.replace(wrap_around=False))}, "differs: scenario$"),
         (
             {"recipe": RUN.replace(where=OFFICES.replace(scenario=CELL.replace(evm=0)))},
-            "scenario.where.scenario.evm",
+            "differs: scenario$",
         ),
-        ({"recipe": RUN.replace(warm_up=2)}, "scenario.warm_up"),
-        ({"recipe": RUN.replace(min_rate={"downlink": 4})}, "scenario.min_rate"),
-        ({"recipe": RUN.replace(weights=equal)}, "scenario.weights"),
+        ({"recipe": RUN.replace(warm_up=2)}, "differs: scenario$"),
+        ({"recipe": RUN.replace(min_rate={"downlink": 4})}, "differs: scenario$"),
+        ({"recipe": RUN.replace(weights=equal)}, "differs: scenario$"),
         ({"schemes": BOTH | {"TDD": BOTH["TDD"][::-1]}}, "differs: scheme 'TDD'"),
         ({"schemes": BOTH | {"TDD": tdd(SCHEMES["HHD"])}}, "differs: scheme 'TDD'"),
         (

@@ -21,7 +21,7 @@ CALL = {"scenario": SMALL, "over": {"beta_db": [-np.inf, -100]}, "drops": 40, "s
 
 @functools.cache
 def calls():
-    """Of the latest sweep, which empties this cache when it has drops to compute."""
+    """Of the latest `run`. What a cache holds is no part of a job."""
     return []
 
 
@@ -33,6 +33,11 @@ def counted(net):
 def run(store=None, **changes):
     calls().clear()
     return fdsim.sweep(**CALL | {"schemes": {"mine": counted}} | changes, store=store)
+
+
+def drops_computed():
+    """Each has two points. To resume, a store also computes one drop that it holds and repeats a new one."""
+    return len(calls()) // 2
 
 
 def assert_same(one, other):
@@ -55,17 +60,23 @@ def store(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "my runs/a")
 
 
-def test_a_finished_store_opens_and_no_drop_is_computed_again(store, unbroken):
+def test_a_finished_store_opens_and_only_one_drop_is_computed_again(store, unbroken):
     assert_same(fdsim.load_results(store), unbroken)
     assert_same(run(store, jobs=2), unbroken)
     assert_same(run(store), unbroken)
-    assert len(calls()) == 0
+    assert drops_computed() == 1
+    assert_same(run(store, verify=False), unbroken)
+    assert drops_computed() == 0
     json.loads((store / "manifest.json").read_text(), parse_constant=pytest.fail)  # strict JSON
+
+
+def test_a_manifest_is_small(store):
+    assert (store / "manifest.json").stat().st_size < 10_000
 
 
 def test_raising_drops_computes_only_the_new_ones_and_lowering_loses_none(store):
     more = run(store, drops=55)
-    assert len(calls()) == 15 * 2
+    assert drops_computed() == 15 + 2
     assert_same(more, run(drops=55))
     assert_same(run(store, drops=7), run(drops=7))
     assert_same(fdsim.load_results(store), more)
@@ -74,14 +85,14 @@ def test_raising_drops_computes_only_the_new_ones_and_lowering_loses_none(store)
 @pytest.mark.parametrize(
     ("changes", "difference"),
     [
-        ({"seed": 3}, r"seed \(was 2, is 3\)"),
-        ({"scenario": SMALL.replace(users=4)}, r"scenario.users \(was 3, is 4\)"),
-        ({"scenario": SMALL.replace(path_loss=lambda metres: 50)}, "differs: scenario.path_loss$"),
+        ({"seed": 3}, "differs: seed$"),
+        ({"scenario": SMALL.replace(users=4)}, "differs: scenario$"),
+        ({"scenario": SMALL.replace(path_loss=lambda metres: 50)}, "differs: scenario$"),
         ({"scenario": [SMALL.draw(0)] * 40, "over": None}, "the list of swept names"),
         ({"over": {"beta_db": [-100]}}, r"differs: over\['beta_db'\]$"),
         ({"schemes": {"other": counted}}, "the list of schemes"),
         ({"schemes": {"mine": fdsim.assign_subchannels}}, "differs: scheme 'mine'$"),
-        ({"metrics": ["jain"]}, "differs: the list of metrics"),
+        ({"metrics": ["jain"]}, "differs: metric 'jain'"),
         ({"rate": np.log1p}, "differs: rate$"),
     ],
 )
@@ -94,7 +105,7 @@ def test_another_sweep_is_refused_with_what_differs(store, changes, difference):
 
 def test_an_edit_to_fdsims_own_method_is_refused(store, monkeypatch):
     monkeypatch.setattr(fdsim, "allocate", fdsim.SCHEMES["HHD"])
-    with pytest.raises(ValueError, match=r"differs: fdsim\.allocate"):
+    with pytest.raises(ValueError, match=r"differs: scheme 'mine'$"):
         run(store)
 
 
@@ -102,7 +113,7 @@ def test_given_networks_may_grow_but_not_change(tmp_path):
     nets, call = [SMALL.draw(drop) for drop in range(5)], {"over": {"beta": [0, 1e-9]}, "drops": None}
     run(tmp_path, scenario=nets[:3], **call)
     grown = run(tmp_path, scenario=nets, **call)
-    assert len(calls()) == 2 * 2
+    assert drops_computed() == 2 + 2
     assert_same(fdsim.load_results(tmp_path), grown)
     with pytest.raises(ValueError, match=r"networks\[4\]"):
         run(tmp_path, scenario=[*nets[:4], nets[0]], **call)
@@ -135,7 +146,7 @@ def test_a_damaged_batch_is_computed_again(store, unbroken, damage):
     with pytest.warns(UserWarning, match="38 of 40 drops"):
         assert set(fdsim.load_results(store).frame["drop"]) == set(range(40)) - {6, 7}
     assert_same(run(store), unbroken)
-    assert len(calls()) == 2 * 2
+    assert drops_computed() == 2 + 2
     assert_same(fdsim.load_results(store), unbroken)
 
 
@@ -153,7 +164,7 @@ def test_a_disk_that_is_full_when_the_manifest_grows_leaves_the_store_whole(stor
 def test_a_full_disk_loses_only_the_batch_in_hand(tmp_path, unbroken, monkeypatch):
     def savez(file, savez=np.savez, **arrays):
         savez(file, **arrays)
-        if len(calls()) > 20:
+        if drops_computed() > 10 + 1:
             raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space left"):
@@ -161,7 +172,7 @@ def test_a_full_disk_loses_only_the_batch_in_hand(tmp_path, unbroken, monkeypatc
         run(tmp_path)
     assert not list(tmp_path.glob(".*"))
     assert_same(run(tmp_path), unbroken)
-    assert len(calls()) == 80 - 20
+    assert drops_computed() == 30 + 2
 
 
 SCRIPT = """
@@ -196,8 +207,8 @@ def test_a_stopped_process_resumes(stop, jobs, tmp_path, unbroken):
     ("spoil", "message"),
     [
         (lambda text: text[:100], "damaged"),
-        (lambda text: text.replace('"seed": "2"', '"seed": "3"'), "edited"),
-        (lambda text: text.replace('"format_version": 4', '"format_version": 5'), "upgrade fdsim"),
+        (lambda text: text.replace('"drops": 40', '"drops": 41'), "edited"),
+        (lambda text: text.replace('"format_version": 5', '"format_version": 6'), "upgrade fdsim"),
     ],
 )
 def test_a_spoilt_or_newer_manifest_is_refused(store, spoil, message):

@@ -1,19 +1,18 @@
 """Whatever the user has edited, and wherever a sweep runs, it gives what `jobs=1` gives."""
 
 import dataclasses
+import functools
 import importlib
 import os
 import signal
 import sys
 import warnings
 
-import joblib
 import numpy as np
 import pytest
 
 import fdsim
 from fdsim import paper
-from fdsim.toolkit.sweeps import workers
 
 from cases import score
 
@@ -92,7 +91,7 @@ def test_a_scheme_that_assigns_to_its_module_has_state(load):
         own.BASE = "FD-FD" if net.gain[0, 0] == own.LAST else "HD-U"
         return own.scheme(net)
 
-    with pytest.warns(UserWarning, match=r"one core.*has state.*own\.BASE"):
+    with pytest.warns(UserWarning, match="one core.*scheme 'mine' changes as it runs"):
         assert swept(assigning, jobs=2) == rates_of("HD-U", last="FD-FD")
 
 
@@ -102,12 +101,12 @@ def importing(net):
     return own.rare(net)
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
-def test_workers_that_imported_an_older_file_are_replaced(load):
+def test_workers_that_imported_an_older_file_are_not_believed(load):
     load()
     assert swept(importing, jobs=2) == rates_of("HD-U")
     load(OWN.replace('return SETTINGS["rare"]', 'return "FD-FD"'))
-    assert swept(importing, jobs=2) == rates_of("HD-U", last="FD-FD")
+    with pytest.warns(UserWarning, match="one core.*imports a module inside a function"):
+        assert swept(importing, jobs=2) == rates_of("HD-U", last="FD-FD")
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -122,27 +121,34 @@ def test_a_changed_dict_in_a_module_with_a_lock_reaches_the_workers(unread, load
 
 def test_a_changed_dict_in_a_module_that_the_scheme_imports_counts(load):
     load().SETTINGS["rare"] = "FD-FD"
-    with pytest.warns(UserWarning, match=r"one core.*workers have another .*own\.SETTINGS"):
+    with pytest.warns(UserWarning, match="one core.*imports a module inside a function"):
         assert swept(importing, jobs=2) == rates_of("HD-U", last="FD-FD")
 
 
 def test_a_scheme_that_cannot_be_taken_apart_runs_here():
     names = (name for name in ["HD-U"] * (DROPS - 1) + ["HD-D"])
-    with pytest.warns(UserWarning, match="runs on one core.*cannot see into scheme 'mine'.names"):
+    with pytest.warns(UserWarning, match="runs on one core.*cannot be sent to workers.*generator"):
         assert swept(lambda net: fdsim.SCHEMES[next(names)](net), jobs=2) == rates_of("HD-U", last="HD-D")
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_assignment_in_paper_py_reaches_the_workers(where, monkeypatch):
+    monkeypatch.setattr(paper, "even_share", lambda budget, counter: budget / counter**3)
+    edited = swept(paper.assign, **where)
+    assert edited == swept(paper.assign, jobs=1) != swept(fdsim.assign_subchannels)
+
+
 def test_a_patch_to_fdsim_runs_here_and_is_refused_on_a_cluster(client, monkeypatch):
-    monkeypatch.setattr(paper, "assign", lambda net: fdsim.SCHEMES["HD-D"](net))
-    with pytest.warns(UserWarning, match="runs on one core.*have another fdsim.paper.assign"):
-        assert swept(lambda net: paper.assign(net), jobs=2) == rates_of("HD-D")
-    with pytest.raises(ValueError, match=r"have another fdsim\.paper\.assign.*client\.restart"):
-        swept(lambda net: paper.assign(net), client=client)
+    monkeypatch.setattr("fdsim.schemes.run_dc", lambda net, *_: fdsim.SCHEMES["HD-D"](net))
+    with pytest.warns(UserWarning, match="runs on one core.*does not repeat drop 0 on the workers"):
+        assert swept(fdsim.allocate, jobs=2) == rates_of("HD-D")
+    with pytest.raises(ValueError, match="does not repeat drop 0 on the workers"):
+        swept(fdsim.allocate, client=client)
 
 
 def test_a_cluster_with_another_environment_is_refused(client, tmp_path, monkeypatch):
     monkeypatch.setenv("MY_CHOICE", "FD-FD")
-    with pytest.raises(ValueError, match="another environment variable MY_CHOICE"):
+    with pytest.raises(ValueError, match="scheme 'mine' does not repeat drop 0 on the workers"):
         swept(lambda net: fdsim.SCHEMES[os.getenv("MY_CHOICE", "HD-U")](net), client=client, store=tmp_path)
     assert not list(tmp_path.glob("*.npz"))
 
@@ -179,11 +185,69 @@ def drawn(metric, **where):
 
 def test_a_global_generator_gives_the_draws_of_one_go(client, tmp_path):
     exec("import numpy as np\nRNG = np.random.default_rng(0)\ndraw = lambda net, a: RNG.random()", names := {})
-    with pytest.warns(UserWarning, match="one core.*has state.*RNG"):
+    with pytest.warns(UserWarning, match="one core.*metric 'm' changes as it runs"):
         assert drawn(names["draw"], jobs=2).tolist() == np.random.default_rng(0).random(200).tolist()
     for where in ({"client": client}, {"jobs": 2, "store": tmp_path}):
-        with pytest.raises(ValueError, match=r"has state.*RNG.*`rng`"):
+        with pytest.raises(ValueError, match=r"metric 'm' (changes as it runs|does not repeat).*`rng`"):
             drawn(names["draw"], **where)
+
+
+@pytest.mark.parametrize("drops_before", [0, 1, 2, 6])
+def test_a_generator_in_a_cache_gives_the_draws_of_one_go(drops_before, client):
+    generator = functools.cache(lambda: np.random.default_rng(0))
+    expected = np.random.default_rng(0).random(drops_before + 200)[drops_before:]
+    generator().random(drops_before)
+    with pytest.warns(UserWarning, match="one core.*does not repeat drop 0 on the workers.*`rng`"):
+        assert drawn(lambda net, a: generator().random(), jobs=2).tolist() == expected.tolist()
+    with pytest.raises(ValueError, match=r"does not repeat drop 0 on the workers.*`rng`"):
+        drawn(lambda net, a: generator().random(), client=client)
+
+
+def test_a_list_that_a_scheme_adds_to_gets_every_drop_once():
+    seen = []
+    with pytest.warns(UserWarning, match="one core.*changes as it runs"):
+        swept(lambda net: seen.append(net.gain[0, 0]) or fdsim.allocate(net), jobs=2)
+    assert seen == [SMALL.draw(0, drop).gain[0, 0] for drop in range(DROPS)]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_times_are_not_compared_and_verify_false_compares_nothing(where):
+    assert drawn("run_time_ms", **where).min() > 0
+    assert drawn(lambda net, a, seconds: seconds, **where).min() > 0
+    assert os.getpid() not in set(drawn(lambda net, a: os.getpid(), verify=False, **where))
+    run = fdsim.schedule(
+        SMALL,
+        lambda net: fdsim.allocate(net.replace(bs_power=0.1 / os.getpid())),
+        2,
+        drops=2,
+        verify=False,
+        **where,
+    )
+    assert len(run.by_drop()) == 2
+
+
+def test_a_schedule_that_the_workers_would_change_runs_here():
+    here = os.getpid()
+
+    def scheme(net):
+        return fdsim.SCHEMES["HD-U" if os.getpid() == here else "HD-D"](net)
+
+    with pytest.warns(UserWarning, match="one core.*scheme 'scheme' does not repeat"):
+        assert not fdsim.schedule(SMALL, scheme, 2, drops=4, jobs=2).frame.downlink.any()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_scheme_that_writes_a_log_runs_on_workers_and_resumes(where, tmp_path):
+    log = tmp_path / "log.txt"
+
+    def logging(net):
+        with log.open("a") as file:
+            print(os.getpid(), file=file)
+        return fdsim.allocate(net)
+
+    fdsim.sweep(SMALL, {"mine": logging}, drops=4, store=tmp_path / "store", **where)
+    assert swept(logging, store=tmp_path / "store", **where) == rates_of("FD-FD")
+    assert len(set(log.read_text().split())) > 1
 
 
 def test_state_that_shows_late_gives_the_numbers_of_one_go():
@@ -193,7 +257,7 @@ def test_state_that_shows_late_gives_the_numbers_of_one_go():
         count[0] += int(net.gain[0, 0] == late)
         return count[0]
 
-    with pytest.warns(UserWarning, match="one core.*has state.*count"):
+    with pytest.warns(UserWarning, match="one core.*metric 'm' changes as it runs"):
         assert drawn(seen, jobs=2).tolist() == [0] * 150 + [1] * 50
 
 
@@ -210,7 +274,7 @@ def test_a_schedule_with_state_equals_one_go():
             SMALL, lambda net: fdsim.SCHEMES[rng.choice(["HD-U", "HD-D"])](net), 4, drops=6, **where
         )
 
-    with pytest.warns(UserWarning, match="one core.*has state.*rng"):
+    with pytest.warns(UserWarning, match="one core.*changes as it runs.*rng"):
         assert scheduled(jobs=2).frame.equals(scheduled(jobs=1).frame)
 
 
@@ -269,20 +333,6 @@ def test_a_draw_of_another_size_is_refused_over_slots():
 
     with pytest.raises(ValueError, match=r"draw must give .*\(20, 64\).* got \[\(3, 4\)\]"):
         fdsim.schedule(Crowded(), fdsim.allocate)
-
-
-@pytest.mark.parametrize(
-    ("drops", "seconds_a_drop", "starts_workers"), [(8, 0.001, False), (8, 2.0, True), (2, 60.0, False)]
-)
-def test_workers_start_only_where_they_save_time(drops, seconds_a_drop, starts_workers, monkeypatch, tmp_path):
-    def mine(net):
-        (tmp_path / str(os.getpid())).touch()
-        return fdsim.allocate(net)
-
-    monkeypatch.setattr(workers, "clocked", lambda work, batch: (work(batch), seconds_a_drop * len(batch), False))
-    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
-    assert fdsim.sweep(SMALL, {"mine": mine}, drops=drops).frame.weighted_sum.tolist() == rates_of("FD-FD")[:drops]
-    assert (len(list(tmp_path.iterdir())) > 1) == starts_workers
 
 
 def interrupted_inside_numba(net):

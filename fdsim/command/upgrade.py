@@ -14,8 +14,7 @@ import cloudpickle
 
 from ..channels import pathloss
 from ..toolkit.sweeps import metrics, results
-from ..toolkit.sweeps.fingerprint import UNRECORDED
-from ..toolkit.sweeps.reach import is_fdsim
+from ..toolkit.sweeps.manifest import RELEASE
 from ..toolkit.system import results as schedules
 from ..toolkit.system.traffic import Traffic
 from ..toolkit.writing import written_whole
@@ -42,6 +41,10 @@ def upgrade_pickle(old: Path, new: Path) -> None:
         raise
 
 
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] == "fdsim"
+
+
 class _StandIn:
     """For a class or function that cannot be imported here, such as one from the user's notebook."""
 
@@ -50,7 +53,7 @@ class _StandIn:
 
 class _Reader(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
-        is_ours = is_fdsim(module)
+        is_ours = _is_ours(module)
         for home in (module, *_HOMES) if is_ours else {module} - {"__main__"}:
             with suppress(ImportError, AttributeError):
                 return super().find_class(home, name)
@@ -63,7 +66,7 @@ class _Writer(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, type) and issubclass(value, _StandIn):
             return pkgutil.resolve_name, (value.address,)
-        if any(is_fdsim(kind.__module__) for kind in type(value).__mro__):
+        if any(_is_ours(kind.__module__) for kind in type(value).__mro__):
             _add_newer_fields(value)
         return super().reducer_override(value)
 
@@ -72,7 +75,7 @@ def _add_newer_fields(value: Any) -> None:
     fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
     newer = {field.name: getattr(value, field.name, None) for field in fields}  # the class has their defaults
     if isinstance(value, results.Results):
-        newer = {"_kinds": {}, "_metrics": {}, "_conditions": {UNRECORDED: f"#{secrets.token_hex(12)}"}}
+        newer = {"_kinds": {}, "_metrics": {}, "_conditions": {RELEASE: secrets.token_hex(12)}}
     if isinstance(value, schedules.Schedule):  # no link counted as idle, and the traffic was not recorded
         users = value.frame.filter(["drop", "cell", "user"])
         newer["idle"] = users[:0].assign(direction="")

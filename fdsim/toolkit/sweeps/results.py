@@ -17,10 +17,11 @@ from .. import intervals
 from ..system.delays import REASONS, SIDES_OF_DELAY, in_every_drop, reasons_of
 from ..writing import written_whole
 from . import exports
-from .fingerprint import mismatch
-from .manifest import manifest_of, write_file
+from .digest import differing
+from .job import agree
+from .manifest import RELEASE, manifest_of, write_file
 from .metrics import time_shared
-from .study import RATES, Measurements, blank, put
+from .study import CHECKSUM, RATES, SUBCHANNELS, Measurements, blank, put
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +61,7 @@ class Results:
         measured: Sequence[Floats],
         conditions: dict[str, str],
     ) -> None:
-        """`kinds` has each metric's name and `kind_of`. `conditions` is a fingerprint of all but the schemes."""
+        """`kinds` has each metric's name and `kind_of`. `conditions` are hashes of all but the schemes."""
         self._conditions = conditions
         self._points = pd.DataFrame(list(points), index=range(len(points)))
         self._schemes, self._drops, self._scores = list(schemes), drops, measured[0]
@@ -207,7 +208,7 @@ class Results:
             return (table[:, :, columns] * weights[:, None]).sum(axis=2, keepdims=True)
 
         rates = summed(self._scores)
-        rates[..., -1] = self._scores[:, :, :1, -1]
+        rates[..., SUBCHANNELS:] = self._scores[:, :, :1, SUBCHANNELS:]
         metrics = time_shared(self._kinds, {metric: summed(table) for metric, table in self._metrics.items()})
         return self.join(self._with([name], [rates, *metrics.values()]))
 
@@ -239,11 +240,8 @@ class Results:
         """
         if not isinstance(other, Results):
             raise TypeError(f"other must be the Results of a sweep or of load_results; got {type(other).__name__}")
-        changes = mismatch(self._conditions, other._conditions)
-        if list(self._drops) != list(other._drops):
-            changes = f"which drops they have ({len(self._drops)} and {len(other._drops)} of them)"
-        if changes:
-            raise ValueError(f"join needs the same drops, points and scoring. What differs: {changes}")
+        if changes := self._differences(other):
+            raise ValueError(f"join needs the same drops, points and scoring. What differs: {changes:.600}")
         if repeated := [name for name in other._schemes if name in self._schemes]:
             raise ValueError(f"both have a scheme {repeated[0]!r}; use select to rename one, or to leave it out")
         names, ours = [*self._schemes, *other._schemes], len(self._schemes)
@@ -367,6 +365,15 @@ class Results:
                 file.write(text.encode())
         return text
 
+    def _differences(self, other: Results) -> str:
+        if list(self._drops) != list(other._drops):
+            return f"which drops they have ({len(self._drops)} and {len(other._drops)} of them)"
+        if names := differing(self._conditions, other._conditions):
+            return RELEASE if RELEASE in names else ", ".join(names)
+        if not agree(self._scores[:, :, 0, CHECKSUM:], other._scores[:, :, 0, CHECKSUM:]):
+            return "the channels that they drew. Has a file changed, or does the recipe draw without `rng`?"
+        return ""
+
     def _with(self, schemes: Sequence[str], measured: Measurements) -> Results:
         return Results(self._grid(), schemes, self._drops, self._kinds, measured, self._conditions)
 
@@ -403,7 +410,7 @@ class Results:
         checks.known_names([metric], [*RATES, *self._metrics], "metric")
         if metric in self._metrics:
             return intervals.mean_over_users(self._metrics[metric])
-        return self._scores[..., RATES.index(metric)] / self._scores[..., -1]
+        return self._scores[..., RATES.index(metric)] / self._scores[..., SUBCHANNELS]
 
     def __repr__(self) -> str:
         means = pd.DataFrame(self._values("weighted_sum").mean(axis=0), columns=self._schemes)

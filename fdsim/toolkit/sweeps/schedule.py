@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks as checks
+from ..._checks import Floats
 from ...allocation import RateCurve, SinrModel
 from ...channels.scenario import Scenario
 from ...schemes import Frame, Scheme
@@ -19,7 +20,9 @@ from ..system.results import Schedule, joined
 from ..system.scheduler import Policy
 from ..system.simulation import Entrant, Simulation, check_run_size, simulate
 from ..system.traffic import Traffic
-from .workers import Job, checked_jobs, map_drops
+from .job import Job
+from .loop import map_drops
+from .workers import checked_jobs
 
 
 def schedule(
@@ -39,6 +42,7 @@ def schedule(
     jobs: int | None = None,
     client: Any = None,
     sinr: SinrModel | None = None,
+    verify: bool = True,
 ) -> Any:
     """Run a scheme slot after slot, and keep every slot and file.
 
@@ -61,6 +65,7 @@ def schedule(
         jobs (int, optional): The number of processes for several drops, as in `sweep`.
         client (distributed.Client, optional): A Dask cluster, whose workers take the place of `jobs`.
         sinr (function, optional): A model `f(net, allocation)` in the place of `sinrs`.
+        verify (bool, default True): Whether workers check the job by computing a drop twice, as in `sweep`.
 
     Returns:
         A `Schedule`, or a dict of them.
@@ -82,14 +87,19 @@ def schedule(
     named, scoring = checks.by_name("scheme", named, "schemes"), Scoring(rate, sinr)
     entrants = [Entrant(f"scheme {name!r}", as_frame(one), scoring, {}) for name, one in named.items()]
     check_run_size(simulation, runs=len(named) * count)
+    verify = checks.yes_or_no("verify", verify)
+
+    def numbers(schedules: list[Schedule]) -> dict[str, Floats]:
+        return {one.title: run.frame.to_numpy() for one, run in zip(entrants, schedules, strict=True)}
 
     work = partial(_schedules, simulation, entrants, seed)
     if drops is None:
         results = work(drop)
     else:
-        parts = {"fdsim": (_schedules, Scoring), "the simulation": simulation, **scoring.functions}
+        parts = {"the simulation": simulation, **scoring.functions}
         parts |= {f"scheme {name!r}": one for name, one in named.items()}
-        job = Job(work, lambda i: (drop + i,), parts, simulation.slots * len(scenarios_of(scenario)) * len(named))
+        calls = simulation.slots * len(scenarios_of(scenario)) * len(named)
+        job = Job(work, lambda i: (drop + i,), numbers, parts, calls, verify)
         by_drop: list[list[Schedule]] = []
         map_drops(job, np.zeros(count, bool), lambda _, batch: by_drop.extend(batch), jobs, client)
         results = [joined(dict(enumerate(schedules, drop))) for schedules in zip(*by_drop, strict=True)]

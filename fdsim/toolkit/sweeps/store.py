@@ -9,8 +9,9 @@ import hashlib
 import json
 import re
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from itertools import product, starmap
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,13 @@ from filelock import FileLock
 
 from ... import _checks as checks
 from ..._checks import Bools
-from ...network import Network, given_fields
 from ...plots.labels import numbered
 from ..writing import make_writable, written_whole
-from .fingerprint import UNRECORDED, Fingerprint, Record
-from .manifest import FORMAT_VERSION, Manifest, array_names, decoded, read_file, refuse_newer
-from .reach import Reach
+from .digest import Digest, differing
+from .job import CAUSES, Job
+from .manifest import FORMAT_VERSION, RELEASE, Manifest, array_names, decoded, read_file, refuse_newer
+from .outside import ABSENT, WRITTEN, Contents, content_of, named_by
+from .ownership import has_own_code
 from .results import Results
 from .study import Measurements, blank, put
 
@@ -50,8 +52,8 @@ def load_results(store: str | Path) -> Results:
     manifest, drops, measured = read_file(path) if path.is_file() else _read_store(path)
     points = [{name: decoded(value) for name, value in point.items()} for point in manifest["grid"]]
     kinds = {name: metric["kind"] for name, metric in manifest["metrics"].items()}
-    conditions = manifest.get("conditions") or {UNRECORDED: f"#{manifest['id']}"}
-    conditions |= by_given_drop(manifest.get("given", {}), drops)
+    conditions = manifest.get("conditions") or {RELEASE: manifest["id"]}  # before format 4, it joins only itself
+    conditions |= manifest.get("given", {})
     return Results(points, list(manifest["schemes"]), drops, kinds, measured, conditions)
 
 
@@ -69,68 +71,106 @@ def _read_store(folder: Path) -> tuple[Manifest, list[int], Measurements]:
 
 
 class Store:
-    """One sweep's use of a folder. Nothing is written there before the first batch is finished."""
+    """One sweep's use of a folder. Nothing is written there before the first batch is finished.
 
-    def __init__(self, folder: Path, manifest: Manifest, fingerprint: Fingerprint, conditions: Callable) -> None:
-        self.folder, self.fingerprint, self.conditions, self._files_written = folder, fingerprint, conditions, -1
-        self.manifest: Manifest = manifest | {
-            "id": secrets.token_hex(16),
-            "fingerprint": fingerprint.record._asdict(),
-        }
+    digests  the hashes of the job's arguments. A job that changes as it runs, as with a memo, has several sets
+    files    the contents of the files and environment variables that it uses
+    """
+
+    def __init__(self, folder: Path, manifest: Manifest, job: Job, conditions: Callable[[], Any]) -> None:
+        self.folder = folder
+        self.job = job
+        self.conditions = conditions
+        self.manifest: Manifest = manifest | {"id": secrets.token_hex(16)}
+        digest = Digest(job.named)
+        self.strings = digest.strings
+        self.digests = [digest.hashes]
+        self.files = {name: content_of(name) for name in named_by(self.strings)}
 
     def resume(self, measured: Measurements, done: Bools) -> None:
         """Copy the stored drops into `measured`, and mark them in `done`."""
-        if self._join():
+        if stored := self._stored():
+            if self._edited(stored) and has_own_code(self.job.named):  # it may only have run on other drops
+                self.job.compute([0])
+                self._add_digest()
+            self._join(stored)
             _read_batches(self.folder, self.manifest, measured, done)
+        if self.job.verify and done.any():
+            drop = int(np.flatnonzero(done)[-1])  # the last, since any state has had longest to change it
+            held = [array[drop : drop + 1] for array in measured]
+            if mismatch := self.job.mismatch(held, *self.job.compute([drop])):
+                self._refuse(f"the numbers of {mismatch} on drop {drop}. {CAUSES}")
         if not done.all():
             make_writable(self.folder, "store")
 
     def write(self, drops: range, measured: Measurements) -> None:
         """The manifest goes first, at the start and whenever the job has used another file."""
-        record = self.fingerprint.record
-        if self._files_written < len(record.reads) + len(record.writes):
-            with ExitStack() as held:
-                with suppress(NotImplementedError, OSError):  # some network file systems have no locks
-                    held.enter_context(FileLock(self.folder / LOCK))
-                self._join()  # another process may have begun meanwhile
-                self.manifest["conditions"] = self.conditions(record)
-                signed = self.manifest | {"sha256": _manifest_digest(self.manifest)}
-                with written_whole(self.folder / MANIFEST) as file:
-                    file.write(json.dumps(signed, indent=1).encode() + b"\n")
-            self._files_written = len(record.reads) + len(record.writes)
+        if changed := self._add_files(self.files, self.job.opened or {}):
+            raise ValueError(f"{', '.join(changed):.600} changed while the sweep ran, so it has stopped")
+        if self.files != self.manifest.get("files"):
+            self._add_digest()
+            self._write_manifest()
         arrays: dict[str, Any] = dict(zip(array_names(self.manifest), measured, strict=True))
         with written_whole(self.folder / f"drops_{drops.start:09}_{drops.stop:09}.npz") as file:
             np.savez(file, **arrays, sha256=_batch_digest(self.manifest, drops.start, measured))
 
-    def _join(self) -> bool:
-        """Whether the folder holds this sweep already. If it holds another, that is refused."""
+    def close(self) -> None:
+        """Accept the job as its drops have left it, so that it resumes in this process too."""
+        if self._add_digest():
+            with suppress(OSError):  # a finished store may be read-only
+                self._write_manifest()
+
+    def _write_manifest(self) -> None:
+        with ExitStack() as held:
+            with suppress(NotImplementedError, OSError):  # some network file systems have no locks
+                held.enter_context(FileLock(self.folder / LOCK))
+            if stored := self._stored():  # another process may have begun meanwhile
+                self._join(stored)
+            self.manifest |= {"digests": self.digests, "files": self.files, "conditions": self.conditions()}
+            signed = self.manifest | {"sha256": _manifest_digest(self.manifest)}
+            with written_whole(self.folder / MANIFEST) as file:
+                file.write(json.dumps(signed, indent=1).encode() + b"\n")
+
+    def _stored(self) -> Manifest | None:
         if not ((self.folder / MANIFEST).is_file() or any(self.folder.glob("drops_*.npz"))):
-            return False
-        stored, ours = _read_manifest(self.folder), self.manifest
+            return None
+        stored = _read_manifest(self.folder)
         if stored["format_version"] < FORMAT_VERSION:
             fault = f"{self.folder} is a store of format {stored['format_version']}, which no longer resumes"
             raise ValueError(f"{fault}. load_results still opens it. For more drops, use a new folder")
-        changes = self.fingerprint.differences(Record(**stored["fingerprint"]))
-        for name, digests in stored["given"].items():  # a list of networks may grow
-            pairs = enumerate(zip(digests, ours["given"].get(name, ()), strict=False))
-            changes = changes or next((f"{name}[{drop}]" for drop, (then, now) in pairs if then != now), "")
-        if changes:
-            raise ValueError(f"{self.folder} holds another sweep, so use a new folder. What differs: {changes}")
-        given = {name: max(digests, stored["given"][name], key=len) for name, digests in ours["given"].items()}
-        ours |= {"id": stored["id"], "drops": max(ours["drops"], stored["drops"]), "given": given}
-        return True
+        return stored
 
+    def _join(self, stored: Manifest) -> None:
+        """Go on with the sweep that the folder holds, or refuse if that is another."""
+        given = stored["given"] | self.manifest["given"]  # a list of networks may grow
+        changes = self._edited(stored) + differing(given, given | stored["given"])
+        if changes := changes + self._add_files(stored["files"], self.files):
+            self._refuse(f"{', '.join(changes):.600}")
+        drops = max(self.manifest["drops"], stored["drops"])
+        self.manifest |= {"id": stored["id"], "drops": drops, "given": given}
+        self.digests += [hashes for hashes in stored["digests"] if hashes not in self.digests]
 
-def digest_of(drop: Any) -> str:
-    """Of a given Network or Area."""
-    is_network = isinstance(drop, Network)
-    numbers = given_fields(drop) if is_network else vars(drop) | {"networks": list(map(digest_of, drop.networks))}
-    return Reach({"": numbers}).parts[""]
+    def _edited(self, stored: Manifest) -> list[str]:
+        """The arguments that differ from the nearest digest which the store accepts."""
+        return min(starmap(differing, product(self.digests, stored["digests"])), key=len)
 
+    def _add_digest(self) -> bool:
+        """That of the job as it is now, if it is new."""
+        hashes = Digest(self.job.named).hashes
+        if is_new := hashes not in self.digests:
+            self.digests.append(hashes)
+        return is_new
 
-def by_given_drop(digests: dict[str, list[str]], drops: Sequence[int]) -> dict[str, str]:
-    """The conditions that the user's own networks or areas add."""
-    return {f"{code}[{drop}]": of_list[drop] for code, of_list in digests.items() for drop in drops}
+    def _add_files(self, earlier: Contents, later: Contents) -> list[str]:
+        """Keep each file's earliest known content, and name those that are no longer so."""
+        named = named_by(self.strings)
+        written = {name: WRITTEN for name in later if later[name] == WRITTEN}
+        self.files = later | dict.fromkeys(named, ABSENT) | earlier | written
+        changed = [name for name, then in self.files.items() if then != WRITTEN and then != content_of(name)]
+        return [f"{name} of {named[name]}" if name in named else name for name in changed]
+
+    def _refuse(self, changes: str) -> None:
+        raise ValueError(f"{self.folder} holds another sweep, so use a new folder. What differs: {changes}")
 
 
 def _read_manifest(folder: Path) -> Manifest:

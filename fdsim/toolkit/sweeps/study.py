@@ -13,23 +13,26 @@ from ..._checks import Floats
 from ...allocation import Allocation, Bound, RateCurve, SinrModel, evaluate
 from ...network import Network
 from ...solvers.jit import clocked
-from ..system.area import Area
+from ..system.area import Area, checksum
 from ..system.calls import Call, Origin, Scoring, as_keywords, failure
 from ..system.results import has_missed
 from ..system.simulation import Entrant, simulate
 from .metrics import kind_of, run_time_ms
 from .sources import Grid, Point, Source
 
-# A sweep's numbers are arrays of shape (drops, points, schemes, width). The first has the RATES and the number of
-# sub-channels. Each metric adds one, as wide as its longest value, with NaN where there is no number.
+# A sweep's numbers are arrays of shape (drops, points, schemes, width). The first has the RATES, the number of
+# sub-channels and a checksum of the channels. Each metric adds one, as wide as its longest value, with NaN where
+# there is no number.
 Measurements = list[Floats]
 RATES = ("weighted_sum", "downlink", "uplink")
+SUBCHANNELS = 3  # their places in the first array
+CHECKSUM = 4
 Scores = Iterator[tuple[list[int], int, Measurements]]  # some points, a scheme's column, and their numbers
 
 
 def blank(drops: int, points: int, schemes: int, metrics: int) -> Measurements:
     checks.within_limit("a run", "drops x grid points x schemes", drops, points, schemes)
-    return [np.full((drops, points, schemes, width), np.nan) for width in (len(RATES) + 1, *[1] * metrics)]
+    return [np.full((drops, points, schemes, width), np.nan) for width in (CHECKSUM + 1, *[1] * metrics)]
 
 
 def put(measured: Measurements, where: tuple[Any, ...], part: Measurements) -> None:
@@ -86,7 +89,16 @@ class Study:
                     put(measured, (0, points, column), values)
         return measured
 
+    def numbers(self, measured: Measurements) -> dict[str, Floats]:
+        """Those that a second computation must repeat, which are all but the times."""
+        numbers = {f"scheme {name!r}": measured[0][:, :, column] for column, name in enumerate(self.schemes)}
+        for (name, metric), values in zip(self.metrics.items(), measured[1:], strict=True):
+            if "seconds" not in getattr(metric, "names", ()):
+                numbers[f"metric {name!r}"] = values
+        return numbers
+
     def _on_network(self, runs: list[Run], source: Source, setting: int, net: Network, origin: Origin) -> Scores:
+        of_channels = checksum([net])
         for (title, (scheme,), scoring, swept), column, scorings in runs:
             culprit = title
             try:
@@ -98,7 +110,7 @@ class Study:
                     else:
                         rates = evaluate(net, answer, **scoring.bound(swept, origin, net))
                         totals = [rates.weighted_sum, rates.downlink.sum(), rates.uplink.sum()]
-                    values = [np.array([*totals, net.subchannels])]
+                    values = [np.array([*totals, net.subchannels, of_channels])]
                     for name, metric in self.metrics.items():
                         culprit, has_value = f"metric {name!r} of {title}", rates or metric.function is run_time_ms
                         call = metric.bound(swept, origin, net, rates=rates, seconds=seconds, **origin.band(net))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import sys
+import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -21,14 +21,17 @@ from ..system.area import Area
 from ..system.calls import Call, Scoring, as_frame
 from ..system.deployment import scenarios_of
 from ..system.simulation import Simulation, check_frame, check_run_size
-from .fingerprint import Fingerprint, conditions_of, generator_states
-from .manifest import manifest_of
+from .digest import Digest
+from .job import Job
+from .loop import map_drops
+from .manifest import RELEASE, RESULTS_VERSION, manifest_of
 from .metrics import METRICS, Metric, checked_metrics, with_reasons
+from .outside import content_of, hash_of_file, named_by
 from .results import COLUMNS, Results
 from .sources import MAX_CURVE_POINTS, Grid, Recipe, Source, sized_axes, sources_of
-from .store import Store, by_given_drop, digest_of
-from .study import Measurements, Study, blank, put
-from .workers import Job, checked_jobs, map_drops
+from .store import Store
+from .study import CHECKSUM, Measurements, Study, blank, put
+from .workers import checked_jobs
 
 DEFAULT_DROPS = 100
 Drops = Recipe | Sequence[Network] | Sequence[Area]
@@ -46,6 +49,7 @@ def sweep(
     metrics: Mapping[str, Metric | str] | Iterable[str] | None = None,
     rate: RateCurve | None = None,
     sinr: SinrModel | None = None,
+    verify: bool = True,
 ) -> Results:
     """Score every scheme on the same drops, at every point of a grid.
 
@@ -77,8 +81,8 @@ def sweep(
             name that changes no number gets a warning.
         drops (int, optional): The number of drops. By default it is 100, or all the given networks.
         seed (int, default 0): Names the series of drops.
-        jobs (int, optional): The number of processes on this machine. By default there is one for each core, or
-            just this one if the sweep is short.
+        jobs (int, optional): The number of processes on this machine, or -1 for one on each core. By default, a
+            long sweep of fdsim's own functions takes every core, and any other runs in this process.
         store (str or Path, optional): A folder that keeps finished drops, so that the same call resumes.
             docs/workers.md explains it.
         client (distributed.Client, optional): A Dask cluster, whose workers take the place of `jobs`.
@@ -89,6 +93,8 @@ def sweep(
             rises above that, as checked in steps of 0.1 dB, `dual_bound` is refused.
         sinr (function, optional): A model `f(net, allocation)` in the place of `sinrs`. It changes the score,
             and no scheme.
+        verify (bool, default True): Whether a store or workers check the job by computing a drop twice. With
+            False, you vouch for a job that cannot repeat its numbers, such as a solver with a time limit.
 
     Returns:
         `Results`, which gives tables and plots.
@@ -108,14 +114,18 @@ def sweep(
     study = _checked_study(sources, grid, schemes, metrics, Scoring(rate, sinr))
     drops = _checked_drops(drops, given)
     setting = _setting(study, seed)
-    job, conditions = _job(study, given, setting), partial(conditions_of, setting, generator_states())
-    digests = {sources[name].code: list(map(digest_of, given[name][:drops])) for name in given}
+    job = _job(study, given, setting, checks.yes_or_no("verify", verify))
+    hash_of_file.cache_clear()  # two edits within milliseconds may leave one time stamp
+    by_code = {f"{sources[name].code}[{drop}]": given[name][drop] for name in given for drop in range(drops)}
+    digests = Digest(by_code).hashes
 
-    measured, done = blank(drops, len(study.points), len(schemes), len(study.metrics)), np.zeros(drops, bool)
+    measured = blank(drops, len(study.points), len(schemes), len(study.metrics))
+    done = np.zeros(drops, bool)
     saved = None
     if store is not None:
+        job = job._replace(opened={})
         manifest = manifest_of(study.points, list(schemes), study.kinds) | {"drops": drops, "given": digests}
-        saved = Store(Path(store).expanduser(), manifest, Fingerprint(job.named), conditions)
+        saved = Store(Path(store).expanduser(), manifest, job, partial(_conditions, setting))
         saved.resume(measured, done)
 
     def keep(batch: range, results: list[Measurements]) -> None:
@@ -124,16 +134,20 @@ def sweep(
         if saved:
             saved.write(batch, [array[batch.start : batch.stop] for array in measured])
 
-    used = map_drops(job, done, keep, jobs, client, saved.fingerprint if saved else None)
+    try:
+        map_drops(job, done, keep, jobs, client)
+    finally:
+        if saved and done.any():
+            saved.close()
     _warn_of_idle_axes(study, measured)
-    ran_under = conditions(used) | by_given_drop(digests, range(drops))
-    return Results(study.points, list(schemes), range(drops), study.kinds, measured, ran_under)
+    conditions = _conditions(setting) | digests
+    return Results(study.points, list(schemes), range(drops), study.kinds, measured, conditions)
 
 
 def _setting(study: Study, seed: int) -> dict[str, Any]:
     """What decides the drops, the points and the scores, under the names that a refusal uses."""
-    named = {"fdsim": (Study, Source, Grid, Scoring), "the version of Python": sys.version_info[:2], "seed": seed}
-    named |= {"the list of scenarios": list(study.sources), "the list of swept names": list(study.grid.axes)}
+    named: dict[str, Any] = {RELEASE: RESULTS_VERSION, "seed": seed}
+    named |= {"the list of scenarios": str([*study.sources]), "the list of swept names": str([*study.grid.axes])}
     named |= {source.code: source.recipe for source in study.sources.values()}
     for name, values in study.grid.axes.items():
         if all(name in source.fields for source in study.sources.values()):  # to a field, -110.0 is -110
@@ -143,12 +157,22 @@ def _setting(study: Study, seed: int) -> dict[str, Any]:
     return named | study.scoring.functions
 
 
-def _job(study: Study, given: dict[str, list[Any]], setting: dict[str, Any]) -> Job:
-    named = setting | {"the list of schemes": list(study.schemes), "the list of metrics": list(study.metrics)}
+def _conditions(setting: dict[str, Any]) -> dict[str, str]:
+    """What `Results.join` compares. What cannot be known gets a text that nothing else has."""
+    digest = Digest(setting)
+    unknown = {"perhaps an object that cannot be pickled": secrets.token_hex(12)} if digest.is_blind else {}
+    return digest.hashes | {name: content_of(name) for name in named_by(digest.strings)} | unknown
+
+
+def _job(study: Study, given: dict[str, list[Any]], setting: dict[str, Any], verify: bool) -> Job:
+    def arguments(drop: int) -> tuple:
+        return drop, {name: given[name][drop] for name in given}
+
+    named = setting | {"the list of schemes": str([*study.schemes]), "the list of metrics": str([*study.metrics])}
     named |= {f"scheme {name!r}": [call.function for call in frame] for name, frame in study.schemes.items()}
     slots = sum(one.slots * len(scenarios_of(one.where)) for one in _simulations(study.sources))
     calls = (slots or len(study.points)) * len(study.schemes)
-    return Job(study.measure, lambda drop: (drop, {name: given[name][drop] for name in given}), named, calls)
+    return Job(study.measure, arguments, study.numbers, named, calls, verify)
 
 
 def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metrics: Any, scoring: Scoring) -> Study:
@@ -223,7 +247,8 @@ def _simulations(sources: dict[str, Source]) -> list[Simulation]:
 def _warn_of_idle_axes(study: Study, measured: Measurements) -> None:
     """Of each swept name whose values all give exactly the same numbers. Run times never do."""
     lengths = [len(values) for values in study.grid.axes.values()]
-    arrays = [array.reshape(-1, *lengths, array[0, 0].size) for array in measured]
+    numbers = [measured[0][..., :CHECKSUM], *measured[1:]]
+    arrays = [array.reshape(-1, *lengths, array[0, 0].size) for array in numbers]
     for axis, name in enumerate(study.grid.axes, start=1):
         by_value = [np.moveaxis(array, axis, 0) for array in arrays]
         are_equal = (np.array_equal(first, other, equal_nan=True) for first, *rest in by_value for other in rest)

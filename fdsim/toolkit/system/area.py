@@ -148,6 +148,11 @@ def with_networks(area: Area, networks: list[Network]) -> Area:
     return unchecked_area(area.sites_m, networks, {pair: _read_only(gain) for pair, gain in area.between.items()})
 
 
+def checksum(networks: Sequence[Network]) -> float:
+    """A number that tells one draw of the channels from another."""
+    return float(sum(net.gain.sum() + net.cross_gain.sum() for net in networks))
+
+
 def node_spans(area: Area) -> list[slice]:
     """Where each cell's nodes stand among all M nodes, which are numbered cell after cell."""
     ends = itertools.accumulate((net.users + 1 for net in area.networks), initial=0)

@@ -12,7 +12,7 @@ from ..._checks import Floats
 from ...allocation import Allocation, RateCurve, Rates, evaluate, sinrs
 from ...network import Network
 from ...schemes import Scheme
-from .area import Area
+from .area import Area, checksum
 from .calls import Call, Scoring, failure
 from .layout import Layout
 from .results import Schedule, table_of
@@ -196,9 +196,10 @@ class Run:
         return Schedule(**tables, warm_up=counted.start, traffic=self._queues.traffic)
 
     def mean_cell(self) -> Floats:
-        """For a sweep: its weighted sum, downlink and uplink in the mean slot, and its N."""
+        """For a sweep: its weighted sum, downlink and uplink in the mean slot, its N, and a checksum."""
         totals = self._totals[self._counted()]
-        return np.append(totals.sum(axis=0) / (len(totals) * len(self._layout.served)), self._layout.subchannels)
+        means = totals.sum(axis=0) / (len(totals) * len(self._layout.served))
+        return np.array([*means, self._layout.subchannels, checksum(self._layout.area(self.slot - 1).networks)])
 
     def _counted(self) -> slice:
         """The warm-up grows until whole frames follow it, or else one direction would get more than its share."""

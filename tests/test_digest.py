@@ -1,8 +1,8 @@
-"""A store refuses any edit that can change a number, by its name, and nothing else."""
+"""A store refuses an edit that changes no drop so far, names its argument, and overlooks what is no edit."""
 
 import importlib
 import os
-import random
+import shutil
 import sys
 import tempfile
 import threading
@@ -13,7 +13,7 @@ import pytest
 
 import fdsim
 
-from cases import contents, run_python
+from cases import ROOT, contents, run_python
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SMALL = fdsim.INDOOR.replace(users=3, subchannels=4)
@@ -29,7 +29,7 @@ def factor():
 LATE = "def factor():\n    return 0.63\n"
 # No drop takes the rare branch, so nothing that is computed could show an edit there.
 NOTEBOOK = """
-import collections, dataclasses, enum, functools, glob, os, pathlib, re, h5py, numpy as np, pandas as pd
+import collections, dataclasses, enum, functools, os, pathlib, re, h5py, numpy as np, pandas as pd
 import fdsim, helpers
 from scipy.stats import norm
 
@@ -74,6 +74,8 @@ def scaled(share):
 
 def rare(net, limit=0.42):
     from late import factor
+    class Inner:
+        "Its docstring."
     first = net.gain[:2]
     try:
         second = limit
@@ -86,7 +88,7 @@ def rare(net, limit=0.42):
         return things, MODEL(), SLOTTED, helpers.factor(), factor(), more
 
 def mine(net, power):
-    loaded(), os.environ.get("_".join(["FDSIM", "KNOB"])), glob.glob("models/*")
+    loaded(), os.environ.get("FDSIM_KNOB"), "_".join("ab")
     if net.users in {98, 99}:
         return rare(net)
     return fdsim.SCHEMES["HD-D"](net)
@@ -103,7 +105,6 @@ class Project:
         self.folder, self.sources = folder, {"notebook": NOTEBOOK, "helpers": HELPERS, "late": LATE}
         np.save("weights0.npy", np.ones(9))
         (folder / "table.h5").write_text("only a C library would open this")
-        (folder / "models").mkdir()
 
     def edit(self, old, new):
         assert any(old in source for source in self.sources.values())
@@ -132,58 +133,40 @@ def project(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)  # two edits may fall within one second
     (project := Project(tmp_path)).sweep()
     yield project
-    del sys.modules["helpers"], sys.modules["late"]
+    for name in ("helpers", "late"):
+        sys.modules.pop(name, None)
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "name"),
+    ("old", "new"),
     [
-        ("0.51", "0.5100000000000001", "SHARE (was 0.51, is 0.5100000000000001)"),
-        ("np.ones(200_000)", "np.r_[np.ones(199_999), 1 + 1e-15]", "WEIGHTS"),
-        ("np.ones(200_000)", "np.ones((2, 100_000))", "WEIGHTS"),
-        ("0.52", "0.4", "TABLE"),
-        ('["x"]', '["y"]', "TABLE"),
-        ("ab+", "ab*", "PATTERN"),
-        ("0.53", "0.4", "FROZEN"),
-        ('"d"}', '"e"}', "NAMES"),
-        ("[0.0] * 5000", "[0.0] * 4999 + [0]", "LONG"),
-        ("np.zeros(9)", "np.zeros(9, np.float32)", "SCALARS"),
-        ("0.54", "0.4", "QUEUE"),
-        ("users=2)", "users=2, ue_power_dbm=20)", "TRAINED_ON.ue_power"),
-        ("0.56", "0.4", "Base.level (was 0.56, is 0.4)"),
-        ("0.57", "0.4", "Base.scale"),
-        ("0.59", "0.4", "MODEL.bias (was 0.59, is 0.4)"),
-        ("0.41", "0.4", "SLOTTED.gain (was 0.41, is 0.4)"),
-        ("0.42", "0.4", "rare.limit (was 0.42, is 0.4)"),
-        ("0.43", "0.4", "rare.share (was 0.43, is 0.4)"),
-        ("0.44", "0.4", "scheme 'mine'.share (was 0.44, is 0.4)"),
-        ("0.45", "0.4", "scheme 'mine'.__wrapped__, scheme 'mine'.function"),
-        ("0.61", "0.4", "helpers.LIMITS"),
-        ("0.62", "0.4", "helpers.factor"),
-        ("0.63", "0.4", "late.factor"),
-        ("[:2]", "[:3]", "rare"),
-        ("    try:\n        second = limit\n", "    second = limit\n    try:\n", "rare"),
-        ("[-1]", "[-2]", "loaded"),
+        ("0.51", "0.5100000000000001"),
+        ("np.ones(200_000)", "np.r_[np.ones(199_999), 1 + 1e-15]"),
+        ("np.ones(200_000)", "np.ones((2, 100_000))"),
+        ('["x"]', '["y"]'),
+        ("ab+", "ab*"),
+        ('"d"}', '"e"}'),
+        ("[0.0] * 5000", "[0.0] * 4999 + [0]"),
+        ("np.zeros(9)", "np.zeros(9, np.float32)"),
+        ("users=2)", "users=2, ue_power_dbm=20)"),
+        *((f"0.{digits}", "0.4") for digits in (41, 42, 43, 44, 45, 52, 53, 54, 55, 56, 57, 59, 61, 62, 63)),
+        ("[:2]", "[:3]"),
+        ("{98, 99}", "{97, 99}"),
+        ("    try:\n        second = limit\n", "    second = limit\n    try:\n"),
+        ("[-1]", "[-2]"),
     ],
 )
-def test_an_edit_that_no_drop_shows_is_refused_by_its_name(old, new, name, project):
+def test_an_edit_that_no_drop_shows_is_refused_by_its_argument(old, new, project):
     project.edit(old, new)
-    project.assert_refused(name)
-
-
-def test_an_edit_to_an_enum_is_refused(project):
-    project.edit("0.55", "0.4")
-    with pytest.raises(ValueError, match=r"What differs: .*Mode"):
-        project.sweep()
+    project.assert_refused("scheme 'mine'")
 
 
 @pytest.mark.parametrize(
     ("path", "name"),
     [
         ("weights0.npy", "file weights0.npy"),  # its name is composed, and its builder is cached
-        ("table.h5", "file table.h5"),
-        ("later.txt", "file later.txt"),
-        ("models/new", "file models"),
+        ("table.h5", "file table.h5 of scheme 'mine'"),
+        ("later.txt", "file later.txt of scheme 'mine'"),
     ],
 )
 def test_a_file_counts_by_its_content(path, name, project):
@@ -194,9 +177,10 @@ def test_a_file_counts_by_its_content(path, name, project):
 
 def test_an_environment_variable_counts_and_its_value_is_not_stored(project, monkeypatch):
     monkeypatch.setenv("FDSIM_OTHER", "unread")
+    monkeypatch.setenv("_", "another command")
     project.sweep(drops=2)
     monkeypatch.setenv("FDSIM_KNOB", "a secret")
-    project.assert_refused("environment variable FDSIM_KNOB")
+    project.assert_refused("environment variable FDSIM_KNOB of scheme 'mine'")
     project.sweep(store="other")
     assert "secret" not in (project.folder / "other/manifest.json").read_text()
 
@@ -204,15 +188,32 @@ def test_an_environment_variable_counts_and_its_value_is_not_stored(project, mon
 @pytest.mark.parametrize(
     ("target", "value", "name"),
     [
-        ("fdsim.paper.smaller_root", lambda A, B, C, P_max: 0, "fdsim.paper.smaller_root"),
-        ("fdsim.paper.Pair.heard", lambda self, p_d, p_u: 0, "Pair.heard"),
-        ("fdsim.allocation.BUDGET_SLACK", 0.5, "fdsim.allocation.BUDGET_SLACK (was 1e-09, is 0.5)"),
-        ("sys.version_info", (3, 99, 0), "the version of Python"),
+        ("fdsim.paper.smaller_root", lambda A, B, C, P_max: 0, "scheme 'mine'"),
+        ("fdsim.paper.Pair.heard", lambda self, p_d, p_u: 0, "scheme 'mine'"),
+        ("fdsim.toolkit.sweeps.sweep.RESULTS_VERSION", 0, "the release of fdsim"),
     ],
 )
-def test_fdsim_counts_as_it_stands_in_memory(target, value, name, project, monkeypatch):
+def test_paper_py_counts_as_it_stands_in_memory_and_fdsim_by_its_number(target, value, name, project, monkeypatch):
     monkeypatch.setattr(target, value)
     project.assert_refused(name)
+
+
+@pytest.mark.slow
+def test_a_reworded_fdsim_resumes_and_joins(tmp_path):
+    study = "import fdsim\ncell = fdsim.INDOOR.replace(users=2, subchannels=2)\n"
+    study += "schemes = {'ours': fdsim.tdd()[0], 'mine': lambda net: fdsim.RIVALS['Greedy'](net)}\n"
+    run_python(study + "fdsim.sweep(cell, schemes, drops=2, store='store').save('old')", cwd=tmp_path)
+    shutil.copytree(ROOT / "fdsim", tmp_path / "fdsim")
+    for name in ("_checks.py", "network.py", "schemes.py"):
+        text = (tmp_path / "fdsim" / name).read_text(encoding="utf-8")
+        reworded = text.replace("must be", "has to be").replace("Each sub-channel", "Every sub-channel")
+        assert reworded != text
+        (tmp_path / "fdsim" / name).write_text(reworded, encoding="utf-8")
+    study += "print(fdsim.__file__, len(fdsim.sweep(cell, schemes, drops=3, store='store').by_drop()))\n"
+    study += "new = fdsim.sweep(cell, {'new': schemes['ours']}, drops=2)\n"
+    study += "print(*fdsim.load_results('old').join(new).by_drop())"
+    printed = run_python(study, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert printed == f"{tmp_path / 'fdsim' / '__init__.py'} 3\nours mine new\n"
 
 
 @pytest.mark.parametrize(
@@ -220,6 +221,7 @@ def test_fdsim_counts_as_it_stands_in_memory(target, value, name, project, monke
     [
         ("\ndef ", "\n\n# a comment\ndef "),
         ("A docstring.", "Another\\none."),
+        ("Its docstring.", "Another."),
         ("limit=0.42):", 'limit=0.42):\n    "A docstring."'),
         ("things, MODEL(), SLOTTED,", "things, \\\n MODEL(), \\\n SLOTTED,"),
         ("first = net.gain[:2]", "first = (\nnet\n.gain[:2])"),
@@ -245,7 +247,7 @@ def test_another_process_resumes(project):
 
 
 @pytest.mark.slow
-def test_workers_find_the_same_fingerprint_and_report_what_they_read(project):
+def test_workers_find_the_same_digest_and_report_what_they_read(project):
     assert project.sweep(drops=4, store="other", jobs=2).equals(project.sweep(drops=4, store=None))
     np.save("weights0.npy", np.zeros(9))
     with pytest.raises(ValueError, match=r"differs: file weights0\.npy"):
@@ -254,14 +256,6 @@ def test_workers_find_the_same_fingerprint_and_report_what_they_read(project):
 
 def run(store, scheme, drops=3, scenario=SMALL, **options):
     return fdsim.sweep(scenario, {"mine": scheme}, drops=drops, store=store, **options).frame
-
-
-def defined(source):
-    exec(
-        f"import fdsim, functools, itertools, numba, random, numpy as np\n{source}",
-        names := {"__name__": "__main__"},
-    )
-    return names
 
 
 def test_which_closure_stands_where_counts(tmp_path):
@@ -278,7 +272,7 @@ def test_a_module_that_is_held_as_an_object_counts_whole(project):
     project.edit("helpers.factor()", "getattr(helpers, net.name)")
     project.sweep(store="other")
     project.edit("0.61}, 1", "0.61}, 2")
-    with pytest.raises(ValueError, match=r"differs: helpers\.UNREAD"):
+    with pytest.raises(ValueError, match=r"differs: scheme 'mine'$"):
         project.sweep(store="other")
 
 
@@ -298,75 +292,6 @@ def test_these_resume_without_a_word(scheme, tmp_path):
     assert run(tmp_path, scheme, metrics=["jain"]).equals(run(None, scheme, metrics=["jain"]))
 
 
-STATEFUL = {
-    "RNG": "RNG = np.random.default_rng(0)\ndef use(): RNG.random()",
-    "calls (was 0, is 1)": "calls = 0\ndef use():\n global calls\n calls += 1",
-    "LOG": "LOG = []\ndef use(): LOG.append(1)",
-    "last": "def use():\n global last\n last = 1",
-    "use.memo": "def use(memo={}): memo[len(memo)] = 1",
-    "Tally.count": "class Tally: count = 0\ndef use(): Tally.count += 1",
-    "the global generator of numpy.random": "def use(): np.random.rand()",
-    "the global generator of random": "from random import choice\ndef use(): choice([1, 2])",
-    "file count.txt": "def use(): open('count.txt', 'a+').close()",
-    "NUMBERS": "NUMBERS = (i for i in range(99))\ndef use(): next(NUMBERS)",
-    "globals": "def use(): globals()",
-    "importlib.import_module": "import importlib\ndef use(): importlib.import_module('math')",
-}
-USING = "\ndef mine(net):\n use()\n return fdsim.allocate(net)"
-
-
-@pytest.mark.parametrize("name", STATEFUL)
-def test_a_store_refuses_state_with_its_name_and_the_cure(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with pytest.raises(ValueError, match=r"`rng`.*a metric.*functools\.cache") as caught:
-        run(tmp_path / "store", defined(STATEFUL[name] + USING)["mine"])
-    assert f" {name}" in str(caught.value).partition(". For random")[0] and not list(tmp_path.glob("store/*"))
-    assert run(None, defined(STATEFUL[name] + USING)["mine"]).equals(run(None, fdsim.allocate))
-
-
-def test_state_that_shows_late_is_refused_and_the_drops_before_it_are_kept(tmp_path):
-    fifth = SMALL.draw(0, 5).gain[0, 0]
-
-    def mine(net):
-        return fdsim.allocate(net.replace(bs_power=random.random() / 9) if net.gain[0, 0] == fifth else net)
-
-    with pytest.raises(ValueError, match="has state"):
-        run(tmp_path, mine, drops=8, jobs=1)
-    with pytest.warns(UserWarning, match="5 of 8 drops"):
-        assert fdsim.load_results(tmp_path).frame.equals(run(None, fdsim.allocate, drops=5))
-
-
-@pytest.mark.parametrize(
-    "source",
-    [
-        "@functools.cache\ndef memo(): return {}\ndef use(): memo()[len(memo())] = 1",
-        "import threading\nLOCK = threading.RLock()\ndef use():\n with LOCK: pass",
-        "def use():\n with open('log.txt', 'a') as log: log.write('a line')",
-        "import logging\nLOG = logging.getLogger('mine')\ndef use(): LOG.debug('a line')",
-        "import tempfile\ndef use():\n with tempfile.TemporaryDirectory() as d:"
-        " np.save(d + '/a', 1); np.load(d + '/a.npy')",
-        "import os, tempfile\ndef use():\n with tempfile.NamedTemporaryFile(delete=False) as file: pass\n"
-        " open(file.name).close(); os.remove(file.name)",
-        "import pandas as pd\nT = pd.DataFrame({'a': [1.0], 'b': ['x']}).assign(c=2.0)"
-        "\ndef use(): T.loc[0], T.a.mean()",
-    ],
-    ids=["a builder", "a lock", "a log file", "a logger", "a temporary folder", "a temporary file", "a table"],
-)
-def test_these_are_no_state(source, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    run("store", defined(source + USING)["mine"], drops=2)
-    assert run("store", defined(source + USING)["mine"]).equals(run(None, fdsim.allocate))
-
-
-@pytest.mark.parametrize("decorator", ["functools.cache", "numba.njit"])
-def test_a_cache_or_kernel_that_an_edit_has_outdated_is_renewed(decorator, tmp_path):
-    names = defined(f"WATTS = 0.1\n@{decorator}\ndef watts(): return WATTS")
-    assert names["watts"]() == 0.1
-    names["WATTS"], watts = 0.2, names["watts"]
-    metrics = {"watts": lambda net, allocation: watts()}
-    assert run(tmp_path, fdsim.allocate, metrics=metrics).watts.tolist() == [0.2] * 3
-
-
 def test_a_file_that_is_edited_while_the_sweep_runs_stops_it(tmp_path):
     (path := tmp_path / "share.txt").write_text("0.1")
     third = SMALL.draw(0, 2).gain[0, 0]
@@ -377,9 +302,9 @@ def test_a_file_that_is_edited_while_the_sweep_runs_stops_it(tmp_path):
             editor.join()
         return fdsim.allocate(net.replace(bs_power=float(path.read_text())))
 
-    with pytest.raises(ValueError, match=r"changed while.*share\.txt"):
+    with pytest.raises(ValueError, match=r"share\.txt.* changed while the sweep ran"):
         run(tmp_path / "store", mine)
-    assert len(list(tmp_path.glob("store/*.npz"))) == 2
+    assert [path.name for path in tmp_path.glob("store/*.npz")] == ["drops_000000000_000000002.npz"]
 
 
 def test_an_edit_to_the_users_draw_is_refused(tmp_path):
@@ -391,7 +316,7 @@ def test_an_edit_to_the_users_draw_is_refused(tmp_path):
         return Mine(**vars(SMALL))
 
     run(tmp_path, fdsim.allocate, scenario=scenario(1000))
-    with pytest.raises(ValueError, match=r"Mine\.draw\.shift \(was 1000, is 2000\)"):
+    with pytest.raises(ValueError, match=r"differs: scenario$"):
         run(tmp_path, fdsim.allocate, scenario=scenario(2000))
 
 
@@ -430,7 +355,7 @@ def test_a_store_begun_after_an_edit_under_autoreload_resumes_after_a_restart(tm
 
 
 def test_a_file_that_is_only_called_like_a_name_in_the_code_does_not_count(project):
-    for name in ("environ", "loaded", "net"):  # an attribute, a global and a parameter
+    for name in ("environ", "bias", "loaded", "net", "mine"):  # attributes, a global, a parameter and a scheme
         (project.folder / name).write_text("as from `python run.py > log`")
     assert len(project.sweep(drops=2)) == 2
 
@@ -445,7 +370,7 @@ def test_a_path_that_is_typed_into_paper_py_counts(project):
     Path("other.h5").write_text("before")
     run("other", mine)
     Path("other.h5").write_text("after")
-    with pytest.raises(ValueError, match=r"differs: file other\.h5$"):
+    with pytest.raises(ValueError, match=r"differs: file other\.h5 of scheme 'mine'$"):
         run("other", mine)
 
 
