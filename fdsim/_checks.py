@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -102,9 +102,9 @@ def name_of(function: Any) -> str:
     return getattr(getattr(function, "func", function), "__name__", type(function).__name__)
 
 
-def parameters(function: Any) -> list[inspect.Parameter]:
+def parameters(function: Any, follow_wrapped: bool = True) -> list[inspect.Parameter]:
     try:
-        return list(inspect.signature(function).parameters.values())
+        return list(inspect.signature(function, follow_wrapped=follow_wrapped).parameters.values())
     except (TypeError, ValueError):  # some compiled functions do not say
         return []
 
@@ -242,6 +242,6 @@ def non_negative(name: str, array: NDArray[Any], hint: str = "") -> None:
         raise ValueError(f"{name} must be finite and not negative, but {entry} is {array[where]:g}{advice}")
 
 
-def frozen(array: NDArray[Any], dtype: type) -> NDArray[Any]:
+def frozen(array: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
     """A C-ordered copy that not even `setflags` can make writable."""
     return np.ndarray(array.shape, dtype, array.astype(dtype, copy=False).tobytes())

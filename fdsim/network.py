@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import FrozenInstanceError
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _checks as checks
 from ._checks import Bools, Floats, Ints
 
 REQUIRED = ("gain", "cross_gain", "full_duplex", "beta", "bs_power", "ue_power", "bs_noise", "ue_noise")
 FIELDS = (*REQUIRED, "dl_weight", "ul_weight", "ul_gain", "ue_beta", "positions_m", "evm", "subchannel_khz")
+ARGUMENTS = (*FIELDS, "extra")
 GAINS = ("gain", "ul_gain", "cross_gain")
 PER_USER = ("full_duplex", "ue_power", "ue_noise", "dl_weight", "ul_weight")
 FOLLOWERS = {"ul_gain": "gain", "ue_beta": "beta"}  # unless it is given, each equals the other
@@ -54,6 +57,8 @@ class Network:
             0.035.
         subchannel_khz (float, optional): The width of a sub-channel in kHz, which a drawn network knows. Only
             the metrics in bit/s use it.
+        extra (dict, optional): Your own arrays of numbers by name, such as complex channels. fdsim carries them
+            along unchanged, and never reads them. The attribute is read-only, and empty by default.
 
     Example:
         >>> net = fdsim.Network(
@@ -79,6 +84,7 @@ class Network:
     positions_m: Floats | None
     evm: float
     subchannel_khz: float | None
+    extra: Mapping[str, NDArray[Any]]
     _given: dict[str, Any]
 
     def __init__(
@@ -99,24 +105,27 @@ class Network:
         positions_m: ArrayLike | None = None,
         evm: float = 0.0,
         subchannel_khz: float | None = None,
+        extra: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         given = locals()
         shape = checks.real_array("gain", gain).shape
         if len(shape) != 2 or 0 in shape:
             raise ValueError(f"gain must have shape (users, sub-channels), both above 0; got {shape}")
         check_network_size(*shape)
-        self._adopt({name: _checked(name, given[name], *shape) for name in FIELDS})
+        self._adopt({name: _checked(name, given[name], *shape) for name in ARGUMENTS})
 
     def replace(self, **changes: Any) -> Network:
         """Give a copy in which the fields named in `changes` have new values. It shares the others' memory."""
-        checks.known_names(changes, FIELDS, "Network field")
+        checks.known_names(changes, ARGUMENTS, "Network field")
+        given = self.__getstate__()
+        changed = object.__new__(type(self))
         if "gain" in changes and checks.real_array("gain", changes["gain"]).shape != self.gain.shape:
-            values = {name: np.unique(self._given[name]) for name in PER_USER}
+            values = {name: np.unique(given[name]) for name in PER_USER}
             alike = {name: values[name][0] for name in PER_USER if len(values[name]) == 1}
-            return Network(**{**self._given, **alike, **changes})
-        checked = {name: _checked(name, value, *self.gain.shape) for name, value in changes.items()}
-        changed = object.__new__(Network)
-        changed._adopt(self._given | checked)
+            Network.__init__(changed, **given | alike | changes)
+        else:
+            checked = {name: _checked(name, value, *self.gain.shape) for name, value in changes.items()}
+            changed._adopt(given | checked)
         return changed
 
     @property
@@ -133,6 +142,7 @@ class Network:
         """Take these fields, each of which has been checked on its own, and check them together."""
         vars(self).update(given, _given=given)  # `replace` starts from `_given`, so these two go on following
         vars(self).update({name: given[leader] for name, leader in FOLLOWERS.items() if given[name] is None})
+        vars(self)["extra"] = MappingProxyType(given["extra"])
         if given["ue_beta"] is None and isinstance(self.beta, np.ndarray):  # a vector would run over the users
             vars(self)["ue_beta"] = np.broadcast_to(self.beta, self.gain.shape)
         ue_power = float(self.ue_power.max())
@@ -144,6 +154,11 @@ class Network:
         check_heard("ue_beta", self.ue_beta, ue_power, ue_noise)
 
     def __getstate__(self) -> dict[str, Any]:
+        """What a copy gets. Other attributes, as a subclass may add, would be lost or out of date there."""
+        for name in vars(self).keys() - self._given.keys() - {"_given"}:
+            if not isinstance(getattr(type(self), name, None), cached_property):
+                fault = f"a copy of this {type(self).__name__} would lose its attribute {name!r}"
+                raise ValueError(f"{fault}. Keep it in `extra`, as in net.replace(extra={{{name!r}: ...}})")
         return self._given
 
     def __setstate__(self, given: dict[str, Any]) -> None:
@@ -183,8 +198,9 @@ def check_network_size(users: int, subchannels: int) -> None:
 
 
 def given_fields(net: Network) -> dict[str, Any]:
-    """The fields without those that are absent or follow another. They build the same Network again."""
-    return {name: value for name, value in net._given.items() if value is not None}
+    """The fields without those that are absent or follow another. With `extra`, they build it again."""
+    given = net.__getstate__()
+    return {name: given[name] for name in FIELDS if given[name] is not None}
 
 
 def noise_and_interference(
@@ -218,6 +234,8 @@ def shapes_of(field: str, users: int, subchannels: int) -> list[tuple[int, ...]]
 
 def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
     """One field as a Network stores it, or an error that says what is wrong with it."""
+    if name == "extra":
+        return _checked_extra({} if value is None else value)
     if value is None and name in (*FOLLOWERS, "positions_m", "subchannel_khz"):
         return None
     array = checks.real_array(name, value)
@@ -248,3 +266,13 @@ def _checked(name: str, value: Any, users: int, subchannels: int) -> Any:
     if name == "cross_gain":  # stored sub-channel by sub-channel, as the pairing reads it
         return checks.frozen(array.transpose(2, 0, 1), float).transpose(1, 2, 0)
     return checks.frozen(array, float) if array.ndim else float(array)
+
+
+def _checked_extra(extra: Any) -> dict[str, NDArray[Any]]:
+    if not (isinstance(extra, Mapping) and all(isinstance(name, str) for name in extra)):
+        raise TypeError(f"extra must map names to arrays; got {extra!r:.60}")
+    arrays = {name: np.asarray(value) for name, value in extra.items()}
+    for name, array in arrays.items():
+        if array.dtype.kind not in "biufc":
+            raise TypeError(f"extra[{name!r}] must hold numbers; got {extra[name]!r:.60}")
+    return {name: checks.frozen(array, array.dtype) for name, array in arrays.items()}

@@ -84,11 +84,11 @@ def test_what_a_partial_has_set_stays():
     assert seen == [("mine", -1)] * 4
 
 
-def test_rng_is_alike_for_every_function_and_point_and_new_for_each_seed_and_drop():
+def test_rng_is_alike_for_every_scheme_and_point_and_new_for_each_seed_and_drop():
     def draws(where, seed):
         seen = []
         schemes = dict.fromkeys("ab", lambda net, rng, x: seen.append(rng.random()) or fdsim.allocate(net))
-        metrics = {"m": lambda net, a, rng: rng.random(), "y": lambda net, a, x: x}
+        metrics = {"m": lambda net, a, scheme_rng: scheme_rng.random(), "y": lambda net, a, x: x}
         frame = fdsim.sweep(where, schemes, {"x": [1, 2]}, 3, seed, metrics=metrics).frame
         assert sorted(frame.m) == sorted(seen) and frame.groupby("drop").m.nunique().tolist() == [1] * 3
         return set(seen)
@@ -105,15 +105,15 @@ def test_rng_is_independent_of_the_channels():
     assert np.abs(np.corrcoef(runs.samples("m").m.to_numpy().reshape(-1, 3).T)[0, 1:]).max() < 0.15
 
 
-def test_over_slots_rng_is_new_for_each_cell_and_slot_and_the_rate_curve_gets_the_same():
+def test_over_slots_rng_is_new_for_each_cell_and_slot_and_the_rate_curve_can_get_the_same():
     by_scheme, by_rate = set(), set()
 
     def scheme(net, rng, slot):
         by_scheme.add((slot, rng.random()))
         return fdsim.allocate(net)
 
-    def rate(sinr, rng, slot):
-        by_rate.add((slot, np.random.default_rng(rng.bit_generator.seed_seq).random()))
+    def rate(sinr, scheme_rng, slot):
+        by_rate.add((slot, np.random.default_rng(scheme_rng.bit_generator.seed_seq).random()))
         return np.log2(1 + sinr)
 
     fdsim.schedule(TOWN.replace(attach="own"), {"a": scheme, "b": fdsim.tdd(scheme)}, slots=3, rate=rate)

@@ -165,8 +165,8 @@ def test_the_model_gets_the_same_draws_and_mean_as_the_scheme(where):
         seen["scheme"].add((slot, rng.random(), mean_net.gain.sum()))
         return fdsim.allocate(net)
 
-    def model(net, allocation, rng, slot, mean_net):
-        seen["model"].add((slot, rng.random(), mean_net.gain.sum()))
+    def model(net, allocation, scheme_rng, slot, mean_net):
+        seen["model"].add((slot, scheme_rng.random(), mean_net.gain.sum()))
         return fdsim.sinrs(net, allocation)
 
     fdsim.sweep(where, {"it": scheme}, drops=2, jobs=1, rate=steps, sinr=model)

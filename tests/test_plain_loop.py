@@ -74,7 +74,7 @@ def pace(monkeypatch):
         return work(drops), pace["seconds"] * len(drops), False
 
     monkeypatch.setattr(loop, "clocked", clocked)
-    monkeypatch.setattr(loop._Loop, "on_workers", lambda self, count, submit: pace.update(workers=count))
+    monkeypatch.setattr(loop._Loop, "on_workers", lambda self, count: pace.update(workers=count))
     monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
     return pace
 

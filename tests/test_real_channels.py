@@ -224,7 +224,7 @@ def test_all_of_it_runs_on_workers_and_resumes_from_a_store(tmp_path):
     assert (
         resumed.weighted_sum.tolist() == fdsim.sweep(cell, over=grid, drops=3, jobs=1).frame.weighted_sum.tolist()
     )
-    with pytest.raises(ValueError, match=r"evm \(was 0\.035, is 0\.08"):
+    with pytest.raises(ValueError, match=r"differs: scenario$"):
         fdsim.sweep(cell.replace(evm=0.08), over=grid, drops=3, store=tmp_path)
 
 

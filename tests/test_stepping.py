@@ -123,8 +123,8 @@ def test_what_the_caller_gets_or_copies_is_its_own():
 
 
 def test_a_scheme_and_a_model_get_their_values_by_name():
-    def faded(net, allocation, rng, slot):
-        return np.multiply(fdsim.sinrs(net, allocation), rng.random() / (1 + slot))
+    def faded(net, allocation, own_rng, slot):
+        return np.multiply(fdsim.sinrs(net, allocation), own_rng.random() / (1 + slot))
 
     run, rival = Simulation(CELL, 3).start(1, sinr=faded), fdsim.RIVALS["Random pairs"]
     for _ in range(3):

@@ -55,7 +55,7 @@ _ADVICE = {
 _IN_A_LIST = {"positions": "a user at {:g} m in positions", "sites_m": "a gap of {:g} m in sites_m"}
 # The fields that only some models read, and those models.
 _WITH_HEIGHTS = tuple(model for model in PATH_LOSS_MODELS if model != "itu")
-_READ_BY = {
+READ_BY = {
     "delay_spread_ns": ("tdl-c",),
     "itu_db_per_decade": ("itu",),
     "itu_floor_loss_db": ("itu",),
@@ -109,13 +109,23 @@ def check_unread_fields(fields: Mapping[str, Any], defaults: Mapping[str, Any]) 
     """
     models = [fields[name] for name in ("path_loss", "ue_path_loss", "fading")]
     models += ["tdl-c"] if fields["fading"] == "none" else []  # without fading, no delay spread can matter
-    for name, readers in _READ_BY.items():
+    for name, readers in READ_BY.items():
         if fields[name] != defaults[name] and not any(model in readers for model in models):
             needed = f"{'fading' if name == 'delay_spread_ns' else 'path_loss'}={' or '.join(map(repr, readers))}"
             fault = f"{name}={fields[name]:g} has no effect on this scenario. It needs {needed}"
             if len(readers) == 1:
                 raise ValueError(f"{fault}. Set that too, or else {name}={defaults[name]}")
             checks.warn(fault)
+
+
+def check_own_defaults(field: str, function: Any, scenario: Any) -> None:
+    """The user's function gets no fields, so it may not keep its own default for one that was set."""
+    for one in checks.parameters(function) if callable(function) else ():
+        if one.name in READ_BY and one.name in _parameters(function):
+            value = getattr(scenario, one.name)
+            if value not in (getattr(type(scenario), one.name), one.default):
+                fault = f"{field} would use its own {one.name}={one.default}, and not the scenario's"
+                raise ValueError(f"{fault}. Pass functools.partial(function, {one.name}={value})")
 
 
 def check_signature(field: str, function: OwnFunction, argument: str) -> None:

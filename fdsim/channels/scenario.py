@@ -133,6 +133,8 @@ class Scenario:
         if self.ue_path_loss is not None:
             limits.check_path_loss("ue_path_loss", self.ue_path_loss, **links)
         if checks.is_fdsims(self.draw):
+            for name in ("path_loss", "ue_path_loss", "fading"):
+                limits.check_own_defaults(name, values[name], self)
             limits.check_unread_fields(values, vars(Scenario))
 
     def replace(self, **changes: Any) -> Scenario:

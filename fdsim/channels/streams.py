@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 POSITIONS, SHADOWING, FADING, BS_PATH_LOSS, UE_PATH_LOSS, OTHER_CELL, BETWEEN_CELLS, ARRIVALS, BY_NAME = range(9)
+OWN_NOISE = 9
 
 Stream = Callable[[], np.random.Generator]  # called only by a model that draws, since a generator is slow to make
 

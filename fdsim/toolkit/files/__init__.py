@@ -11,9 +11,10 @@ import numpy as np
 
 from ... import _checks as checks
 from ...allocation import ARRAYS, Allocation, check_size
-from ...network import FIELDS, GAINS, REQUIRED, Network, given_fields, require_network
+from ...network import ARGUMENTS, GAINS, REQUIRED, Network, given_fields, require_network
 from ..batches import stackable
 from .arrays import ARRAY_ENDINGS, write_arrays
+from .extras import as_variables, with_extras
 from .links import LinkTable
 from .stacks import read_stack, stacked
 from .variables import as_linear, require_fields
@@ -99,7 +100,7 @@ def save_network(net: Network, path: str | Path) -> None:
         20
     """
     require_network(net)
-    write_arrays(Path(path).expanduser(), given_fields(net))
+    write_arrays(Path(path).expanduser(), given_fields(net) | as_variables([net], None))
 
 
 def save_networks(
@@ -122,7 +123,7 @@ def save_networks(
     """
     nets = stackable(networks, "one file")
     axis, end, first_user = (-1, "last", 1) if Path(path).suffix.lower() == ".mat" else (0, "first", 0)
-    variables = stacked(nets, axis)
+    variables = stacked(nets, axis) | as_variables(nets, axis)
     if allocations is not None:
         allocations = [allocations] if isinstance(allocations, Allocation) else list(allocations)
         if len(allocations) != len(nets):
@@ -143,12 +144,13 @@ def _loaded(
     if not isinstance(defaults, Mapping | None):
         raise TypeError(f"defaults must map Network fields to values; got {defaults!r:.60}")
     defaults = dict(defaults or {})
-    checks.known_names([*fields, *defaults], FIELDS, "Network field")
+    checks.known_names([*fields, *defaults], ARGUMENTS, "Network field")
     if gains := [name for name in GAINS if name in defaults]:
         raise ValueError(f"defaults cannot hold {gains[0]}; pass gains as keywords")
     with _reading(path) as file:
         if file.suffix.lower() in ARRAY_ENDINGS:
-            return read_stack(file, axis, defaults, fields, is_one_drop)
+            networks = read_stack(file, axis, defaults, fields, is_one_drop)
+            return networks if "extra" in fields else with_extras(file, networks)
         fields = defaults | as_linear(LinkTable(file).gains(fields)) | fields
         require_fields(REQUIRED, fields, {})
         return [Network(**fields)]

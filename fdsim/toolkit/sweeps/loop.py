@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 import joblib
@@ -38,10 +37,10 @@ def map_drops(job: Job, done: Bools, keep: Keep, jobs: int | None, client: Any) 
     with tqdm(total=len(done), initial=int(done.sum()), **bar) as progress:
         loop = _Loop(job, done, keep, progress)
         if client is not None:
-            loop.on_workers(workers.threads_of(client), partial(workers.on_cluster, client))
-        elif (jobs := jobs or loop.trial()) > 1:
+            loop.on_workers(workers.threads_of(client), client)
+        elif (jobs := jobs or loop.trial()) > 1 and loop.left() > 1:
             try:
-                loop.on_workers(jobs, partial(workers.on_cores, jobs))
+                loop.on_workers(jobs)
             except WorkerError as error:
                 checks.warn(f"this call runs on one core, because {error}")
         for drops in loop.batches():
@@ -75,7 +74,7 @@ class _Loop:
             drops = next(self.batches())[: max(count, 1 + self.must_repeat)]
             seconds += clocked(self.here, drops)[1]
             count += len(drops)
-        left = int((~self.done).sum())
+        left = self.left()
         cores = joblib.cpu_count()
         if seconds / count * (left - math.ceil(left / cores)) <= LEAST_SAVED_SECONDS:
             return 1
@@ -84,14 +83,15 @@ class _Loop:
             return 1
         return cores
 
-    def on_workers(self, count: int, submit: Callable[..., Any]) -> None:
+    def on_workers(self, count: int, client: Any = None) -> None:
         """A batch counts only if those before it left the job as it was, so they are taken in order."""
         job = self.job
         parcel = workers.parcel_of(job)
         batches = list(self.batches(count))
         first = batches[0][0]
-        tasks = [[*batches[0], first], *batches[1:]] if self.must_repeat else batches
-        with submit((parcel, list(map(job.arguments, drops)), self.has_store) for drops in tasks) as outcomes:
+        wanted = [[*batches[0], first], *batches[1:]] if self.must_repeat else batches
+        tasks = ((parcel, list(map(job.arguments, drops)), self.has_store) for drops in wanted)
+        with workers.started(tasks, count, client) as outcomes:
             if job.verify:
                 self.ahead = job.compute([first])  # while the workers start
             for drops, outcome in zip(batches, outcomes, strict=True):
@@ -104,20 +104,23 @@ class _Loop:
                     if mismatch := job.mismatch(ours, results[0]) or job.mismatch(ours, again):
                         raise WorkerError(f"{mismatch} does not repeat drop {first} on the workers. {CAUSES}")
                 if job.opened is not None:
-                    job.opened.update(opened)
+                    job.opened.update(opened or {})
                 self._finish(drops, results)
 
     def batches(self, processes: int = 1) -> Iterator[range]:
         """The drops that are not done, in unbroken runs of a size that suits so many processes."""
-        even_share = int((~self.done).sum()) // (BATCHES_PER_WORKER * processes)
+        even_share = self.left() // (BATCHES_PER_WORKER * processes)
         size = min(MAX_BATCH_CALLS // self.job.calls, even_share)
-        least = 2 if self.must_repeat else 1  # so that another drop comes between the first and its repeat
+        least = 2 if self.must_repeat and processes == 1 else 1  # so that another drop precedes the repeat
         edges = np.flatnonzero(np.diff(self.done, prepend=True, append=True)).tolist()
         for start, stop in zip(edges[::2], edges[1::2], strict=True):
             while drops := range(start, stop)[: max(size, least)]:
                 yield drops
                 start = drops.stop
                 least = 1
+
+    def left(self) -> int:
+        return int((~self.done).sum())
 
     def _finish(self, drops: range, results: list[Any]) -> None:
         self.keep(drops, results)

@@ -85,7 +85,8 @@ def schedule(
     count, jobs = 1 if drops is None else checks.whole_number("drops", drops, 1), checked_jobs(jobs, client)
     named = scheme if isinstance(scheme, Mapping) else {getattr(scheme, "__name__", "unnamed"): scheme}
     named, scoring = checks.by_name("scheme", named, "schemes"), Scoring(rate, sinr)
-    entrants = [Entrant(f"scheme {name!r}", as_frame(one), scoring, {}) for name, one in named.items()]
+    titled = {f"scheme {name!r}": one for name, one in named.items()}
+    entrants = [Entrant(title, as_frame(one, title), scoring, {}) for title, one in titled.items()]
     check_run_size(simulation, runs=len(named) * count)
     verify = checks.yes_or_no("verify", verify)
 
@@ -96,8 +97,7 @@ def schedule(
     if drops is None:
         results = work(drop)
     else:
-        parts = {"the simulation": simulation, **scoring.functions}
-        parts |= {f"scheme {name!r}": one for name, one in named.items()}
+        parts = {"the simulation": simulation, **scoring.functions, **titled}
         calls = simulation.slots * len(scenarios_of(scenario)) * len(named)
         job = Job(work, lambda i: (drop + i,), numbers, parts, calls, verify)
         by_drop: list[list[Schedule]] = []

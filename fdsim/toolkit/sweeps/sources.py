@@ -99,8 +99,7 @@ class Source:
         self.points = grid.groups(self.fields)
         firsts = [grid.points[points[0]] for points in self.points]
         self.settings = [{name: point[name] for name in point if name in self.fields} for point in firsts]
-        # Given areas need only a Simulation's rules, so any scenario stands in for their recipe. Not OUTDOOR:
-        # a sweep of that very object would then have another fingerprint than its copy on a worker.
+        # Given areas need only a Simulation's rules, so any scenario stands in for their recipe.
         self.variants: list[Any] = [_varied(recipe, one) if recipe else Scenario() for one in self.settings]
         if is_simulated and not isinstance(recipe, Simulation):
             self.variants = [Simulation(one, 1, weights=lambda average, backlog_bits: 1) for one in self.variants]
@@ -145,7 +144,9 @@ class Source:
         """Whether sharing gives drop 0 as `draw` does. After an edit to `draw`, it may not."""
         drawn = (self.variants[i].draw(self.seed) for i in group)
         pairs = zip(self._on_shared_channels(group, 0), drawn, strict=True) if len(group) > 1 else ()
-        return all(np.array_equal(getattr(a, name), getattr(b, name)) for a, b in pairs for name in FIELDS)
+        return all(
+            np.array_equal(getattr(a, name), getattr(b, name)) and not b.extra for a, b in pairs for name in FIELDS
+        )
 
     def _on_shared_channels(self, group: list[int], drop: int) -> Iterator[Network]:
         """What each variant would draw, from what the first one draws."""

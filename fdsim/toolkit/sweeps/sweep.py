@@ -6,6 +6,7 @@ import math
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..intervals import FAIRNESS
 from ..system.area import Area
 from ..system.calls import Call, Scoring, as_frame
 from ..system.deployment import scenarios_of
+from ..system.names import check_swept
 from ..system.simulation import Simulation, check_frame, check_run_size
 from .digest import Digest
 from .job import Job
@@ -54,7 +56,7 @@ def sweep(
     """Score every scheme on the same drops, at every point of a grid.
 
     No number depends on where it was computed. docs/sweeps.md is an introduction. It also shows how your
-    functions can ask for swept values, and for `rng`, `slot` and `mean_net`.
+    functions can ask for swept values, random numbers, `slot` and `mean_net`.
 
     These are the metrics of one cell in one slot:
 
@@ -184,12 +186,15 @@ def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metric
     else:
         cure = "sweep fdsim.Simulation(scenario) instead, or else its schemes, and let with_sum share the time"
         raise TypeError(f"schemes has a frame, which needs slots: {cure}")
-    calls = {name: Call(one, 1 if simulations else 2) for name, one in metrics.items() if callable(one)}
+    calls = {
+        name: Call(one, f"metric {name!r}", 1 if simulations else 2)
+        for name, one in metrics.items()
+        if callable(one)
+    }
     study = Study(sources, grid, frames, metrics | calls, scoring)
 
-    takers = [(f"scheme {name!r}", call) for name, frame in frames.items() for call in frame]
-    takers += scoring.calls.items()
-    runs = len(frames) * len(grid.groups({name for _, call in takers for name in call.names}))
+    takers = list(chain(*frames.values(), scoring.calls.values()))
+    runs = len(frames) * len(grid.groups({name for call in takers for name in call.names}))
     for simulation in simulations:
         check_run_size(simulation, runs)
         for name, frame in frames.items():
@@ -201,22 +206,17 @@ def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metric
             raise ValueError(f"the metric {kind!r} needs a Simulation with min_rate=")
         if kind in FAIRNESS and all(simulation.slots - simulation.warm_up == 1 for simulation in simulations):
             raise ValueError(f"one slot cannot serve everyone, so the metric {kind!r} needs a Simulation of many")
-    _check_names(study, takers + [(f"metric {name!r}", call) for name, call in calls.items()])
+    _check_names(study, [*takers, *calls.values()])
     return study
 
 
-def _check_names(study: Study, takers: list[tuple[str, Call]]) -> None:
-    """A swept name must be a field or a parameter, and not both. Nor may it, or a metric, hide a column."""
-    swept, parameters = study.grid.axes, [name for _, call in takers for name in call.names]
+def _check_names(study: Study, calls: list[Call]) -> None:
+    """Each function must get the swept values that it names. Nor may a parameter or a metric hide a column."""
+    swept = study.grid.axes
     for source in study.sources.values():
-        kind = type(source.recipe).__name__ if source.recipe else "Network"
-        checks.known_names(swept, dict.fromkeys([*source.fields, *parameters]), f"{kind} field or parameter")
-        for owner, call in takers:
-            allowed = call.preset | ({"subchannel_khz"} if owner.startswith("metric") else set())
-            if both := [name for name in swept if name in source.fields and name in {*call.names} - allowed]:
-                fault = f"over sweeps {both[0]!r}, which is both a {kind} field and a parameter of {owner}"
-                raise ValueError(f"{fault}. Give the parameter another name")
-    for name in (*(name for name in swept if name in parameters), *study.metrics):
+        check_swept(calls, swept, source.fields, source.recipe)
+    parameters = [name for name in swept if any(name in call.names for call in calls)]
+    for name in (*parameters, *study.metrics):
         if name in COLUMNS or (name in swept and name in study.metrics):
             raise ValueError(f"{name!r} is a column of the results already; give it another name")
 

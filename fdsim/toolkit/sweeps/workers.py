@@ -8,8 +8,8 @@ import secrets
 import sys
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import joblib
@@ -46,13 +46,9 @@ def parcel_of(job: Job) -> bytes:
 
 
 @contextmanager
-def on_cores(jobs: int, tasks: Iterator[tuple]) -> Iterator[Iterator[Outcome]]:
-    # joblib starts new workers when `initargs` change. The initializer itself has nothing to do.
-    surroundings = [os.getcwd(), *sys.path, *os.environ.items()]
-    parallel = joblib.Parallel(
-        jobs, return_as="generator", batch_size=1, max_nbytes=None, initializer=len, initargs=(surroundings,)
-    )
-    outcomes = parallel(joblib.delayed(_task)(*task) for task in tasks)
+def started(tasks: Iterator[tuple], jobs: int, client: Any) -> Iterator[Iterator[Outcome]]:
+    """The outcomes of `_task`, from the cluster if there is one."""
+    outcomes = _on_cores(jobs, tasks) if client is None else _on_cluster(client, tasks)
     try:
         yield outcomes
     finally:
@@ -60,13 +56,16 @@ def on_cores(jobs: int, tasks: Iterator[tuple]) -> Iterator[Iterator[Outcome]]:
             outcomes.close()
 
 
-@contextmanager
-def on_cluster(client: Any, tasks: Iterator[tuple]) -> Iterator[Iterator[Outcome]]:
-    with closing(_from_cluster(client, tasks)) as outcomes:
-        yield outcomes
+def _on_cores(jobs: int, tasks: Iterator[tuple]) -> Any:
+    # joblib starts new workers when `initargs` change. The initializer itself has nothing to do.
+    surroundings = [os.getcwd(), *sys.path, *os.environ.items()]
+    parallel = joblib.Parallel(
+        jobs, return_as="generator", batch_size=1, max_nbytes=None, initializer=len, initargs=(surroundings,)
+    )
+    return parallel(itertools.starmap(joblib.delayed(_task), tasks))
 
 
-def _from_cluster(client: Any, tasks: Iterator[tuple]) -> Generator[Outcome, None, None]:
+def _on_cluster(client: Any, tasks: Iterator[tuple]) -> Any:
     """Keep a few batches queued for each thread. Dask gives a lost worker's batches to the others."""
     running: deque[Any] = deque()  # dropping these futures cancels them
     while True:

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,10 +10,11 @@ from typing import Any
 
 from ... import _checks as checks
 from ...channels.scenario import Scenario
-from ...channels.streams import BY_NAME, random_stream
+from ...channels.streams import BY_NAME, OWN_NOISE, random_stream
 from ...network import GAINS, Network, given_fields
 from .area import Area, with_networks
 from .deployment import Deployment, scenarios_of
+from .signatures import is_open, keywords, layers_of
 
 
 @dataclass
@@ -43,31 +45,64 @@ class Origin:
 
 
 class Call:
-    """A function, with the `names` of the parameters that follow its first so many `arguments`."""
+    """One of the user's functions, which gets so many positional `arguments`.
 
-    def __init__(self, function: Callable[..., Any], arguments: int = 1) -> None:
-        parameters = checks.parameters(function)
-        self.function, self.is_joint = function, [one.name for one in parameters[:1]] == ["area"]
-        self.names = [one.name for one in parameters[arguments:] if one.kind is one.POSITIONAL_OR_KEYWORD]
-        self.names += [one.name for one in parameters if one.kind is one.KEYWORD_ONLY]
-        self.preset = {*getattr(function, "keywords", ()), *getattr(inspect.unwrap(function), "keywords", ())}
+    owner    what a message calls it, such as "scheme 'mine'", "metric 'mine'", "rate" or "sinr"
+    names    of its further parameters
+    preset   those that a `partial` has set
+    is_open  whether it takes **kwargs, behind which there may be more names
+    """
+
+    owner = "scheme"
+    is_open = False
+
+    def __init__(self, function: Callable[..., Any], owner: str = "scheme", arguments: int = 1) -> None:
+        layers = list(layers_of(function))
+        signatures = [checks.parameters(layer) for layer in layers]
+        parameters = next((one for one in signatures if not is_open(one)), signatures[0])
+        self.function = function
+        self.owner = owner
+        self.is_open = is_open(parameters)
+        self.is_joint = [one.name for one in parameters[:1]] == ["area"]
+        self.names = keywords(parameters, arguments)
+        for wrapper in filter(inspect.isfunction, layers[:-1]):  # it may have parameters of its own
+            self.names += keywords(checks.parameters(wrapper, follow_wrapped=False), arguments)
+        self.preset = {name for layer in layers if isinstance(layer, partial) for name in layer.keywords}
+
+    @property
+    def party(self) -> str:
+        """All schemes are one party, and so are all metrics."""
+        return self.owner.split()[0]
 
     def bound(
-        self, swept: Mapping[str, Any], origin: Origin, seen: Any, cell: int = 0, slot: int = 0, **measured: Any
+        self,
+        swept: Mapping[str, Any],
+        origin: Origin,
+        seen: Any,
+        cell: int = 0,
+        slot: int = 0,
+        is_scheme_joint: bool = False,
+        **measured: Any,
     ) -> Callable[..., Any]:
-        """The function with the values that it names. What a `partial` has preset yields only to a swept value.
+        """The function with the values that it names, except for those that are preset.
 
         `seen` is the Network or Area that the call is about, or None for a whole run. A metric gets `measured`.
         """
         known = {**swept, **measured}
+        stream = partial(random_stream, origin.seed, origin.drop)
         values = {}
         for name in self.names:
-            if name in self.preset and (name in measured or name not in swept):
+            if name in self.preset:
                 continue
             if name in known:
                 values[name] = known[name]
             elif name == "rng":
-                values[name] = random_stream(origin.seed, origin.drop, cell, BY_NAME, slot)
+                values[name] = stream(cell, BY_NAME, slot)
+            elif name == "scheme_rng":
+                values[name] = stream(0 if is_scheme_joint else cell, BY_NAME, slot)
+            elif name == "own_rng":
+                owner = "scheme" if self.party == "scheme" else self.owner
+                values[name] = stream(cell, OWN_NOISE, zlib.crc32(owner.encode()), slot)
             elif name == "slot":
                 values[name] = slot
             elif name == "mean_net":
@@ -96,7 +131,7 @@ def as_frame(scheme: Any, name: str = "scheme") -> list[Call]:
         raise ValueError(f"{name} is an empty list; a frame needs a scheme for each of its slots")
     if wrong := [one for one in frame if not callable(one)]:
         raise TypeError(f"{name} must be a function of a Network, or a list of them; got {wrong[0]!r:.60}")
-    return list(map(Call, frame))
+    return [Call(one, name) for one in frame]
 
 
 class Scoring:
@@ -106,7 +141,7 @@ class Scoring:
         self.functions = {"rate": rate, "sinr": sinr}
         given = {name: one for name, one in self.functions.items() if one is not None}
         checks.functions(**given)
-        self.calls = {name: Call(one, 2 if name == "sinr" else 1) for name, one in given.items()}
+        self.calls = {name: Call(one, name, 2 if name == "sinr" else 1) for name, one in given.items()}
         self.text = "".join(f" under {name}={checks.name_of(one)}" for name, one in given.items())
 
     def bound(self, *where: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ... import _checks as checks
 from ..._checks import Complexes, Floats, Ints
 from ...channels import pathloss, tr38901
-from ...channels.limits import check_path_loss
+from ...channels.limits import check_own_defaults, check_path_loss
 from ...channels.positions import as_xy, spacing_m
 from ...channels.scenario import Drop, PathLoss, Scenario, UsualHeight, fairness_weights
 from ...channels.streams import BETWEEN_CELLS, FADING, POSITIONS, Stream, random_stream
@@ -182,6 +182,7 @@ def _check_models(deployment: Deployment) -> None:
             check_path_loss("path_loss", scenario.path_loss, **length, ue_height_m=lowest_user_m)
         if model is not None:
             check_path_loss("bs_path_loss", model, carrier_mhz=mhz, bs_height_m=height_m, **length)
+            check_own_defaults("bs_path_loss", model, scenario)
         if model in pathloss.HATA_MODELS:
             loss_db = pathloss.hata_db(np.array(length_m), mhz, height_m, height_m, cost231=model == "cost231")
             if loss_db <= pathloss.free_space_db(np.array(length_m), mhz):
@@ -267,7 +268,7 @@ class DeploymentDrop:
             gain *= mean_gain
             between[one, other] = gain
         at_home = unchecked_area(as_xy(self.sites.places_m), [draw(slot) for draw in self._draws], between)
-        if self.deployment.attach == "own":
+        if self.deployment.attach == "own" or len(self.cells) == 1:
             return at_home
         users_m = np.concatenate([self._nodes_m(cell)[:-1] for cell in range(len(self.cells))])
         positions_m = as_xy(offset_m(users_m, self.sites.places_m[self.served_by], self.sites.period_m))
@@ -365,7 +366,8 @@ def regrouped(at_home: Area, served_by: Ints, positions_m: Floats, scenarios: Se
         if not (is_served := served_by == site).any():
             # A Network needs a user, so a site that nobody picks has a stand-in, which cannot send or be heard.
             nothing = np.zeros((1, home.subchannels))
-            silence = dict.fromkeys(("full_duplex", "beta", "bs_power", "ue_power", "dl_weight", "ul_weight"), 0)
+            silent = ("full_duplex", "beta", "bs_power", "ue_power", "dl_weight", "ul_weight")
+            silence: dict[str, Any] = dict.fromkeys(silent, 0)
             networks.append(Network(gain=nothing, cross_gain=[nothing], bs_noise=1, ue_noise=1, **silence))
             continue
         users, fields = user_nodes[is_served], {name: values[is_served] for name, values in own.items()}

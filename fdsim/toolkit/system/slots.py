@@ -15,6 +15,7 @@ from ...schemes import Scheme
 from .area import Area, checksum
 from .calls import Call, Scoring, failure
 from .layout import Layout
+from .names import check_calls
 from .results import Schedule, table_of
 from .scheduler import Scheduler
 from .traffic import DIRECTIONS, FileQueues
@@ -104,8 +105,10 @@ class Run:
             raise ValueError(f"all {slot} slots are played. Start a new run, or use a Simulation with more slots")
         area, was_waiting = self._layout.area(slot), self._queues.backlog_bits > 0
         frames_before, place = divmod(slot, self._timing.frame_slots)
+        call = _as_call(action, area)
+        check_calls([call, *self._scoring.calls.values()], ["slot"] if self._timing.slots > 1 else [])
         try:
-            rates, lost, heard = self._transmit(_as_call(action, area), area, self._measured[place])
+            rates, lost, heard = self._transmit(call, area, self._measured[place])
         except BaseException:
             self._queues.start_slot(slot)  # which takes back what was sent
             raise
@@ -133,7 +136,7 @@ class Run:
             elif due:
                 allocations = dict(enumerate(self._allocated(call, area)))
             heard = area.interference(list(allocations.values()))
-            possible, failing = self._scored(area.with_more_noise(heard), allocations)
+            possible, failing = self._scored(area.with_more_noise(heard), allocations, call.is_joint)
             symbols = int(np.clip(np.ceil(queues.slots_until_one_empties(possible) * SYMBOLS), 1, symbols_left))
             share, symbols_left = symbols / SYMBOLS, symbols_left - symbols
             mean_heard += share * heard
@@ -159,12 +162,14 @@ class Run:
                 error, "" if self._scheduler.policy is None else " or its weights", cell
             ) from error
 
-    def _scored(self, networks: list[Network], allocations: dict[int, Allocation]) -> tuple[Floats, Any]:
+    def _scored(
+        self, networks: list[Network], allocations: dict[int, Allocation], is_joint: bool
+    ) -> tuple[Floats, Any]:
         """What gets through, and what is lost under the user's own scoring."""
         by_cell, lost = [], []
         for cell, net in enumerate(networks):
             try:
-                own = self._scoring.bound(self._swept, self._layout.origin, net, cell, self.slot)
+                own = self._scoring.bound(self._swept, self._layout.origin, net, cell, self.slot, is_joint)
                 rates = evaluate(net, allocations[cell], **own)
                 lost += [_lost(net, allocations[cell], rates, own.get("rate"))] if own else []
             except Exception as error:
