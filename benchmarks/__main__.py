@@ -13,7 +13,7 @@ NAMES = (
     "search",
     "scale",
     "cores",
-    "fingerprint",
+    "store",
     "release",
     "network",
     "coordination",

@@ -11,7 +11,7 @@ import numpy as np
 
 from .common import ROOT, print_table
 
-RELEASE = "f1b5b01"
+RELEASE = "8c2e724"
 TURNS = 3
 TIMINGS = """
 import json, tempfile, time, timeit, fdsim
