@@ -1,6 +1,7 @@
 """A function gets its value, or the call is refused. It never keeps its default in silence."""
 
 from functools import lru_cache, partial, wraps
+from time import perf_counter
 
 import numpy as np
 import pytest
@@ -28,6 +29,7 @@ def joint(area):
 def undeclared(function):
     def wrapper(*args, **kwargs):
         wrapper.calls += 1
+        wrapper.called_at = perf_counter()
         return function(*args, **kwargs)
 
     wrapper.calls = 0
@@ -124,6 +126,17 @@ def test_a_wrapped_metric_follows_the_rate_curve():
     metrics = {"plain": "user_uplink", "it": undeclared(fdsim.METRICS["user_uplink"])}
     frame = fdsim.sweep(SMALL, PAPER, drops=2, metrics=metrics, rate=np.vectorize(np.log1p)).frame
     assert frame["it"].equals(frame["plain"]) and np.allclose(3 * frame["it"], frame.uplink)
+
+
+def test_a_vectorized_rate_curve_gets_a_swept_value_over_slots():
+    def modem(sinr, bits=100):
+        return min(np.log2(1 + sinr), bits)
+
+    plain, vectorized = (
+        fdsim.sweep(fdsim.Simulation(SMALL, 2), PAPER, {"bits": [2.0]}, 1, rate=curve).frame
+        for curve in (modem, np.vectorize(modem))
+    )
+    assert vectorized.equals(plain)
 
 
 FIXED = partial(sharing, share=0.1)

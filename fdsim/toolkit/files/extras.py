@@ -13,6 +13,7 @@ import numpy as np
 from ... import _checks as checks
 from ...network import Network
 from .arrays import list_arrays, read_arrays
+from .variables import Listing
 
 LAYOUT_VARIABLE = "fdsim_extra"
 _VALID_NAME = re.compile(r"\w{1,57}", re.ASCII)  # MATLAB allows 63 characters, of which the prefix takes 6
@@ -44,13 +45,12 @@ def with_extras(path: Path, networks: list[Network]) -> list[Network]:
     listing = list_arrays(path)
     if LAYOUT_VARIABLE not in listing:
         return networks
-    layout = json.loads(read_arrays(path, [LAYOUT_VARIABLE])[LAYOUT_VARIABLE].astype(np.uint8).tobytes())
+    layout = json.loads(_read(path, LAYOUT_VARIABLE, listing).astype(np.uint8).tobytes())
     by_drop = {}
     for name, (kind, shape, axis) in layout.items():
         if name not in listing:  # the user has deleted it
             continue
-        checks.within_limit("an array", name, *listing[name].shape)
-        array = read_arrays(path, [name])[name].astype(kind, copy=False)
+        array = _read(path, name, listing).astype(kind, copy=False)
         if np.squeeze(array).shape != tuple(length for length in shape if length != 1):
             raise ValueError(f"{name} was saved with shape {tuple(shape)}, but now has {array.shape}")
         stack = array.reshape(1, *shape) if axis is None else np.moveaxis(array.reshape(shape), axis, 0)
@@ -61,3 +61,8 @@ def with_extras(path: Path, networks: list[Network]) -> list[Network]:
         net.replace(extra={name: stack[drop] for name, stack in by_drop.items()})
         for drop, net in enumerate(networks)
     ]
+
+
+def _read(path: Path, name: str, listing: Listing) -> Any:
+    checks.within_limit("an array", name, *listing[name].shape)
+    return read_arrays(path, [name])[name]

@@ -6,6 +6,8 @@ from functools import partial
 from inspect import Parameter
 from typing import Any
 
+import numpy as np
+
 from ... import _checks as checks
 
 
@@ -17,8 +19,10 @@ def layers_of(function: Any) -> Iterator[Callable[..., Any]]:
             function = function.__wrapped__
         elif isinstance(function, partial):
             function = function.func
+        elif isinstance(function, np.vectorize):
+            function = function.pyfunc
         elif is_open(checks.parameters(function)):
-            function = getattr(function, "forward", None) or _decorated_by(function)
+            function = function.forward if hasattr(type(function), "forward") else _decorated_by(function)
         else:
             function = None
 
@@ -40,5 +44,5 @@ def _decorated_by(wrapper: Any) -> Any:
         return None
     variables = inspect.getclosurevars(wrapper)
     held = [one for one in variables.nonlocals.values() if callable(one) and one is not wrapper]
-    has_others = any(map(callable, variables.globals.values()))
+    has_others = any(callable(one) and not inspect.isbuiltin(one) for one in variables.globals.values())
     return held[0] if len(held) == 1 and not has_others else None
