@@ -268,6 +268,14 @@ def test_which_closure_stands_where_counts(tmp_path):
         run(tmp_path, [low, high, high], scenario=simulation)
 
 
+def test_the_code_of_an_object_that_cannot_be_pickled_still_counts(project):
+    project.edit('("gain",)', '("gain",)\n    def __getstate__(self): raise TypeError(0.46)')
+    project.sweep(store="other")
+    project.edit("0.46", "0.4")
+    with pytest.raises(ValueError, match=r"differs: scheme 'mine'$"):
+        project.sweep(store="other")
+
+
 def test_a_module_that_is_held_as_an_object_counts_whole(project):
     project.edit("helpers.factor()", "getattr(helpers, net.name)")
     project.sweep(store="other")
@@ -358,6 +366,14 @@ def test_a_file_that_is_only_called_like_a_name_in_the_code_does_not_count(proje
     for name in ("environ", "bias", "loaded", "net", "mine"):  # attributes, a global, a parameter and a scheme
         (project.folder / name).write_text("as from `python run.py > log`")
     assert len(project.sweep(drops=2)) == 2
+
+
+def test_the_script_that_a_scheme_stands_in_does_not_count(project):
+    project.edit("SHARE, WEIGHTS, UNREAD =", "__file__ = 'study.py'\nSHARE, WEIGHTS, UNREAD =")
+    project.edit('"later.txt"', 'pathlib.Path(__file__).with_name("later.txt")')
+    for drops in (2, 3):
+        Path("study.py").write_text(f"drops = {drops}")
+        assert len(project.sweep(drops, store="other")) == drops
 
 
 def test_a_path_that_is_typed_into_paper_py_counts(project):

@@ -28,7 +28,6 @@ from .ownership import is_fdsim, is_library, is_own, library_address
 LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
 CACHED = type(cache(len))
 _NUMBERS = {bool, int, float, complex, type(None), np.int64, np.float32, np.float64}
-_PLAIN = {str, bytes, *_NUMBERS}
 _METHODS = (FunctionType, classmethod, staticmethod, CACHED)
 _PADDING = ("NOP", "PUSH_NULL", "EXTENDED_ARG", "NOT_TAKEN")  # instructions that depend on the layout
 Step = tuple[str, Any]  # an instruction's name and its argument
@@ -55,20 +54,23 @@ class Digest:
                 self.hashes[argument] = self._hash([named[argument]])
 
     def _hash(self, value: Any) -> str:
+        if type(value) is bytes:
+            return short_hash(value)
+        if type(value) in _NUMBERS:
+            return repr(value)
         if type(value) is str:
             self.strings.setdefault(value, self._argument)
-        if type(value) in _PLAIN:
             return repr(value)
         if id(value) not in self._known:
             self._known[id(value)] = value, "a cycle"  # in case it holds itself
             try:
                 parts = [self._hash(part) for part in self._parts(value)]
             except Exception:  # such as a generator, or an open connection
-                parts = [type(value).__name__]
+                parts = [self._hash(type(value))]
                 self.is_blind |= type(value) not in LOCKS
             if type(value) in (set, frozenset):
                 parts.sort()
-            self._known[id(value)] = value, hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+            self._known[id(value)] = value, short_hash(repr(parts).encode())
         return self._known[id(value)][1]
 
     def _parts(self, value: Any) -> list[Any]:
@@ -85,7 +87,7 @@ class Digest:
         if kind in (np.ndarray, np.memmap):
             if value.dtype.kind not in "biufc":
                 return [value.dtype, value.tolist()]
-            return [value.dtype.str, value.shape, hashlib.sha256(np.ascontiguousarray(value).data).digest()]
+            return [f"{value.dtype.str} {value.shape} {short_hash(np.ascontiguousarray(value))}".encode()]
         if isinstance(value, ModuleType):
             return self._parts_of_module(value)
         if address := library_address(value):
@@ -103,7 +105,7 @@ class Digest:
         if hasattr(kind, "untyped_storage"):  # a tensor, whose pickle has its address in memory
             file = io.BytesIO()
             sys.modules["torch"].save(value.detach().clone(), file)
-            return [hashlib.sha256(file.getvalue()).digest()]
+            return [file.getvalue()]
         return _pickled_parts(value)
 
     def _parts_of_module(self, module: ModuleType) -> list[Any]:
@@ -128,7 +130,7 @@ class Digest:
     def _loaded(self, steps: list[Step], namespace: dict[str, Any]) -> Iterator[Any]:
         """The globals and the imports that these steps use. Of `helpers.rule`, that is only `rule`."""
         for i, (instruction, name) in enumerate(steps):
-            if instruction in ("LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL"):
+            if instruction in ("LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL") and name != "__file__":
                 value: Any = namespace.get(name)
                 following = i + 1
                 while _is_looked_into(value) and steps[following][0] == "LOAD_ATTR":
@@ -143,6 +145,10 @@ class Digest:
                     with suppress(Exception):
                         module = __import__(name, namespace, None, names, level)
                         yield [getattr(module, one, None) for one in names] if names else module
+
+
+def short_hash(data: Any) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]
 
 
 def differing(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]:

@@ -100,7 +100,7 @@ class _Loop:
                     raise WorkerError(outcome)
                 results, opened = outcome
                 again = results.pop() if self.must_repeat else results[0]
-                for ours in self.ahead:
+                for ours in self.ahead:  # which only the first batch has
                     if mismatch := job.mismatch(ours, results[0]) or job.mismatch(ours, again):
                         raise WorkerError(f"{mismatch} does not repeat drop {first} on the workers. {CAUSES}")
                 if job.opened is not None:

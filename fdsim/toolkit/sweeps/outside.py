@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+from .digest import short_hash
 from .ownership import is_installed
 
 ABSENT = "absent"
@@ -36,7 +37,7 @@ def named_by(strings: Mapping[str, str]) -> dict[str, str]:
 def content_of(name: str) -> str:
     if not name.startswith("file "):
         value = os.getenv(name.removeprefix("environment variable "))
-        return ABSENT if value is None else hashlib.sha256(os.fsencode(value)).hexdigest()[:24]
+        return ABSENT if value is None else short_hash(os.fsencode(value))
     path = name.removeprefix("file ")
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return ABSENT

@@ -6,7 +6,7 @@ import math
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -118,8 +118,9 @@ def sweep(
     setting = _setting(study, seed)
     job = _job(study, given, setting, checks.yes_or_no("verify", verify))
     hash_of_file.cache_clear()  # two edits within milliseconds may leave one time stamp
-    by_code = {f"{sources[name].code}[{drop}]": given[name][drop] for name in given for drop in range(drops)}
-    digests = Digest(by_code).hashes
+    digests: dict[str, str] = {}
+    for name, drop in product(given, range(drops)):
+        digests |= Digest({f"{sources[name].code}[{drop}]": given[name][drop]}).hashes
 
     measured = blank(drops, len(study.points), len(schemes), len(study.metrics))
     done = np.zeros(drops, bool)
