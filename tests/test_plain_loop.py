@@ -27,14 +27,16 @@ for jobs in (1, None):
     fdsim.sweep(cell, {"mine": mine}, drops=3, jobs=jobs, sinr=lambda net, a: fdsim.sinrs(net, a))
     fdsim.schedule(cell, mine, slots=2, drops=3, jobs=jobs)
 print(len(hooks))
-for store in ("one", "other"):
-    fdsim.sweep(cell, {"mine": mine}, drops=3, store=store)
+fdsim.sweep(cell, {"mine": mine}, drops=3, store="one")
+print(bool(hooks))
+hooks.clear()
+fdsim.sweep(cell, {"mine": mine}, drops=3, store="other")
 print(len(hooks), type(os.environ).__getitem__ is look_up)
 """
 
 
 def test_only_a_store_listens_for_files_and_nothing_is_patched(tmp_path):
-    assert run_python(UNTOUCHED, cwd=tmp_path) == "0\n1 True\n"
+    assert run_python(UNTOUCHED, cwd=tmp_path) == "0\nTrue\n0 True\n"
 
 
 @pytest.mark.parametrize("has_store", [False, True])

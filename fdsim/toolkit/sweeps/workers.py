@@ -16,7 +16,7 @@ import joblib
 
 from ... import _checks as checks
 from .digest import Digest, differing
-from .job import CURES, Job
+from .job import Job
 from .outside import Contents, noting_files
 from .shipping import packed
 
@@ -91,8 +91,11 @@ def _task(parcel: bytes, arguments: list[tuple], has_store: bool) -> Outcome:
     except Exception as error:
         return f"only the workers fail: {error}".partition("\n")[0]
     if changed := differing(hashes, Digest(named).hashes):
-        fault = f"{', '.join(changed)} changes as it runs, which workers would lose. {CURES}"
-        return f"{fault}. Or it imports a module inside a function, and they have another version of that"
+        return (
+            f"{', '.join(changed)} changes as it runs, which workers would lose. Take random numbers from a "
+            "parameter `rng`, log through a metric, and build a model or a memo under functools.cache. If it "
+            "imports a module inside a function, the workers may instead have another version of that"
+        )
     return results, opened
 
 
