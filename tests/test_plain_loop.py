@@ -1,6 +1,7 @@
 """Without a store or workers, a sweep is a loop. Only fdsim's own functions go to workers unasked."""
 
 import functools
+import json
 import logging
 import os
 import warnings
@@ -37,6 +38,7 @@ print(len(hooks), type(os.environ).__getitem__ is look_up)
 
 def test_only_a_store_listens_for_files_and_nothing_is_patched(tmp_path):
     assert run_python(UNTOUCHED, cwd=tmp_path) == "0\nTrue\n0 True\n"
+    assert json.loads((tmp_path / "one/manifest.json").read_text())["files"] == {}  # though it loaded the solvers
 
 
 @pytest.mark.parametrize("has_store", [False, True])

@@ -110,7 +110,7 @@ def test_a_lambda_runs_in_other_processes():
     here = os.getpid()
     elsewhere = {"mine": lambda net: os.getpid() != here and fdsim.allocate(net)}
     with warnings.catch_warnings(action="error"):
-        runs = fdsim.sweep(SMALL, elsewhere, drops=4, jobs=2)
+        runs = fdsim.sweep(SMALL, elsewhere, drops=4, jobs=2, verify=False)
     assert runs.frame.weighted_sum.tolist() == [score(net, fdsim.allocate(net)) for net in draws(4)]
 
 

@@ -80,7 +80,8 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         return
     path = os.path.normpath(os.fsdecode(arguments[0]))
     opener = sys._getframe(1).f_globals.get("__name__", "")
-    if opener.startswith(_PLUMBING) or is_installed(path) or path.startswith(_LIVE) or os.path.isdir(path):
+    is_the_systems = is_installed(path) or path in sys.path or path.startswith(_LIVE)
+    if opener.startswith(_PLUMBING) or is_the_systems or os.path.isdir(path):
         return
     name = f"file {path}"
     if arguments[2] & (os.O_WRONLY | os.O_CREAT):

@@ -10,6 +10,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import joblib
@@ -58,7 +59,8 @@ def started(tasks: Iterator[tuple], jobs: int, client: Any) -> Iterator[Iterator
 
 def _on_cores(jobs: int, tasks: Iterator[tuple]) -> Any:
     # joblib starts new workers when `initargs` change. The initializer itself has nothing to do.
-    surroundings = [os.getcwd(), *sys.path, *os.environ.items()]
+    edited_at = max(map(os.path.getmtime, Path(__file__).parents[2].rglob("[!.]*.py")))  # fdsim, in a clone
+    surroundings = [edited_at, os.getcwd(), *sys.path, *os.environ.items()]
     parallel = joblib.Parallel(
         jobs, return_as="generator", batch_size=1, max_nbytes=None, initializer=len, initargs=(surroundings,)
     )
@@ -94,7 +96,7 @@ def _task(parcel: bytes, arguments: list[tuple], has_store: bool) -> Outcome:
         return (
             f"{', '.join(changed)} changes as it runs, which workers would lose. Take random numbers from a "
             "parameter `rng`, log through a metric, and build a model or a memo under functools.cache. If it "
-            "imports a module inside a function, the workers may instead have another version of that"
+            "imports a module inside a function, or uses `fdsim.paper`, the workers may have another version"
         )
     return results, opened
 
