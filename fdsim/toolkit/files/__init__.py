@@ -14,7 +14,7 @@ from ...allocation import ARRAYS, Allocation, check_size
 from ...network import ARGUMENTS, GAINS, REQUIRED, Network, given_fields, require_network
 from ..batches import stackable
 from .arrays import ARRAY_ENDINGS, write_arrays
-from .extras import as_variables, with_extras
+from .extras import as_variables
 from .links import LinkTable
 from .stacks import read_stack, stacked
 from .variables import as_linear, require_fields
@@ -149,8 +149,7 @@ def _loaded(
         raise ValueError(f"defaults cannot hold {gains[0]}; pass gains as keywords")
     with _reading(path) as file:
         if file.suffix.lower() in ARRAY_ENDINGS:
-            networks = read_stack(file, axis, defaults, fields, is_one_drop)
-            return networks if "extra" in fields else with_extras(file, networks)
+            return read_stack(file, axis, defaults, fields, is_one_drop)
         fields = defaults | as_linear(LinkTable(file).gains(fields)) | fields
         require_fields(REQUIRED, fields, {})
         return [Network(**fields)]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import _checks as checks
 from ...network import Network
-from .arrays import list_arrays, read_arrays
+from .arrays import read_arrays
 from .variables import Listing
 
 LAYOUT_VARIABLE = "fdsim_extra"
@@ -40,9 +40,8 @@ def as_variables(networks: list[Network], axis: int | None) -> dict[str, Any]:
     return variables | {LAYOUT_VARIABLE: np.frombuffer(json.dumps(layout).encode(), np.uint8)}
 
 
-def with_extras(path: Path, networks: list[Network]) -> list[Network]:
+def with_extras(networks: list[Network], path: Path, listing: Listing) -> list[Network]:
     """The file's networks, with the arrays that `as_variables` added to it."""
-    listing = list_arrays(path)
     if LAYOUT_VARIABLE not in listing:
         return networks
     layout = json.loads(_read(path, LAYOUT_VARIABLE, listing).astype(np.uint8).tobytes())

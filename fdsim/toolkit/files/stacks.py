@@ -13,6 +13,7 @@ import numpy as np
 from ...network import FIELDS, GAINS, PER_USER, REQUIRED, Network, given_fields, shapes_of
 from ..batches import check_stack_size
 from .arrays import list_arrays, read_arrays
+from .extras import with_extras
 from .variables import Shape, as_linear, names_to_read, require_fields
 
 Fields = dict[str, Any]
@@ -96,7 +97,7 @@ def read_stack(path: Path, axis: int | None, defaults: Fields, keywords: Fields,
             networks.append(networks[0].replace(**own) if networks else Network(**fields | own | given))
         except (ValueError, TypeError) as error:
             raise ValueError(f"drop {drop}: {error}" if stacking.stacked else error) from None
-    return networks
+    return networks if "extra" in keywords else with_extras(networks, path, listing)
 
 
 def _chosen_stacking(shapes: dict[str, Shape], axis: int | None, is_one_drop: bool) -> Stacking:

@@ -13,7 +13,7 @@ CURES = (
     "Take random numbers from a parameter `rng`, log through a metric, and start solvers cold, as with "
     "warm_start=False. If the numbers cannot repeat, as under a time limit, pass verify=False"
 )
-CAUSES = f"Is a file, a library, a library's setting or a cached value another? If not, the job has state. {CURES}"
+CAUSES = f"Does a file, a library, its settings or a cached value differ? If not, the job has state. {CURES}"
 
 
 class Job(NamedTuple):

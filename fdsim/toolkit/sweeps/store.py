@@ -143,8 +143,10 @@ class Store:
     def _join(self, stored: Manifest) -> None:
         """Go on with the sweep that the folder holds, or refuse if that is another."""
         given = stored["given"] | self.manifest["given"]  # a list of networks may grow
-        changes = self._edited(stored) + differing(given, given | stored["given"])
-        if changes := changes + self._add_files(stored["files"], self.files):
+        changes = self._edited(stored)
+        changes += [name for name, then in stored["given"].items() if given[name] != then]
+        changes += self._add_files(stored["files"], self.files)
+        if changes:
             self._refuse(f"{', '.join(changes):.600}")
         drops = max(self.manifest["drops"], stored["drops"])
         self.manifest |= {"id": stored["id"], "drops": drops, "given": given}

@@ -53,6 +53,7 @@ class Call:
     is_open  whether it takes **kwargs, behind which there may be more names
     """
 
+    # A pickled Run of 0.2.0 has calls without these two.
     owner = "scheme"
     is_open = False
 
