@@ -1,6 +1,8 @@
 from . import paper as paper, plots as plots, report as report
 from .allocation import (
     Allocation as Allocation,
+    Bound as Bound,
+    Infeasible as Infeasible,
     Rates as Rates,
     evaluate as evaluate,
     repair as repair,

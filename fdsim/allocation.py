@@ -147,7 +147,41 @@ class Rates:
 
 
 class Bound(float):
-    """A weighted sum-rate that no allocation exceeds. `sweep` records it without asking for an allocation."""
+    """What a scheme returns in the place of an allocation, to stand in a sweep as a bound.
+
+    The sweep records it as the "weighted_sum", and does not check that it holds. Other metrics are NaN.
+
+    Args:
+        value (float): A weighted sum-rate in bit/s/Hz, summed over the sub-channels.
+
+    Example:
+        >>> flat = {"Cap": lambda net: fdsim.Bound(50 * net.subchannels)}
+        >>> fdsim.sweep(fdsim.INDOOR, flat, drops=1).summary()["mean"].item()
+        50.0
+    """
+
+    def __new__(cls, value: float) -> Bound:
+        number = checks.real_array("a Bound's value", value)
+        if number.ndim or not np.isfinite(number):
+            raise ValueError(f"a Bound's value must be one finite number; got {value!r:.60}")
+        return super().__new__(cls, number)
+
+
+class Infeasible(ValueError):
+    """What a scheme raises when it has no allocation. A sweep of one slot counts that as an outage.
+
+    Args:
+        message (str, optional): What could not be met.
+        proved (bool, default False): Whether none exists. False means only that none was found.
+
+    Example:
+        >>> fdsim.Infeasible("no power gives every user 2 bit/s/Hz").proved
+        False
+    """
+
+    def __init__(self, message: str = "no allocation was found", proved: bool = False) -> None:
+        super().__init__(message)
+        self.proved = proved
 
 
 def evaluate(

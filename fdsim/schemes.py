@@ -227,6 +227,8 @@ def tdd(
     # As wrappers, they show a sweep the schemes' own parameters, and whether they are joint.
     down = update_wrapper(partial(_one_way, scheme, "downlink"), scheme, updated=())
     up = update_wrapper(partial(_one_way, uplink_scheme, "uplink"), uplink_scheme, updated=())
+    vars(down).update(frame_slots=downlink + uplink, places=range(downlink))
+    vars(up).update(frame_slots=downlink + uplink, places=range(downlink, downlink + uplink))
     return [down] * downlink + [up] * uplink
 
 

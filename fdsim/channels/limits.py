@@ -36,13 +36,15 @@ _RANGES: dict[str, tuple[float, float, str]] = {
 }
 _MAY_BE_NONE = ("ue_beta_db", "delay_spread_ns")
 
+# Outside half and twice its published carriers, a model is refused.
+_CARRIERS_MHZ: dict[str, tuple[float, float]] = {"hata": (75, 3000), "cost231": (750, 4000)}
+_CARRIERS_MHZ |= dict.fromkeys([*tr38901.OUTDOOR_MODELS, *tr38901.OFFICE_MODELS], (250, 200_000))
 # Outside these a model warns. Masts, and all of Hata's limits, are half and twice the published ones.
 _HATA = {"ue_height_m": (0.5, 20), "bs_height_m": (15, 400), "longest": (0, 40_000)}
 _3GPP = {"carrier_mhz": (500, 100_000)}
 _STREETS = _3GPP | {"ue_height_m": (1, 13), "min_distance_m": (10, inf), "longest": (0, 5000)}
 _TRUSTED: dict[str, Mapping[str, tuple[float, float]]] = {
-    "hata": _HATA | {"carrier_mhz": (75, 3000)},
-    "cost231": _HATA | {"carrier_mhz": (750, 4000)},
+    **dict.fromkeys(pathloss.HATA_MODELS, _HATA),
     "uma": _STREETS | {"bs_height_m": (12.5, 50)},
     "umi": _STREETS | {"bs_height_m": (5, 20)},
     **dict.fromkeys(tr38901.OFFICE_MODELS, _3GPP | {"bs_height_m": (0.1, 10), "longest": (0, 150)}),
@@ -94,6 +96,10 @@ def check_path_loss(field: str, model: Any, **settings: float) -> None:
     for name, value in settings.items():
         if model in tr38901.OUTDOOR_MODELS and name.endswith("height_m") and value <= tr38901.ENVIRONMENT_HEIGHT_M:
             raise ValueError(f"{name} must be above 1 m under {field} {model!r}; got {value:g}")
+        low, high = _CARRIERS_MHZ.get(model, (0, inf))
+        if name == "carrier_mhz" and not low <= value <= high:
+            fault = f"carrier_mhz={value:g} is far outside the range of {field} {model!r}, from {low} to {high}"
+            raise ValueError(f"{fault}{_ADVICE[name]}. Set the model with the carrier, or give a function")
         kind = "longest" if name in ("radius_m", "positions", "site_distance_m", "sites_m") else name
         low, high = _TRUSTED.get(model, {}).get(kind, (-inf, inf))
         if not low <= value <= high:

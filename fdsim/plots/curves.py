@@ -23,11 +23,30 @@ from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 from .. import _checks as checks
 from ..channels.scenario import OUTDOOR
 from ..network import FIELDS
-from .labels import AXIS_LABELS, TITLES, labels, reason, varying
+from .labels import (
+    AXIS_LABELS,
+    MORE_DROPS,
+    NO_DIFFERENCE,
+    TITLES,
+    WIDENED,
+    interval_remark,
+    labels,
+    outage_remark,
+    reason,
+    varying,
+    with_remarks,
+)
 from .style import column_figure, looks, whole_ticks
 
 MOST_TICKS = 7
-MARKERS_OF_REASONS = {"starved": "X", "overloaded": "^", "slots_needed": "$?$"}
+MARKERS_OF_REASONS = {
+    "outdated": "$!$",
+    "outage_share": "v",
+    "starved": "X",
+    "overloaded": "^",
+    "slots_needed": "$?$",
+}
+MARKERS_OF_REMARKS = {WIDENED: "o", MORE_DROPS: "s", NO_DIFFERENCE: "D"}
 RATE_LABEL = TITLES["weighted_sum"]
 MOST_COLUMNS = 5
 Y_LABELS_IN = 0.9  # at most
@@ -49,11 +68,11 @@ def plot_curves(
 ) -> Axes:
     """Draw means against a swept value, with their intervals.
 
-    If the table has a column `reliable`, the points that are not get a grey ring. A point without a number gets
-    a mark at the top, and the legend says why.
+    A point whose interval is widened or missing gets a grey outline, and one without a number gets a mark at the
+    top. The legend explains both. A point that leaves outages out has their share written beside it.
 
     Args:
-        table (DataFrame): Has `mean`, `low` and `high`, as from `Results.summary`.
+        table (DataFrame): Has `mean`, and for bands `low` and `high`, as from `Results.summary`.
         x (str): The column along the x axis.
         by (str, default "scheme"): The column whose values each get a curve.
         ax (Axes, optional): Where to draw. By default it is a new figure.
@@ -68,7 +87,10 @@ def plot_curves(
         >>> looks = {"FD-FD": {"color": "red", "linestyle": ":"}}
         >>> ax = fdsim.plots.plot_curves(runs.summary(), "users", looks=looks)
     """
-    checks.known_names([x, by], [*map(str, table.columns)], "column")
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"table must be a DataFrame, as from summary(); got {type(table).__name__}")
+    checks.known_names([x, by, "mean"], [*map(str, table.columns)], "column")
+    bands = bands and "low" in table and "high" in table
     ax = ax or column_figure()[1]
     table = table.assign(_name=labels(table[by]))  # numbered in the table's order, before it is sorted
     table = table.sort_values(x, kind="stable") if is_numeric_dtype(table[x]) else table
@@ -81,17 +103,46 @@ def plot_curves(
             ax.vlines(curve["_x"], curve["low"], curve["high"], color=colour)
         elif bands:
             ax.fill_between(curve["_x"], curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0)
-    if "reliable" in table and len(unsure := table[table["reliable"].eq(False) & table["mean"].notna()]):
-        ax.scatter(unsure["_x"], unsure["mean"], 70, "none", edgecolors="0.5", linewidths=0.6, label="Widened")
     ax.update_datalim([(at, 0) for at in ax.convert_xunits(table["_x"])], updatey=False)  # numberless points too
-    for column, marker in MARKERS_OF_REASONS.items():
-        if column in table and len(rows := table[table[column] > 0]):  # in a line for each curve
-            top, label = 0.96 - 0.06 * rows["_curve"], reason({column: rows[column].max()})
-            shades = [colours[i] for i in rows["_curve"]]
-            ax.scatter(rows["_x"], top, 25, shades, marker=marker, label=label, transform=ax.get_xaxis_transform())
+    _mark_points(ax, table[np.isfinite(table["mean"])], colours, bands)
+    _mark_reasons(ax, table, colours)
     ax.set(xlabel=AXIS_LABELS.get(x, as_text(x)), ylabel=_title(table, "mean", RATE_LABEL))
     legend_below(ax)
     return ax
+
+
+def _mark_points(ax: Axes, table: pd.DataFrame, colours: list[Any], bands: bool) -> None:
+    """With doubtful intervals and with outages."""
+    rows = table.to_dict("records")
+    for remark, marker in MARKERS_OF_REMARKS.items():
+        marked = table[np.array([interval_remark(row) == remark for row in rows], bool)]
+        if bands and len(marked):
+            outline: dict[str, Any] = {"edgecolors": "0.5", "linewidths": 0.6, "label": remark.capitalize()}
+            ax.scatter(marked["_x"], marked["mean"], 70, "none", marker=marker, **outline)
+    with_outages = [row for row in rows if row.get("outage_share", 0) > 0]
+    for row in with_outages:
+        above: dict[str, Any] = {
+            "xytext": (0, 5),
+            "textcoords": "offset points",
+            "ha": "center",
+            "fontsize": "x-small",
+        }
+        share = f"{100 * row['outage_share']:.3g} %"
+        ax.annotate(share, (row["_x"], row["mean"]), color=colours[row["_curve"]], **above)
+    if with_outages:
+        ax.scatter([], [], 30, "0.3", marker=r"$\%$", linewidths=0, label="Outages, left out of the mean")
+
+
+def _mark_reasons(ax: Axes, table: pd.DataFrame, colours: list[Any]) -> None:
+    """At the top, in a line for each curve. A point gets the first of its reasons."""
+    left = table[np.array([bool(reason(row)) for row in table.to_dict("records")], bool)]
+    for column, marker in MARKERS_OF_REASONS.items():
+        if column in left and len(rows := left[left[column] > 0]):
+            left = left[~(left[column] > 0)]
+            top = 0.96 - 0.06 * rows["_curve"]
+            label = reason(rows.filter([column, "slots_needed"]).max())
+            shades = [colours[i] for i in rows["_curve"]]
+            ax.scatter(rows["_x"], top, 25, shades, marker=marker, label=label, transform=ax.get_xaxis_transform())
 
 
 def plot_cdf(
@@ -118,14 +169,15 @@ def plot_cdf(
     checks.known_names([x], [*map(str, samples.columns)], "column")
     ax = ax or column_figure()[1]
     keys = samples.columns[: samples.columns.get_loc("drop")] if "drop" in samples else []
-    samples = with_curve_names(samples.dropna(subset=[x]), varying(samples, keys), x)
+    samples = with_curve_names(samples, varying(samples, keys), x)
     own = _own_looks(samples, "_curve", looks)
     for name, rows in samples.groupby("_curve", sort=False):
-        values, why = rows[x], reason(rows.iloc[0])
-        shares = np.arange(len(values) + 1) / len(values)
+        values, first = rows[x].dropna(), rows.iloc[0]
+        shares = np.linspace(0, 1, len(values) + 1)
         steps = {"drawstyle": "steps-post", "markevery": 0.2 if np.isfinite(values).any() else None}
         drawn = _draw_curve(ax, str(name), [values.min(), *np.sort(values)], shares, **steps | line | own[name])
-        drawn.set_label(f"{drawn.get_label()} ({why})" if why else drawn.get_label())
+        remark = reason(first) or outage_remark(first.get("outage_share", 0))
+        drawn.set_label(with_remarks(str(drawn.get_label()), remark))
     ax.set(xlabel=_title(samples, x, TITLES.get(x, x)), ylabel="CDF", ylim=(0, 1.02))
     legend_below(ax)
     return ax

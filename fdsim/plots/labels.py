@@ -20,6 +20,7 @@ TITLES = {
     "bits_per_joule": "Efficiency of radiated energy (bit/J)",
     "user_downlink": "User's downlink, total over sub-channels (bit/s/Hz)",
     "user_uplink": "User's uplink, total over sub-channels (bit/s/Hz)",
+    "outage": "Share of drops with an outage",
 }
 # The columns of `Schedule.by_drop()`, as a sweep's metrics.
 TRAFFIC_TITLES = {
@@ -41,9 +42,10 @@ SCHEDULE_TITLES = TRAFFIC_TITLES | {
     "total": "Mean user's downlink plus uplink,\ntotal over sub-channels (bit/s/Hz)",
     "geometric_mean": "Geometric mean of users' rates,\ntotal over sub-channels (bit/s/Hz)",
     "edge": "Cell-edge rate,\ntotal over sub-channels (bit/s/Hz)",
+    "fairness_slots_needed": "Slots to try, so that no link is starved",
     "missed_share": "Share of users who miss a guarantee",
 }
-
+WIDENED, MORE_DROPS, NO_DIFFERENCE = "widened", "more drops needed", "no drop differed"
 
 AXIS_LABELS = {
     "users": "Number of users $K$",
@@ -79,11 +81,35 @@ def gain_title(metric: str, title: str, base: str) -> str:
 
 def reason(row: Any) -> str:
     """Why a row of a summary or a gain has no number, or else ""."""
+    slots = row.get("slots_needed", 0)
+    if row.get("outdated", 0) > 0:
+        return "from an old release: compute it again"
+    if row.get("outage_share", 0) == 1:
+        return "outage in every drop"
     if row.get("starved", 0) > 0:
-        return "the baseline starves a link"
+        return f"a link is starved: try {slots:.0f} slots" if slots > 0 else "a link is starved: try more slots"
     if (share := row.get("overloaded", 0)) > 0:
         return "overloaded" if share == 1 else f"overloaded in {100 * share:.3g} %"
-    return f"too short: try {row['slots_needed']:.0f} slots" if row.get("slots_needed", 0) > 0 else ""
+    return f"too short: try {slots:.0f} slots" if slots > 0 else ""
+
+
+def interval_remark(row: Any) -> str:
+    """Why a row that has a number has neither Student's nor an exact interval, or else ""."""
+    if row.get("reliable", True) or row.get("drops") == 1 or row.get("timed"):
+        return ""
+    if row.get("differing") == 0:
+        return NO_DIFFERENCE
+    return MORE_DROPS if math.isnan(row.get("high", 0)) else WIDENED
+
+
+def outage_remark(share: float) -> str:
+    return f"outage in {100 * share:.3g} %" if share > 0 else ""
+
+
+def with_remarks(text: str, *remarks: str) -> str:
+    """Those that are not empty follow it in brackets."""
+    said = "; ".join(filter(None, remarks))
+    return f"{text} ({said})" if said else text
 
 
 def labels(values: Iterable[Any]) -> list[str]:

@@ -26,7 +26,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .. import __version__
-from ..plots.labels import labels
+from ..plots.labels import labels, reason
 from ..toolkit.sweeps.exports import write_csv
 from ..toolkit.writing import make_writable
 
@@ -47,7 +47,7 @@ def save_figure(
 ) -> None:
     """Write a figure as PDF and PNG, with its numbers as CSV and JSON. docs/formats.md describes them.
 
-    It never replaces a run that has more drops.
+    It never replaces a run that has more drops. If the table has no number at all, it says why and saves nothing.
 
     Args:
         figure (Figure): The figure.
@@ -68,7 +68,13 @@ def save_figure(
         raise ValueError(f"name must be a plain file name, and out_dir says where it goes; got {name!r}")
     if missing := [column for column in (*_INTERVAL, "drops") if column not in table]:
         raise ValueError(f"table must be like a summary() or a gain(); it has no {', '.join(missing)}")
-    drops, out_dir = int(table["drops"].max()), Path(out_dir).expanduser()
+    if not np.isfinite(table["mean"].to_numpy(float)).any():
+        why = next(filter(None, map(reason, table.to_dict("records"))), "every mean is NaN or infinite")
+        print(f"Saved nothing, because {name} has no number ({why}).")
+        return
+    served = 1 - table["outage_share"] if "outage_share" in table else 1
+    drops_run = (table["drops"] / served).round()  # with the outages
+    drops, out_dir = int(drops_run.max()), Path(out_dir).expanduser()
     if quick := drops < full_drops:
         count = "1 drop" if drops == 1 else f"{drops} drops"
         print(f"Quick run: {count} a point. The full run has {full_drops}.")
@@ -77,7 +83,7 @@ def save_figure(
     versions = {"python": platform.python_version(), "fdsim": __version__}
     versions |= {library: metadata.version(library) for library in LIBRARIES}
     record = {"figure": name, "quick": quick, "drops": drops, "curves": curves}
-    if (fewest := int(table["drops"].min())) < drops:
+    if (fewest := int(drops_run.min())) < drops:
         record["fewest_drops"] = fewest
     record |= {"settings": _as_json(settings), "versions": versions}
 
@@ -173,10 +179,11 @@ def _put_back(source: Path, target: Path, backup: Any) -> None:
 def _one_row_per_x(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """The wide layout that pgfplots reads, and the curve that each prefix of a column's name stands for."""
     keys = list(table.columns[: table.columns.get_loc("mean")])
-    gain_parts = [part for part in _GAIN if part in table]
+    more_parts = [part for part in _GAIN if part in table and "percent" in table]
+    more_parts += ["outage_share"] if "outage_share" in table else []
     table = table.astype({"reliable": int}) if "reliable" in table else table
     if len(keys) < 2:
-        return table[[*keys, *_INTERVAL, "drops", *gain_parts]], {}
+        return table[[*keys, *_INTERVAL, "drops", *more_parts]], {}
     x, *curve_keys = keys
     row_names = list(zip(*(labels(table[key]) for key in curve_keys), strict=True))
     names = list(dict.fromkeys(row_names))
@@ -190,7 +197,7 @@ def _one_row_per_x(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, list[st
         return {f"{prefix}_{part}": curve[part] for prefix, curve in curves.items() for part in parts}
 
     own_drops = ["drops"] if table["drops"].nunique() > 1 else []
-    wide = pd.DataFrame(columns(_INTERVAL) | {"drops": table["drops"].min()} | columns(gain_parts + own_drops))
+    wide = pd.DataFrame(columns(_INTERVAL) | {"drops": table["drops"].min()} | columns(more_parts + own_drops))
     return wide.reset_index(), dict(zip(curves, map(list, names), strict=True))
 
 

@@ -10,14 +10,14 @@ import pandas as pd
 
 from .. import _checks as checks
 from ..allocation import Allocation
-from ..plots.labels import labels, reason
+from ..plots.labels import MORE_DROPS, NO_DIFFERENCE, interval_remark, labels, outage_remark, reason, with_remarks
 from .verdicts import MARKS, Answer, Bracket
 
 LINE_WIDTH = 88  # that of a notebook's cell
 
 
 def gain_text(gain: Any, digits: int = 1) -> str:
-    """Give a gain in percent as text. A widened interval says so, and a missing gain says why.
+    """Give a gain in percent as text. It tells of outages and of a doubtful interval, or why there is no gain.
 
     Args:
         gain (Series or DataFrame): One row of `Results.gain`.
@@ -31,11 +31,17 @@ def gain_text(gain: Any, digits: int = 1) -> str:
     row = gain.squeeze(axis=0) if isinstance(gain, pd.DataFrame) else gain
     if isinstance(row, pd.DataFrame):
         raise ValueError(f"gain_text takes one row of a gain table, such as gain.iloc[0]; got {len(row)} rows")
+    remark, outages = interval_remark(row), outage_remark(row.get("outage_share", 0))
+    if reason(row):
+        return reason(row)
+    if remark == NO_DIFFERENCE and row["drops"]:
+        return with_remarks(NO_DIFFERENCE, outages)
     if np.isnan(row["percent"]):
-        return reason(row) or "unknown"
-    half_width, note = row["percent_high"] - row["percent"], "" if row["reliable"] else " (widened)"
-    interval = "% (from 1 drop)" if np.isnan(half_width) else f"± {half_width:.{digits}f} %{note}"
-    return f"{row['percent']:+z.{digits}f} {interval}"
+        return with_remarks("unknown", outages)
+    percent, half_width = f"{row['percent']:+z.{digits}f}", row["percent_high"] - row["percent"]
+    if np.isnan(half_width):
+        return with_remarks(f"{percent} %", "from 1 drop" if row.get("drops", 1) == 1 else remark, outages)
+    return with_remarks(f"{percent} ± {half_width:.{digits}f} %", remark, outages)
 
 
 def delay_text(delay: pd.Series, digits: int = 1) -> str:
@@ -54,7 +60,14 @@ def delay_text(delay: pd.Series, digits: int = 1) -> str:
     """
     if not isinstance(delay, pd.Series) or pd.isna(delay.get("overloaded")):
         raise ValueError('delay_text takes one row of a delay\'s summary, such as summary("delay_ms").iloc[0]')
-    return reason(delay) or ("no files" if np.isnan(delay["mean"]) else f"{delay['mean']:.{digits}f}")
+    return _mean_text(delay, digits)
+
+
+def _mean_text(row: pd.Series, digits: int) -> str:
+    if reason(row) or (np.isnan(row["mean"]) and "overloaded" in row):
+        return reason(row) or "no files"
+    doubt = MORE_DROPS if np.isfinite(row["mean"]) and interval_remark(row) == MORE_DROPS else ""
+    return with_remarks(f"{row['mean']:.{digits}f}", doubt, outage_remark(row.get("outage_share", 0)))
 
 
 def as_table(table: pd.DataFrame, columns: str | None = None) -> str:
@@ -75,8 +88,8 @@ def as_table(table: pd.DataFrame, columns: str | None = None) -> str:
     checks.known_names(["mean"], [*map(str, table.columns)], "column")
     names = list(table.columns[: table.columns.get_loc("mean")])
     checks.known_names([columns] if columns else [], names, "column")
-    to_text = gain_text if "percent" in table else delay_text if "overloaded" in table else "{0[mean]:.2f}".format
-    cells = [to_text(row) for _, row in table.iterrows()]
+    digits = 1 if "overloaded" in table else 2
+    cells = [gain_text(row) if "percent" in row else _mean_text(row, digits) for _, row in table.iterrows()]
     if not names:
         return "\n".join(cells)
     text = pd.DataFrame({name: labels(table[name]) for name in names}).assign(mean=cells).set_index(names)["mean"]

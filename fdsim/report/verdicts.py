@@ -8,18 +8,17 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from ..channels.scenario import Scenario
-from ..plots.labels import labels, reason
-from ..toolkit.intervals import mean_interval as mean_interval, paired_gain
+from ..plots.labels import NO_DIFFERENCE, interval_remark, labels, outage_remark, reason, with_remarks
+from ..toolkit.intervals import exact_share, mean_interval as mean_interval, paired_gain
 
 Answer = bool | None  # None: this run cannot tell
 WIDEST_STEP_DB = 5  # of a grid, across which a crossing is still quoted as one number
@@ -38,7 +37,9 @@ class Bracket:
         unit (str, default "%"): The unit of all three, such as "%", "times" or "dB".
         note (str, default ""): Why the range is so wide, or there is no value.
         roughly (tuple of floats, default ()): Two grid points to quote in the place of the value.
-        instead (str, default ""): What to say if the grid holds no crossing: a few words, a colon, and why.
+        instead (str, default ""): What to say in the place of the numbers, as when the grid holds no crossing.
+            A colon may part a few words from their reason.
+        outage_share (float, default 0.0): The share of the drops that it leaves out as outages.
 
     Example:
         >>> gain = fdsim.report.Bracket(4.2, low=3, high=6)
@@ -56,7 +57,8 @@ class Bracket:
     unit: str = "%"
     note: str = field(default="", compare=False)  # why the range is so wide, or there is no value
     roughly: tuple[float, ...] = field(default=(), compare=False)  # two grid points, quoted in place of the value
-    instead: str = field(default="", compare=False)  # of a crossing, if the grid holds none: a word, and why
+    instead: str = field(default="", compare=False)  # to say in place of the numbers: a word, and why
+    outage_share: float = 0.0
 
     def above(self, limit: float | Bracket) -> Answer:
         """Answer whether it lies above a limit. The answer is None if the range has both sides.
@@ -93,9 +95,15 @@ class Bracket:
         """Give the value and its unit as text, without the range."""
         if not math.isfinite(self.value):
             return self.instead.partition(":")[0] or "unknown"
-        return f"{' to '.join(_rounded(number, self.unit) for number in self.roughly or [self.value])} {self.unit}"
+        return with_remarks(self._value_text(), outage_remark(self.outage_share))
 
     def __str__(self) -> str:
+        return with_remarks(self._range_text(), outage_remark(self.outage_share))
+
+    def _value_text(self) -> str:
+        return f"{' to '.join(_rounded(number, self.unit) for number in self.roughly or [self.value])} {self.unit}"
+
+    def _range_text(self) -> str:
         if self.instead:
             return self.instead
         low, high = (_rounded(number, self.unit) for number in (self.low, self.high))
@@ -106,7 +114,7 @@ class Bracket:
             return f"somewhere {limits} {self.unit}" if limits else f"unknown{self.note and ': '}{self.note}"
         if limits and math.isinf(self.high - self.low):
             limits = f"the run shows only that it is {limits}"
-        return f"{self.brief()} ({limits or 'this run sets no limits on it'}{self.note and '; '}{self.note})"
+        return f"{self._value_text()} ({limits or 'this run sets no limits on it'}{self.note and '; '}{self.note})"
 
 
 def spread(brackets: Sequence[Bracket]) -> str:
@@ -148,12 +156,14 @@ def gain(ours: ArrayLike, base: ArrayLike) -> Bracket:
     """
     if np.ndim(ours) != 1 or np.shape(base) not in ((), np.shape(ours)):
         raise ValueError(f"ours and base need one value a drop; got shapes {np.shape(ours)} and {np.shape(base)}")
-    row = paired_gain(ours, base)
-    value, low, high = (row[name].item() for name in ("percent", "percent_low", "percent_high"))
-    if math.isnan(low):
-        return Bracket(value, note=reason(row))
-    note = "" if row["reliable"] else "widened, since too few drops show a difference"
-    return Bracket(value, low, high, note=note)
+    row = {name: column.item() for name, column in paired_gain(ours, base).items()}
+    if math.isnan(row["percent"]):
+        return Bracket(note=reason(row))
+    remark = interval_remark(row)
+    bracket = Bracket(row["percent"], note=remark, outage_share=row.get("outage_share", 0.0))
+    if not math.isnan(row["percent_low"]):
+        bracket = replace(bracket, low=row["percent_low"], high=row["percent_high"])
+    return replace(bracket, instead=remark) if remark == NO_DIFFERENCE else bracket
 
 
 def ratio(ours: ArrayLike, base: ArrayLike) -> Bracket:
@@ -170,7 +180,7 @@ def ratio(ours: ArrayLike, base: ArrayLike) -> Bracket:
     """
     percent = gain(ours, base)
     value, low, high = (1 + number / 100 for number in (percent.value, percent.low, percent.high))
-    return Bracket(value, low, high, "times", percent.note)
+    return replace(percent, value=value, low=low, high=high, unit="times")
 
 
 def share(happened: ArrayLike) -> Bracket:
@@ -188,7 +198,7 @@ def share(happened: ArrayLike) -> Bracket:
     flags = np.asarray(happened)
     if flags.ndim != 1 or flags.dtype != bool or not len(flags):
         raise ValueError(f"happened needs True or False for each drop; got {flags.dtype} of shape {flags.shape}")
-    low, high = scipy.stats.binomtest(int(flags.sum()), len(flags)).proportion_ci()
+    low, high = exact_share(flags.sum(), len(flags))
     return Bracket(100 * float(flags.mean()), 100 * float(low), 100 * float(high))
 
 

@@ -8,7 +8,7 @@ from itertools import filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
-from array_api_compat import array_namespace
+from array_api_compat import array_namespace, device
 
 from .. import _checks as checks
 from ..network import Network
@@ -16,6 +16,7 @@ from ..solvers.units import cell_of
 
 Array = Any  # of NumPy, PyTorch or another library that follows the array API
 MAX_DROPS = 1_000_000
+ROUNDING = 1e-6  # by which a share may pass 0 or 1
 
 
 class Batch(NamedTuple):
@@ -87,8 +88,9 @@ def batch(networks: Iterable[Network]) -> Batch:
 def pair_rates(batch: Batch, dl_share: Array, ul_share: Array) -> Array:
     """Give the weighted rate of every pair of users, in a form that PyTorch can differentiate.
 
-    Nothing is masked, and no budget is checked. The shares are numbers, or arrays of the batch's library and
-    device. They broadcast to (D, K, K, N) from the last axis, as in NumPy.
+    Nothing is masked, and no budget is checked. A share is a number, or an array of the batch's library and
+    device that is (N,) or broadcasts to (D, K, K, N) with all four axes. On the CPU, one outside 0 to 1 is
+    refused. All arrays need single or double precision.
 
     Args:
         batch (Batch): The drops, as arrays of NumPy or tensors of PyTorch.
@@ -118,12 +120,31 @@ def pair_sinrs(batch: Batch, dl_share: Array, ul_share: Array) -> tuple[Array, A
         raise TypeError(
             f"batch must come from fdsim.batch, or from such a batch's _make; got {type(batch).__name__}"
         )
-    array_namespace(*batch, *filterfalse(np.isscalar, (dl_share, ul_share)))  # which refuses a mix of libraries
+    arrays = [*batch, *filterfalse(np.isscalar, (dl_share, ul_share))]
+    xp = array_namespace(*arrays)  # which refuses a mix of libraries
+    for dtype in {array.dtype for array in arrays}:
+        if xp.isdtype(dtype, "real floating") and xp.finfo(dtype).bits < 32:
+            raise TypeError(f"{dtype} is too coarse for SNRs and shares: convert them all to float32")
+    _check_share("dl_share", dl_share)
+    _check_share("ul_share", ul_share)
     dl_signal, ul_signal = batch.dl_snr[:, :, None, :] * dl_share, batch.ul_snr[:, None, :, :] * ul_share
     distortion = batch.evm[:, None, None, None] ** 2
     dl_sinr = dl_signal / (1 + batch.ue_inr * ul_share + distortion * dl_signal)
     ul_sinr = ul_signal / (1 + batch.bs_inr[:, None, None, :] * dl_share + distortion * ul_signal)
     return dl_sinr, ul_sinr
+
+
+def _check_share(name: str, share: Array) -> None:
+    if getattr(share, "ndim", 0) not in (0, 1, 4):
+        cure = "give it all four axes of (D, K, K, N), as share[:, None, None, :] does for (D, N)"
+        raise ValueError(f"{name} has shape {tuple(share.shape)}, whose axes could be drops or users: {cure}")
+    if np.isscalar(share):
+        share = np.asarray(share)
+    if str(device(share)) == "cpu":  # any other device would have to wait for the answer
+        is_inside = (share >= -ROUNDING) & (share <= 1 + ROUNDING)
+        if not is_inside.all():
+            got = share[~is_inside][0].item()
+            raise ValueError(f"{name} must be from 0 to 1; got {got:g}. Divide a power by its sender's budget")
 
 
 def stackable(networks: Any, where: str) -> list[Network]:

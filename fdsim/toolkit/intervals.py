@@ -1,8 +1,10 @@
-"""Means and paired differences over drops, with their 95 % intervals."""
+"""Means and paired differences over drops, with their 95 % intervals. docs/results.md explains the one rule.
+
+Arrays have the drops first. `counts` marks the drops that count, and `kind` is the name of a built-in metric.
+"""
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,57 +12,47 @@ import scipy
 from numpy.typing import ArrayLike
 
 from .._checks import Bools, Floats
+from ..plots.labels import SCHEDULE_TITLES, TITLES
 
 UNSEEN_DROPS = 3  # an event that n drops all missed may still happen in 3 of every n, at 95 % confidence
+ENOUGH_DROPS = 2  # a scatter that is as much as so many drops could reach does not rest on a few
+LEAST_ODD_DROPS = 10  # that must stand apart from the median, or else half of all
 ROUNDING = 1e-9  # a smaller share of a drop's value is no difference
+Columns = dict[str, Any]
+
+OWN, OWN_SHARE = "own metric", "own yes-or-no metric"  # the kinds of the user's metrics
 FAIRNESS = ("geometric_mean", "edge")  # the statistics that a starved link makes 0
+# A metric is a share, or has no limit that we know, or else is a rate.
+_BUILT_IN = TITLES | SCHEDULE_TITLES
+SHARES = {OWN_SHARE, "jain", "outage"} | {name for name in _BUILT_IN if name.endswith(("_share", "_overloaded"))}
+LONG_TAILED = {"dc_steps", "bits_per_joule"}  # a short run shows little of their skewness
+UNLIMITED = {OWN, *LONG_TAILED} | {name for name in _BUILT_IN if name.endswith(("_ms", "_needed"))}
+TIMED = "run_time_ms"  # it has no interval, since rare pauses of the machine move its mean
 
 
-def mean_interval(samples: ArrayLike) -> dict[str, Any]:
-    """Compute the columns of `Results.summary` from an array.
+def mean_interval(samples: ArrayLike) -> Columns:
+    """Compute the columns of `Results.summary` from an array, and give them as a dict.
+
+    A table from `Results.by_drop` knows its metric and its outages. Other values count as rates, or as a share
+    if each is 0 or 1.
 
     Args:
         samples (array (D, ...)): The values, with the drops first.
-
-    Returns:
-        A dict of `mean`, Student's 95 % interval from `low` to `high`, and `drops`.
 
     Example:
         >>> fdsim.report.mean_interval([1, 2, 3])["high"].round(2)
         array([4.48])
     """
-    samples = np.asarray(samples, float)
-    return _student(samples, np.ones(samples.shape, bool)) | {"drops": len(samples)}
+    about = _about(samples)
+    values = np.asarray(samples, float)
+    is_outage = np.isnan(values) & about["has_outages"]
+    return _with_causes(mean_of(values, ~is_outage, about["kind"]), about, is_outage)
 
 
-def mean_interval_of_known(samples: ArrayLike) -> dict[str, Any]:
-    """As `mean_interval`, but each mean leaves out the drops that have no number for it."""
-    samples = np.asarray(samples, float)
-    return _student(samples, ~np.isnan(samples))
-
-
-@np.errstate(divide="ignore", invalid="ignore")  # one drop has no interval, and none has no mean
-def _student(samples: Floats, counts: Bools, widening: ArrayLike = 0) -> dict[str, Any]:
-    drops = counts.sum(axis=0)
-    mean = samples.sum(axis=0, where=counts) / drops
-    variance = ((samples - mean) ** 2).sum(axis=0, where=counts) / (drops - 1)
-    half_width = scipy.stats.t.ppf(0.975, drops - 1) * np.sqrt(variance / drops) + widening
-    columns = {"mean": mean, "low": mean - half_width, "high": mean + half_width, "drops": drops}
-    return {name: np.ravel(column) for name, column in columns.items()}
-
-
-def mean_over_users(values: Floats) -> Floats:
-    """Along the last axis, where NaN is no user."""
-    with np.errstate(invalid="ignore"):
-        return np.nansum(values, axis=-1) / (~np.isnan(values)).sum(axis=-1)
-
-
-@np.errstate(divide="ignore", invalid="ignore")  # no percentage of a rate of 0
-def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
+def paired_gain(ours: ArrayLike, base: ArrayLike) -> Columns:
     """Compute the columns of `Results.gain` from arrays, and give them as a dict.
 
-    A drop in which neither has a number does not count. If too few drops carry the difference, the interval is
-    widened by what the drops not seen yet might add. Each of those might differ by the whole mean.
+    The values count as in `mean_interval`. A drop in which neither has a number is left out.
 
     Args:
         ours (array (D, ...)): The values, with the drops first.
@@ -70,37 +62,157 @@ def paired_gain(ours: ArrayLike, base: ArrayLike) -> dict[str, Any]:
         >>> fdsim.report.paired_gain([11, 22, 33], [10, 20, 30])["percent"].round()
         array([10.])
     """
-    kind = getattr(base, "attrs", {}).get("kind") or getattr(base, "name", None)  # of a column of a `by_drop()`
+    about = _about(ours, base)
     ours, base = np.broadcast_arrays(np.asarray(ours, float), np.asarray(base, float))
-    counts = ~(np.isnan(ours) & np.isnan(base))
-    total, drops = partial(np.sum, axis=0, where=counts), counts.sum(axis=0)
+    is_outage = (np.isnan(ours) | np.isnan(base)) & about["has_outages"]
+    is_empty = np.isnan(ours) & np.isnan(base)
+    return _with_causes(gain_of(ours, base, ~(is_outage | is_empty), about["kind"]), about, is_outage)
+
+
+def _about(*tables: Any) -> dict[str, Any]:
+    """What `Results.by_drop` has noted on them. A column of `Schedule.by_drop` is named after its kind."""
+    notes = [getattr(table, "attrs", {}) for table in tables]
+    kinds = [note["kind"] for note in notes if note.get("kind")]
+    kinds += [table.name for table in tables if getattr(table, "name", None) in SCHEDULE_TITLES]
+    if all(map(is_yes_or_no, tables)):
+        kinds.append(OWN_SHARE)
+    return {
+        "kind": next(iter(kinds), "weighted_sum"),
+        "has_outages": any(note.get("has_outages") for note in notes),
+        "slots_needed": max(note.get("slots_needed", 0) for note in notes),
+    }
+
+
+def _with_causes(columns: Columns, about: dict[str, Any], is_outage: Bools) -> Columns:
+    if about["has_outages"]:
+        columns["outage_share"] = is_outage.mean(axis=0).ravel()
+    if "starved" in columns:
+        columns["slots_needed"] = about["slots_needed"] * (columns["starved"] > 0)
+    return columns
+
+
+def is_yes_or_no(values: ArrayLike) -> bool:
+    array = np.asarray(values, float)
+    return bool(np.all((array == 0) | (array == 1) | np.isnan(array)))
+
+
+@np.errstate(all="ignore")  # one drop has no interval, and none has no mean
+def mean_of(values: Floats, counts: Bools, kind: str) -> Columns:
+    """The columns of a summary."""
+    drops = counts.sum(axis=0)
+    widening = _widening(values, np.abs(values), counts, kind)
+    mean, low, high = _student(values, counts, widening)
+    is_reliable = (widening == 0) & (low <= high)
+    if kind in SHARES:
+        is_yes_no = np.all((values == 0) | (values == 1), axis=0, where=counts) & (drops > 0)
+        exact = exact_share(values.sum(axis=0, where=counts), drops)
+        low, high = np.where(is_yes_no, exact, np.clip([low, high], 0, 1))
+        is_reliable |= is_yes_no
+    columns = {"mean": mean, "low": low, "high": high, "drops": drops, "reliable": is_reliable}
+    columns["differing"] = np.count_nonzero(_distance_from_median(values, counts), axis=0)
+    return _finished(columns, [values], counts, kind)
+
+
+@np.errstate(all="ignore")  # no percentage of a rate of 0
+def gain_of(ours: Floats, base: Floats, counts: Bools, kind: str) -> Columns:
+    """The columns of a gain."""
     ours = np.where(np.abs(ours - base) / np.abs(base) <= ROUNDING, base, ours)
     difference = np.where(np.isinf(ours - base), np.nan, ours - base)
+    widening = _widening(difference, np.maximum(np.abs(ours), np.abs(base)), counts, kind)
+    mean, low, high = _student(difference, counts, widening)
+    columns = {"mean": mean, "low": low, "high": high, "drops": counts.sum(axis=0)}
 
-    # Student's interval holds if enough drops carry the difference, and enough carry its square (docs/results.md).
-    of_difference = _sufficiency(np.abs(difference), counts, least_drops=10, least_share=0.8)
-    of_square = _sufficiency(difference**2, counts, least_drops=20, least_share=0.25)
-    unseen_drops = np.maximum(UNSEEN_DROPS * (1 - of_difference), 1 - of_square).clip(min=0)
-    size = np.maximum(total(np.abs(ours)), total(np.abs(base))) / drops
-    widening = unseen_drops / drops * size
+    # The delta method for a ratio of means.
+    ratio = _mean(ours, counts) / _mean(base, counts)
+    one_percent = _mean(base, counts) / 100
+    percents = 100 * (ratio - 1) + (ours - ratio * base) / one_percent
+    names = ("percent", "percent_low", "percent_high")
+    columns |= dict(zip(names, _student(percents, counts, widening / np.abs(one_percent)), strict=True))
 
-    ratio, unit = total(ours) / total(base), total(base) / drops / 100  # the delta method for a ratio of means
-    percent = _student(100 * (ratio - 1) + (ours - ratio * base) / unit, counts, widening / np.abs(unit))
-    gain = _student(difference, counts, widening)
-    gain |= {"percent": percent["mean"], "percent_low": percent["low"], "percent_high": percent["high"]}
-    gain["reliable"] = np.ravel((widening == 0) & (drops > 1))
-    return unless_starved(gain, base) if kind in FAIRNESS else gain
-
-
-def _sufficiency(parts: Floats, counts: Bools, least_drops: int, least_share: float) -> Floats:
-    """At least 1 if `least_drops`, or `least_share` of all drops, carry the sum of `parts` (drops, ...)."""
-    total = partial(np.sum, axis=0, where=counts)
-    effective_drops = np.nan_to_num(total(parts) ** 2 / total(parts**2))  # n, if n are equal and the rest 0
-    return effective_drops / np.minimum(least_drops, least_share * counts.sum(axis=0))
+    columns["reliable"] = (widening == 0) & (low <= high)
+    columns["differing"] = np.sum(difference != 0, axis=0, where=counts)
+    return _finished(columns, [ours, base], counts, kind)
 
 
-def unless_starved(gain: dict[str, Any], base: Floats) -> dict[str, Any]:
-    """A baseline that is 0 in some drops would inflate a percentage. `starved` is the share of those drops."""
-    starved = np.mean(base == 0, axis=0).ravel()
-    percents = {name: np.where(starved, np.nan, gain[name]) for name in gain if name.startswith("percent")}
-    return gain | percents | {"starved": starved}
+def _widening(values: Floats, sizes: Floats, counts: Bools, kind: str) -> Floats:
+    """What Student's interval lacks to either side: 0, or what unseen drops could add, or NaN for no limit.
+
+    The `values` are those of a metric or differences in it, and `sizes` are the metric's own.
+    """
+    drops = counts.sum(axis=0)
+    if kind == TIMED:
+        return drops * np.nan
+    distance = _distance_from_median(values, counts)
+    is_mostly_alike = np.count_nonzero(distance, axis=0) < np.minimum(LEAST_ODD_DROPS, drops / 2)
+    deviation = values - _mean(values, counts)
+    skewness = _mean(deviation**3, counts) / _mean(deviation**2, counts) ** 1.5
+    # Cochran's rule for Student's interval. Under 20 drops, chance alone would often break it.
+    most_skewness = np.maximum(np.sqrt(drops) / 5, 4 / np.sqrt(drops))
+    is_skewed = np.abs(skewness) > (most_skewness / 2 if kind in LONG_TAILED else most_skewness)
+
+    limit = _limit(sizes, counts, kind)
+    rests_on_few = (is_mostly_alike | is_skewed) & ~(distance.sum(axis=0) >= ENOUGH_DROPS * limit)
+    is_typical = _is_steady(values, counts) & ~is_mostly_alike & np.isfinite(limit)
+    reach = np.where(is_typical, distance.max(axis=0), limit)
+    return np.where(rests_on_few, UNSEEN_DROPS * reach / drops, 0)
+
+
+def _limit(sizes: Floats, counts: Bools, kind: str) -> Any:
+    """The most that one drop could add or take, or NaN. A drop can lose its rate, if that has a typical size."""
+    if kind in SHARES:
+        return 1
+    if kind in UNLIMITED:
+        return np.nan
+    return np.where(_is_steady(sizes, counts), _mean(sizes, counts), np.nan)
+
+
+def _is_steady(values: Floats, counts: Bools) -> Bools:
+    """Whether their standard deviation is under half of their mean."""
+    mean = _mean(values, counts)
+    return np.sqrt(_mean((values - mean) ** 2, counts)) < np.abs(mean) / 2
+
+
+def _distance_from_median(values: Floats, counts: Bools) -> Floats:
+    """It is 0 within rounding, and for a drop that does not count."""
+    in_order = np.sort(np.where(counts, values, np.nan), axis=0)  # which puts NaN last
+    median = np.take_along_axis(in_order, counts.sum(axis=0, keepdims=True) // 2, axis=0)
+    distance = np.abs(values - median)
+    return np.where(counts & ~(distance <= ROUNDING * np.abs(median)), distance, 0)
+
+
+def _student(values: Floats, counts: Bools, widening: Floats) -> tuple[Floats, Floats, Floats]:
+    drops = counts.sum(axis=0)
+    mean = _mean(values, counts)
+    standard_error = np.sqrt(_mean((values - mean) ** 2, counts) / (drops - 1))
+    half_width = scipy.stats.t.ppf(0.975, drops - 1) * standard_error + widening
+    return mean, mean - half_width, mean + half_width
+
+
+def exact_share(happened: Any, drops: Any) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's interval, as `scipy.stats.binomtest` gives it, but for whole arrays."""
+    low = scipy.stats.beta.ppf(0.025, happened, drops - happened + 1)
+    high = scipy.stats.beta.ppf(0.975, happened + 1, drops - happened)
+    return np.where(happened == 0, 0, low), np.where(happened == drops, 1, high)
+
+
+def _finished(columns: Columns, schemes: list[Floats], counts: Bools, kind: str) -> Columns:
+    """Flat columns. One drop with a starved link would deflate a mean, so that takes all its numbers away."""
+    if kind in FAIRNESS:
+        is_fed = np.all([(values > 0) & (values < np.inf) for values in schemes], axis=0)  # also as a multiple
+        starved = np.mean(counts & ~is_fed, axis=0)
+        for name in columns.keys() - {"drops", "reliable", "differing"}:
+            columns[name] = np.where(starved > 0, np.nan, columns[name])
+        columns |= {"reliable": columns["reliable"] & (starved == 0), "starved": starved}
+    if kind == TIMED:
+        columns["timed"] = np.ones_like(columns["reliable"])
+    return {name: np.ravel(column) for name, column in columns.items()}
+
+
+def _mean(values: Floats, counts: Bools) -> Floats:
+    return values.sum(axis=0, where=counts) / counts.sum(axis=0)
+
+
+def mean_over_users(values: Floats) -> Floats:
+    """Along the last axis, where NaN is no user."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=-1) / (~np.isnan(values)).sum(axis=-1)

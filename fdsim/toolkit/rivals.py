@@ -19,8 +19,9 @@ from .batches import batch, pair_rates, pair_sinrs
 def round_robin(net: Network, slot: int = 0) -> Allocation:
     """Users take the sub-channels in turn, from slot to slot. The uplink goes to the next in line."""
     receivers, senders = _candidates(net)
-    turn = checks.whole_number("slot", slot, 0) * net.subchannels + np.arange(net.subchannels)
-    # Each round starts one user later, or else a frame could always skip the same users.
+    slots_played = getattr(slot, "turn", slot)  # in a frame, only its own slots count
+    turn = checks.whole_number("slot", slots_played, 0) * net.subchannels + np.arange(net.subchannels)
+    # Each round starts one user later, so that nobody keeps the same sub-channels.
     k, j = (users[(turn + turn // len(users)) % len(users)] for users in (receivers, np.roll(senders, -1)))
     return _evenly(net, k, j)
 

@@ -72,6 +72,10 @@ def allocation_from(net: Network, plan: Plan, bound: float) -> Allocation:
     return Allocation(dl_user, ul_user, dl_power, ul_power, bound=bound)
 
 
+class DualBound(Bound):
+    """It holds only for the built-in model at Shannon's rate, which a sweep checks."""
+
+
 def dual_bound(net: Network) -> float:
     """Give a weighted sum-rate that no feasible allocation exceeds. docs/optimality.md has the proof.
 
@@ -90,7 +94,7 @@ def dual_bound(net: Network) -> float:
         >>> round(rate / fdsim.dual_bound(net), 2)
         0.99
     """
-    return Bound(optimize(net).bound or 0.0)
+    return DualBound(optimize(net).bound or 0.0)
 
 
 def optimize(net: Network) -> Allocation:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 import numbers
 import re
@@ -15,7 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ... import _checks as checks
-from ...plots.labels import is_known_by_name, labels, reason
+from ...plots.labels import interval_remark, is_known_by_name, labels, outage_remark, reason, with_remarks
 from ..writing import written_whole
 
 LARGEST_PLAIN_MEAN = 1e5
@@ -26,13 +27,20 @@ _GREEK = {
     if letter != "\N{GREEK SMALL LETTER OMICRON}"
 }
 _GREEK |= {letter.upper(): _GREEK[letter].title() for letter in "δθλξπφψω"} | {"Γ": "Gamma", "Σ": "Sigma"}
-_SYMBOLS = _GREEK | {"\N{MICRO SIGN}": "mu", "≤": "leq", "≥": "geq", "≈": "approx", "∞": "infty"}
+_SYMBOLS = _GREEK | {"ς": "varsigma", "≤": "leq", "≥": "geq", "≈": "approx", "∞": "infty", "≠": "neq"}
+_SYMBOLS |= {"±": "pm", "\N{MULTIPLICATION SIGN}": "times", "⋅": "cdot", "\N{TILDE OPERATOR}": "sim"}
+_SYMBOLS |= {"≪": "ll", "≫": "gg", "∈": "in", "∝": "propto", "√": "surd"}
+_SYMBOLS |= {"∑": "Sigma", "∆": "Delta", "∂": "partial", "∇": "nabla"}
+_SYMBOLS |= {"→": "rightarrow", "←": "leftarrow", "↔": "leftrightarrow", "↑": "uparrow", "↓": "downarrow"}
+# LaTeX has no commands for the Greek letters that look like Latin ones.
+_AS_LATIN = str.maketrans("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧο", "ABEZHIKMNOPTYXo")
+_SCRIPTS = {"<super>": "textsuperscript", "<sub>": "textsubscript"}
 _LATEX_TEXT = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "}
     | {character: f"$\\{command}$" for character, command in _SYMBOLS.items()}
-    | {"\N{MINUS SIGN}": "$-$"}
+    | {"\N{MINUS SIGN}": "$-$", "\N{PRIME}": "$'$", "\N{FRACTION SLASH}": "/"}
 )
 # Maths that is sure to compile: letters, numbers and symbols, with single sub- or superscripts.
 _ATOM = rf"(?:[A-Za-z0-9=+\-.,()<>/]|\\(?:{'|'.join(_SYMBOLS.values())})(?![A-Za-z]))"
@@ -80,24 +88,44 @@ def _latex_column(values: pd.Series, latex: Mapping[str, str]) -> list[str]:
 
 
 def latex_intervals(summary: pd.DataFrame, digits: int, may_scale: bool) -> list[str]:
-    """Each mean with its half-width. If it `may_scale`, a huge or tiny one gets a power of ten."""
+    """Each mean with its interval and any remarks, or else why there is none."""
     cells = []
     for row in summary.to_dict("records"):
-        mean, half_width = row["mean"], row["high"] - row["mean"]
+        mean = row["mean"]
         if reason(row) or not math.isfinite(mean):
             cells.append(latex_text(reason(row)) or ("--" if math.isnan(mean) else _latex_number(mean)))
-            continue
-        is_scaled = may_scale and mean != 0 and not 10.0**-digits <= abs(mean) < LARGEST_PLAIN_MEAN
-        exponent = math.floor(math.log10(abs(mean))) if is_scaled else 0
-        parts = [f"{value / 10.0**exponent:.{digits}f}" for value in (mean, half_width) if not math.isnan(value)]
-        text = r" \pm ".join(parts)
-        cells.append(rf"$({text}) \times 10^{{{exponent}}}$" if exponent else f"${text}$")
+        else:
+            remarks = map(latex_text, [interval_remark(row), outage_remark(row.get("outage_share", 0))])
+            cells.append(with_remarks(_latex_interval(mean, row["low"], row["high"], digits, may_scale), *remarks))
     return cells
+
+
+def _latex_interval(mean: float, low: float, high: float, digits: int, may_scale: bool) -> str:
+    """If it `may_scale`, a huge or tiny mean gets a power of ten."""
+    is_scaled = may_scale and mean != 0 and not 10.0**-digits <= abs(mean) < LARGEST_PLAIN_MEAN
+    exponent = math.floor(math.log10(abs(mean))) if is_scaled else 0
+    text, below, above = (f"{value / 10.0**exponent:.{digits}f}" for value in (mean, mean - low, high - mean))
+    if not math.isnan(high):
+        text += rf" \pm {above}" if above == below else f"^{{+{above}}}_{{-{below}}}"
+    return rf"$({text}) \times 10^{{{exponent}}}$" if exponent else f"${text}$"
 
 
 def latex_text(text: str) -> str:
     pieces = _PLAIN_MATHS.split(text)  # every second one is maths
-    return "".join(piece if i % 2 else piece.translate(_LATEX_TEXT) for i, piece in enumerate(pieces))
+    return "".join(piece if i % 2 else _escaped(piece) for i, piece in enumerate(pieces))
+
+
+def _escaped(text: str) -> str:
+    """Variants of a character, such as ϵ or a micro sign, become the plain one. Raised or lowered ones stay so."""
+    parts = []
+    for command, run in itertools.groupby(text, _script_command):
+        plain = unicodedata.normalize("NFKC", "".join(run)).translate(_AS_LATIN).translate(_LATEX_TEXT)
+        parts.append(rf"\{command}{{{plain}}}" if command else plain)
+    return "".join(parts)
+
+
+def _script_command(character: str) -> str:
+    return _SCRIPTS.get(unicodedata.decomposition(character).partition(" ")[0], "")
 
 
 def _is_number(value: Any) -> bool:

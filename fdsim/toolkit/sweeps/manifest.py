@@ -15,7 +15,7 @@ from ..writing import written_whole
 from .study import Measurements
 
 FORMAT_VERSION = 5
-RESULTS_VERSION = 1  # raise it in any release that changes a sweep's numbers, so that old and new never mix
+RESULTS_VERSION = 2  # raise it in any release that changes a sweep's numbers, so that old and new never mix
 RELEASE = "the release of fdsim"  # what a refusal calls that number
 Manifest = dict[str, Any]
 

@@ -18,7 +18,8 @@ from ... import _checks as checks
 from ..._checks import Floats
 from ...allocation import Allocation, Rates, evaluate
 from ...network import Network
-from ..system.delays import REASONS, SIDES_OF_DELAY
+from ..intervals import FAIRNESS
+from ..system.delays import REASONS, SIDES_OF
 
 Metric = Callable[..., Any]
 
@@ -72,7 +73,12 @@ def user_uplink(net: Network, allocation: Allocation, rates: Rates | None = None
     return (rates or evaluate(net, allocation)).uplink
 
 
-_USUAL = (run_time_ms, dc_steps, two_way_share, jain, mbps, bits_per_joule, user_downlink, user_uplink)
+def outage(net: Network, allocation: Allocation) -> float:
+    """Whether the scheme raised Infeasible. One that gave an allocation did not."""
+    return 0.0
+
+
+_USUAL = (run_time_ms, dc_steps, two_way_share, jain, mbps, bits_per_joule, user_downlink, user_uplink, outage)
 METRICS: Mapping[str, Metric] = MappingProxyType({metric.__name__: metric for metric in _USUAL})
 
 
@@ -105,10 +111,12 @@ def kind_of(metric: Metric | str) -> str | None:
 
 
 def with_reasons(metrics: Mapping[str, Any]) -> dict[str, Any]:
-    """The metrics, and for each delay among them the columns that say why it may have no number."""
+    """The metrics, and the columns that say why one of them may have no number."""
     kinds = [kind_of(metric) for metric in metrics.values()]
-    sides = [side for kind in kinds for side in SIDES_OF_DELAY.get(kind or "", ())]
-    flags = [flag for name in REASONS for side in sides if (flag := f"{side}_{name}") not in kinds]
+    sides = [side for kind in kinds for side in SIDES_OF.get(kind or "", ())]
+    flags = [f"{side}_{name}" for name in REASONS for side in sides]
+    flags += ["fairness_slots_needed" for kind in kinds if kind in FAIRNESS]
+    flags = [flag for flag in flags if flag not in kinds]
     if taken := [flag for flag in flags if flag in metrics]:
         raise ValueError(f"{taken[0]!r} is a column of the results already; give the metric another name")
     return {**metrics, **{flag: flag for flag in flags}}

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ... import _checks as checks
-from ..._checks import Floats
+from ..._checks import Bools, Floats
 from ...plots.labels import SCHEDULE_TITLES, TITLES, TRAFFIC_TITLES, gain_title, labels, varying
 from .. import intervals
-from ..system.delays import REASONS, SIDES_OF_DELAY, in_every_drop, reasons_of
+from ..system import delays
 from ..writing import written_whole
 from . import exports
 from .digest import differing
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 # Those of the tables below, which no metric or parameter may be named after.
 COLUMNS = ["scenario", "drop", "scheme", "user", *RATES, "mean", "low", "high", "drops", "reliable"]
-COLUMNS += ["percent", "percent_low", "percent_high"]
+COLUMNS += ["percent", "percent_low", "percent_high", "differing", "outage_share"]
 
 
 class Results:
@@ -42,14 +42,17 @@ class Results:
     except in `samples`. One NaN makes a mean NaN, except that a statistic of files skips the drops that have
     none.
 
+    A drop on which a scheme raised `Infeasible` is an outage, and its numbers are NaN. Means leave it out, and
+    every table then has the `outage_share`. The metric "outage" gives that share with its interval.
+
     Example:
         >>> runs = fdsim.sweep(fdsim.INDOOR, drops=10, metrics=["jain"])
         >>> runs.frame.shape
         (50, 6)
         >>> runs.select(["HHD", "FD-FD"]).summary("jain").round(2)
-          scheme  mean   low  high  drops
-        0    HHD  0.42  0.26  0.58     10
-        1  FD-FD  0.32  0.17  0.46     10
+          scheme  mean   low  high  drops  reliable  differing
+        0    HHD  0.42  0.26  0.58     10      True          9
+        1  FD-FD  0.32  0.17  0.46     10      True          9
     """
 
     def __init__(
@@ -66,14 +69,20 @@ class Results:
         self._points = pd.DataFrame(list(points), index=range(len(points)))
         self._schemes, self._drops, self._scores = list(schemes), drops, measured[0]
         self._kinds, self._metrics = dict(kinds), dict(zip(kinds, measured[1:], strict=True))
-        for name in (name for name, kind in kinds.items() if kind in SIDES_OF_DELAY):
-            self._metrics[name] = in_every_drop(self._metrics[name])
+        by_kind = {kind: self._metrics[name] for name, kind in kinds.items() if kind}
+        for name, kind in kinds.items():
+            if kind == "outage":
+                self._metrics[name] = self._is_outage()[..., None].astype(float)
+            elif kind in delays.SIDES_OF and not delays.is_outdated(kind, by_kind):
+                is_unmeasured = delays.has_reason(kind, by_kind) & ~np.isfinite(by_kind[kind])
+                self._metrics[name] = delays.in_every_drop(kind, by_kind[kind], is_unmeasured)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
         """A table with a row for each grid point, drop and scheme, and a column for each metric."""
         columns = {name: self._scores[..., i] for i, name in enumerate(RATES)}
-        columns |= {name: self._values(name) for name in self._metrics}
+        columns |= {"outage": self._is_outage().astype(float)} if self._is_outage().any() else {}
+        columns |= {name: intervals.mean_over_users(values) for name, values in self._metrics.items()}
         frame = self._each_run()
         for name, values in columns.items():
             frame[name] = values.swapaxes(0, 1).ravel()
@@ -87,17 +96,21 @@ class Results:
 
         Returns:
             A table with a row for each grid point and scheme. It has the `mean`, its 95 % interval from `low`
-            to `high`, and `drops`. A delay is infinite if the run cannot measure it. Then the share of the
-            drops that are `overloaded`, or else `slots_needed`, says why.
+            to `high`, and the `drops` that count. `reliable` is False where the interval is widened, or is NaN
+            because more drops are needed, as docs/results.md explains. `differing` counts the drops that differ
+            from the median. A run time has no interval, and is marked as `timed`.
+
+            Further columns say why drops or numbers are missing. `outage_share`, `overloaded` and `starved` are
+            shares of the drops, and `slots_needed` is the length of a run to try. `outdated` marks what an old
+            release stored without testing the run's length, and must be computed again.
         """
-        is_of_files = self._kinds.get(metric) in TRAFFIC_TITLES
-        interval = intervals.mean_interval_of_known if is_of_files else intervals.mean_interval
-        reasons = {name: values.ravel() for name, values in self._reasons(metric).items()}
-        table = self._each_scheme(self._schemes).assign(**interval(self._values(metric)), **reasons)
-        return _titled(table, "mean", self._title(metric))
+        values = self._values(metric)
+        columns = intervals.mean_of(values, self._counts(metric), self._kind(metric))
+        columns |= {name: why.ravel() for name, why in self._reasons(metric).items()}
+        return _titled(self._each_scheme(self._schemes).assign(**columns), "mean", self._title(metric))
 
     def gain(self, scheme: str | Sequence[str], over: str, metric: str = "weighted_sum") -> pd.DataFrame:
-        """Compare schemes drop by drop. A drop in which neither has a number does not count.
+        """Compare schemes drop by drop, on the drops that both served.
 
         Args:
             scheme (str or list of str): The scheme to judge. A list gets a row for each.
@@ -107,9 +120,8 @@ class Results:
         Returns:
             A table with a row for each grid point. `mean`, `low` and `high` are the difference and its 95 %
             interval. `percent`, `percent_low` and `percent_high` give it relative to the baseline's mean.
-            `reliable` is False where the interval was widened, as docs/results.md explains. A delay adds
-            `overloaded` and `slots_needed`, as in `summary`. If the baseline's "geometric_mean" or "edge" is 0
-            in some drops, the percentages are NaN, and `starved` is the share of those drops.
+            `differing` counts the drops on which the two differ. The other columns are those of `summary`, and
+            hold for either scheme.
 
         Example:
             >>> runs = fdsim.sweep(fdsim.INDOOR, drops=20)
@@ -117,14 +129,18 @@ class Results:
                percent  percent_low  percent_high
             0     85.1         84.4          85.8
         """
-        values, kind = self._values(metric), self._kinds.get(metric)
-        ours, base = np.broadcast_arrays(*(values[:, :, self._columns(names)] for names in (scheme, over)))
-        if kind in TRAFFIC_TITLES:  # a drop's only file may arrive so late that just one scheme finishes it
-            ours, base = np.where(np.isnan(ours) | np.isnan(base), np.nan, [ours, base])
-        gain = intervals.paired_gain(ours, base)
-        gain = intervals.unless_starved(gain, base) if kind in intervals.FAIRNESS else gain
+        if not isinstance(over, str):
+            raise TypeError(f"over must name one scheme, so call gain once for each baseline; got {over!r:.60}")
+        columns, base_column = self._columns(scheme), self._columns(over)
+        values, counts = self._values(metric), self._counts(metric)
+        ours, base = np.broadcast_arrays(values[:, :, columns], values[:, :, base_column])
+        both_count = counts[:, :, columns] & counts[:, :, base_column] & ~(np.isnan(ours) & np.isnan(base))
+        gain = intervals.gain_of(ours, base, both_count, self._kind(metric))
         for name, why in self._reasons(metric).items():
-            gain[name] = np.maximum(why[:, self._columns(scheme)], why[:, self._columns(over)]).ravel()
+            gain.setdefault(name, np.maximum(why[:, columns], why[:, base_column]).ravel())
+        if "outage_share" in gain:
+            is_outage = self._is_outage()
+            gain["outage_share"] = (is_outage[:, :, columns] | is_outage[:, :, base_column]).mean(axis=0).ravel()
         rows = self._points if isinstance(scheme, str) else self._each_scheme(scheme)
         return _titled(rows.assign(**gain), "mean", self._title(metric))
 
@@ -147,7 +163,9 @@ class Results:
         checks.known_names(point, list(self._points), "swept field")
         points = self._points
         for name, wanted in point.items():
-            points = points[[np.array_equal(value, wanted) for value in points[name]]].drop(columns=name)
+            is_equal = np.array([np.array_equal(value, wanted) for value in self._points[name]])
+            is_named = np.equal(labels(self._points[name]), labels([wanted]))  # as None is, or a loaded function
+            points = points[(is_equal if is_equal.any() else is_named)[points.index]].drop(columns=name)
             if not len(points):
                 known = ", ".join(dict.fromkeys(labels(self._points[name])))
                 raise ValueError(f"the sweep has no {name} of {wanted!r}; it has {known}")
@@ -155,7 +173,10 @@ class Results:
         rows = _repeated(_printable(points), len(self._drops))
         rows["drop"] = np.tile(self._drops, len(points))
         table = pd.DataFrame(values.reshape(len(rows), -1), rows.set_index(list(rows)).index, self._schemes)
-        table.attrs["kind"] = self._kinds.get(metric)  # for `paired_gain`
+        reasons = self._reasons(metric)  # what follows is for `mean_interval` and `paired_gain`
+        table.attrs["kind"] = self._kind(metric)
+        table.attrs["has_outages"] = "outage_share" in reasons
+        table.attrs["slots_needed"] = float(np.max(reasons.get("slots_needed", 0)))
         return table
 
     def samples(self, metric: str) -> pd.DataFrame:
@@ -172,14 +193,17 @@ class Results:
             >>> list(runs.samples("user_uplink"))
             ['drop', 'scheme', 'user', 'user_uplink']
         """
-        values = self._metrics[metric] if metric in self._metrics else self._values(metric)[..., None]
+        values = self._by_user(metric)
         runs, users = self._each_run(), values.shape[-1]
         reasons = {name: np.tile(why, len(self._drops)).ravel() for name, why in self._reasons(metric).items()}
         table = _repeated(runs.assign(**reasons), users)
         if users > 1:
             table["user"] = np.tile(np.arange(users), len(runs))
         table[metric] = values.swapaxes(0, 1).ravel()
-        return _titled(table.dropna(subset=[metric], ignore_index=True), metric, self._title(metric))
+        is_kept = table[metric].notna()  # a curve without any value stays too, if it can say why
+        for name in reasons:
+            is_kept |= table[name] == 1 if name == "outage_share" else table[name] > 0
+        return _titled(table[is_kept].reset_index(drop=True), metric, self._title(metric))
 
     def with_sum(self, name: str, of: Sequence[str] | Mapping[str, float]) -> Results:
         """Give these results with one more scheme, which is the sum of others in each drop.
@@ -273,7 +297,7 @@ class Results:
     ) -> Axes:
         """Draw a curve for each scheme, and give the axes.
 
-        A ring marks a gain whose interval was widened. A mark at the top says why a point has no number.
+        `plots.plot_curves` says how doubtful intervals, outages and points without a number are marked.
 
         Args:
             x (str, optional): The swept name along the x axis. By default it is the first that varies.
@@ -317,7 +341,7 @@ class Results:
         table = self.summary(metric)
         for other in (name for name in self._metrics if name != metric):
             interval = self.summary(other)
-            table = table.join(interval.filter(["mean", "low", "high", *REASONS]).add_prefix(f"{other}_"))
+            table = table.join(interval.loc[:, "mean":].drop(columns="drops").add_prefix(f"{other}_"))
         exports.write_csv(table, path)
 
     def to_latex(
@@ -384,17 +408,46 @@ class Results:
         return [self._scores, *self._metrics.values()]
 
     def _title(self, metric: str) -> str:
+        if self._kind(metric) in (intervals.OWN, intervals.OWN_SHARE) and metric == "outage":
+            return metric
         return SCHEDULE_TITLES.get(self._kinds.get(metric) or "") or TITLES.get(metric, metric)
 
+    def _kind(self, metric: str) -> str:
+        """As `intervals` knows it."""
+        if metric not in self._metrics:
+            return metric
+        own = intervals.OWN_SHARE if intervals.is_yes_or_no(self._metrics[metric]) else intervals.OWN
+        return self._kinds[metric] or own
+
+    def _is_outage(self) -> Bools:
+        """(drops, points, schemes)"""
+        return np.isnan(self._scores[..., 0])
+
+    def _counts(self, metric: str) -> Bools:
+        """(drops, points, schemes): the drops that count in a mean."""
+        kind = self._kind(metric)
+        if kind in TRAFFIC_TITLES or kind in intervals.FAIRNESS:  # a drop may have no files
+            return ~np.isnan(self._values(metric))
+        return ~self._is_outage() | (kind == "outage")
+
     def _reasons(self, metric: str) -> dict[str, Floats]:
-        """Arrays (points, schemes), if the metric is a delay."""
-        if (kind := self._kinds.get(metric) or "") not in SIDES_OF_DELAY:
-            return {}
-        return reasons_of(kind, {kind or name: self._values(name) for name, kind in self._kinds.items()})
+        """Arrays (points, schemes) that say why drops or numbers are missing."""
+        kind = self._kind(metric)
+        by_kind = {kind: self._metrics[name][..., 0] for name, kind in self._kinds.items() if kind}
+        reasons = delays.reasons_of(kind, by_kind) if kind in delays.SIDES_OF else {}
+        if kind in intervals.FAIRNESS:
+            is_starved = by_kind[kind] == 0
+            slots = np.where(is_starved, by_kind.get("fairness_slots_needed", 0), 0)
+            reasons |= {"starved": is_starved.mean(axis=0), "slots_needed": slots.max(axis=0)}
+        if kind != "outage" and self._is_outage().any():
+            reasons["outage_share"] = self._is_outage().mean(axis=0)
+        return reasons
 
     def _columns(self, schemes: Any) -> list[int]:
         names = [schemes] if isinstance(schemes, str) else list(schemes)
         checks.known_names(names, self._schemes, "scheme")
+        if not names:
+            raise ValueError("name one or more schemes; got an empty list")
         return [self._schemes.index(name) for name in names]
 
     def _each_scheme(self, schemes: Sequence[str]) -> pd.DataFrame:
@@ -407,16 +460,35 @@ class Results:
 
     def _values(self, metric: str) -> Floats:
         """(drops, points, schemes)"""
-        checks.known_names([metric], [*RATES, *self._metrics], "metric")
-        if metric in self._metrics:
-            return intervals.mean_over_users(self._metrics[metric])
-        return self._scores[..., RATES.index(metric)] / self._scores[..., SUBCHANNELS]
+        return intervals.mean_over_users(self._by_user(metric))
+
+    def _by_user(self, metric: str) -> Floats:
+        """(drops, points, schemes, users or 1), without what the run cannot tell."""
+        checks.known_names([metric], dict.fromkeys([*RATES, *self._metrics, "outage"]), "metric")
+        if metric in RATES:
+            return self._scores[..., [RATES.index(metric)]] / self._scores[..., [SUBCHANNELS]]
+        if metric not in self._metrics:
+            return self._is_outage()[..., None].astype(float)
+        if (kind := self._kind(metric)) not in delays.SIDES_OF:
+            return self._metrics[metric]
+        reasons = self._reasons(metric)
+        is_unmeasured = reasons["overloaded"] + reasons["slots_needed"] > 0
+        values = np.where(is_unmeasured[..., None], delays.unmeasured(kind), self._metrics[metric])
+        return values * np.nan if "outdated" in reasons else values
 
     def __repr__(self) -> str:
-        means = pd.DataFrame(self._values("weighted_sum").mean(axis=0), columns=self._schemes)
-        table = pd.concat([_printable(self._points), means.round(2)], axis=1).to_string(index=False, max_rows=12)
-        metrics = f"\nMetrics: {', '.join(self._metrics)}" if self._metrics else ""
-        return f"Mean sum-rate per sub-channel in bit/s/Hz, over {len(self._drops)} drops\n{table}{metrics}"
+        values = self._values("weighted_sum")
+        text = f"Mean sum-rate per sub-channel in bit/s/Hz, over {len(self._drops)} drops\n"
+        text += self._as_text(intervals.mean_over_users(np.moveaxis(values, 0, -1)).round(2))
+        if self._is_outage().any():
+            text += "\nOutages, which those means leave out, in percent of the drops\n"
+            text += self._as_text(100 * self._is_outage().mean(axis=0))
+        return text + (f"\nMetrics: {', '.join(self._metrics)}" if self._metrics else "")
+
+    def _as_text(self, values: Floats) -> str:
+        """(points, schemes)"""
+        table = pd.concat([_printable(self._points), pd.DataFrame(values, columns=self._schemes)], axis=1)
+        return table.to_string(index=False, max_rows=12)
 
 
 def _repeated(table: pd.DataFrame, times: int) -> pd.DataFrame:

@@ -178,14 +178,15 @@ def _varied(recipe: Any, setting: Point) -> Any:
     return recipe.replace(**changes | inner)
 
 
-def sources_of(scenario: Any, grid: Grid, seed: int) -> tuple[dict[str, Source], dict[str, list[Any]]]:
+def sources_of(scenario: Any, grid: Grid, seed: int, drops: Any) -> tuple[dict[str, Source], dict[str, list[Any]]]:
     """The sources for `sweep`'s first argument, and the networks or areas that it gives. A lone one is ""."""
     named = checks.by_name("scenario", scenario, "recipes") if isinstance(scenario, Mapping) else {"": scenario}
     if isinstance(scenario, Mapping) and ("" in named or "scenario" in grid.axes):
         raise ValueError("several scenarios need a name each, and then over= cannot vary 'scenario' too")
     codes = {name: f"scenario[{name!r}]" if name else "scenario" for name in named}
-    given = {name: _listed(codes[name], one) for name, one in named.items() if not isinstance(one, Recipe)}
-    firsts = named | {name: drops[0] for name, drops in given.items()}
+    most = None if drops is None else int(drops)
+    given = {name: _listed(codes[name], one, most) for name, one in named.items() if not isinstance(one, Recipe)}
+    firsts = named | {name: listed[0] for name, listed in given.items()}
     is_simulated = any(isinstance(one, Deployment | Simulation | Area) for one in firsts.values())
     sources = {}
     for name, one in firsts.items():
@@ -200,9 +201,9 @@ def sources_of(scenario: Any, grid: Grid, seed: int) -> tuple[dict[str, Source],
     return sources, given
 
 
-def _listed(code: str, given: Any) -> list[Any]:
+def _listed(code: str, given: Any, most: int | None) -> list[Any]:
     wanted = f"{code} must be a Scenario or a sequence of Networks, or else a Deployment, a Simulation or Areas"
-    drops = list(given) if np.iterable(given) else [given]
+    drops = list(itertools.islice(given, most)) if np.iterable(given) else [given]
     if not drops:
         raise ValueError(f"{wanted}; got an empty sequence")
     kind = Area if isinstance(drops[0], Area) else Network

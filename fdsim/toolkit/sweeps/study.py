@@ -10,9 +10,10 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._checks import Floats
-from ...allocation import Allocation, Bound, RateCurve, SinrModel, evaluate
+from ...allocation import Allocation, Bound, Infeasible, RateCurve, SinrModel, evaluate
 from ...network import Network
 from ...solvers.jit import clocked
+from ..optimal.optimizer import DualBound
 from ..system.area import Area, checksum
 from ..system.calls import Call, Origin, Scoring, as_keywords, failure
 from ..system.results import has_missed
@@ -22,7 +23,7 @@ from .sources import Grid, Point, Source
 
 # A sweep's numbers are arrays of shape (drops, points, schemes, width). The first has the RATES, the number of
 # sub-channels and a checksum of the channels. Each metric adds one, as wide as its longest value, with NaN where
-# there is no number.
+# there is no number. An outage is a weighted sum of NaN.
 Measurements = list[Floats]
 RATES = ("weighted_sum", "downlink", "uplink")
 SUBCHANNELS = 3  # their places in the first array
@@ -104,10 +105,12 @@ class Study:
             try:
                 answer, seconds = self._answer(scheme, swept, origin, net)
                 for points, swept in scorings:
-                    culprit, totals, rates = title + scoring.text, [answer, math.nan, math.nan], None
-                    if isinstance(answer, Bound):  # it has no allocation to measure
+                    culprit, totals, rates = title + scoring.text, [math.nan] * len(RATES), None
+                    if isinstance(answer, DualBound):
                         _check_still_a_bound(**scoring.bound(swept, origin, net))
-                    else:
+                    if isinstance(answer, Bound):  # it has no allocation to measure
+                        totals[0] = answer
+                    elif not isinstance(answer, Infeasible):
                         rates = evaluate(net, answer, **scoring.bound(swept, origin, net))
                         totals = [rates.weighted_sum, rates.downlink.sum(), rates.uplink.sum()]
                     values = [np.array([*totals, net.subchannels, of_channels])]
@@ -121,21 +124,31 @@ class Study:
                 raise failure(error, what, f"\nReplay it on: {source.code_for(setting, origin.drop)}") from error
 
     def _answer(self, call: Call, swept: Any, origin: Origin, net: Network) -> tuple[Any, float]:
-        """With its seconds, timed on a copy that has no cached work, and again if it compiled or imported."""
+        """With its seconds, timed on a copy that has no cached work, and again if it compiled or imported.
+
+        The answer is an Allocation, a Bound, or the Infeasible that the scheme raised.
+        """
         for _ in range(2):
             modules, scheme = len(sys.modules), call.bound(swept, origin, net)
             scheme = partial(_on_one_cell, scheme) if call.is_joint else scheme
-            if not self.is_timed:
-                return scheme(net), math.nan
-            answer, seconds, has_compiled = clocked(scheme, net.replace())
+            try:
+                if not self.is_timed:
+                    return scheme(net), math.nan
+                answer, seconds, has_compiled = clocked(scheme, net.replace())
+            except Infeasible as outage:
+                return outage, math.nan
             if not has_compiled and len(sys.modules) == modules:
                 break
         return answer, seconds
 
     def _over_slots(self, runs: list[Run], source: Source, setting: int, area: Any, origin: Origin) -> Scores:
         band = origin.band(area and area.networks[0])
-        played = simulate(source.variants[setting], origin, area, [run.entrant for run in runs])
+        simulation = source.variants[setting]
+        played = simulate(simulation, origin, area, [run.entrant for run in runs], simulation.slots == 1)
         for (entrant, column, scorings), run in zip(runs, played, strict=True):
+            if run.slot == 0:  # an outage
+                yield from ((points, column, [run.mean_cell()]) for points, _ in scorings)
+                continue
             totals, schedule = run.mean_cell(), run.schedule()
             statistics = schedule.by_drop() if any(isinstance(one, str) for one in self.metrics.values()) else {}
             if "missed_share" in statistics:  # so that `samples` shows who

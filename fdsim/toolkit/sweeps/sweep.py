@@ -67,17 +67,18 @@ def sweep(
     - "mbps" is the cell's unweighted throughput, and "bits_per_joule" the bits for each radiated joule. Both
       need the network's `subchannel_khz`.
     - "user_downlink" and "user_uplink" are each user's rates.
+    - "outage" is whether the scheme raised `Infeasible`. Any sweep of one slot has it without being asked.
 
     Over slots or cells, the metrics are instead the columns of `Schedule.by_drop`. A sweep needs new names for
     two of them, as in `{"down": "downlink", "up": "uplink"}`.
 
     Args:
-        scenario (recipe, list or dict): What to draw, as a `Scenario`, `Deployment` or `Simulation`. A list of
-            networks or areas gives the drops themselves. A dict of several by name adds a column `scenario`. A
-            deployment or area alone runs for one slot.
+        scenario (recipe, list or dict): What to draw, as a `Scenario`, `Deployment` or `Simulation`. A list or a
+            generator of networks or areas gives the drops themselves. A dict of several by name adds a column
+            `scenario`. A deployment or area alone runs for one slot.
         schemes (dict, optional): Maps names to functions from a `Network` to an `Allocation`, or to joint
             schemes. By default it is `SCHEMES`. Over slots, a scheme may be a frame that is no longer than the
-            run. In one cell and slot, it may be `dual_bound`.
+            run. In one cell and slot, it may give a `Bound`, as `dual_bound` does.
         over (dict, optional): Maps names to lists of values, and the grid is every combination. A name is a
             field of any part of the recipe, or a parameter of your functions. Every cell gets the same value. A
             name that changes no number gets a warning.
@@ -112,7 +113,7 @@ def sweep(
     schemes, axes = checks.by_name("schemes", schemes, "functions, as SCHEMES does"), sized_axes(over)
     _check_size(scenario, drops, len(schemes), points=math.prod(map(len, axes.values())))
     grid, seed, jobs = Grid(axes), checks.whole_number("seed", seed, 0), checked_jobs(jobs, client)
-    sources, given = sources_of(scenario, grid, seed)
+    sources, given = sources_of(scenario, grid, seed, drops)
     study = _checked_study(sources, grid, schemes, metrics, Scoring(rate, sinr))
     drops = _checked_drops(drops, given)
     setting = _setting(study, seed)
@@ -181,7 +182,7 @@ def _job(study: Study, given: dict[str, list[Any]], setting: dict[str, Any], ver
 def _checked_study(sources: dict[str, Source], grid: Grid, schemes: dict, metrics: Any, scoring: Scoring) -> Study:
     frames = {name: as_frame(scheme, f"scheme {name!r}") for name, scheme in schemes.items()}
     if simulations := _simulations(sources):
-        metrics = with_reasons(checked_metrics(metrics, {name: name for name in SCHEDULE_TITLES}))
+        metrics = with_reasons(checked_metrics(metrics, {name: name for name in (*SCHEDULE_TITLES, "outage")}))
     elif all(map(callable, schemes.values())):
         metrics = checked_metrics(metrics, METRICS)
     else:

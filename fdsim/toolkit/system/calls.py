@@ -3,7 +3,9 @@
 import inspect
 import math
 import zlib
-from collections.abc import Callable, Mapping
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -44,6 +46,12 @@ class Origin:
         return self.deployment.replace(scenario=scenarios).draw(self.seed, self.drop)
 
 
+class Slot(int):
+    """A slot's number within a repeating frame. `turn` counts only the earlier slots of the same scheme."""
+
+    turn: int
+
+
 class Call:
     """One of the user's functions, which gets so many positional `arguments`.
 
@@ -51,11 +59,15 @@ class Call:
     names    of its further parameters
     preset   those that a `partial` has set
     is_open  whether it takes **kwargs, behind which there may be more names
+    places   the slots that it has in a frame of `frame_slots`
     """
 
     # A pickled Run of 0.2.0 has calls without these two.
     owner = "scheme"
     is_open = False
+
+    frame_slots = 1
+    places: Sequence[int] = (0,)
 
     def __init__(self, function: Callable[..., Any], owner: str = "scheme", arguments: int = 1) -> None:
         layers = list(layers_of(function))
@@ -105,10 +117,18 @@ class Call:
                 owner = "scheme" if self.party == "scheme" else self.owner
                 values[name] = stream(cell, OWN_NOISE, zlib.crc32(owner.encode()), slot)
             elif name == "slot":
-                values[name] = slot
+                values[name] = self._slot(slot)
             elif name == "mean_net":
                 values[name] = self._mean_net(origin, seen, cell)
         return partial(self.function, **values)
+
+    def _slot(self, number: int) -> int:
+        if self.frame_slots == 1:
+            return number
+        frames_before, place = divmod(number, self.frame_slots)
+        slot = Slot(number)
+        slot.turn = frames_before * len(self.places) + bisect_left(self.places, place)
+        return slot
 
     def _mean_net(self, origin: Origin, seen: Network | Area | None, cell: int) -> Network | Area:
         """With the weights and noise of what is `seen`."""
@@ -132,7 +152,13 @@ def as_frame(scheme: Any, name: str = "scheme") -> list[Call]:
         raise ValueError(f"{name} is an empty list; a frame needs a scheme for each of its slots")
     if wrong := [one for one in frame if not callable(one)]:
         raise TypeError(f"{name} must be a function of a Network, or a list of them; got {wrong[0]!r:.60}")
-    return [Call(one, name) for one in frame]
+    calls = [Call(one, name) for one in frame]
+    places = defaultdict(list)
+    for place, call in enumerate(calls):
+        places[id(call.function)].append(place)
+        call.places = places[id(call.function)]
+        call.frame_slots = len(calls)
+    return calls
 
 
 class Scoring:

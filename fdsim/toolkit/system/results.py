@@ -12,11 +12,12 @@ import pandas as pd
 
 from ..._checks import Floats
 from ...plots.labels import TRAFFIC_TITLES, reason
-from ..intervals import mean_interval_of_known
-from .delays import SIDES_OF_DELAY, file_statistics, in_every_drop, reasons_of
+from ..intervals import FAIRNESS, mean_of
+from .delays import SIDES_OF, file_statistics, has_reason, in_every_drop, reasons_of
 from .traffic import DIRECTIONS, Traffic
 
 EDGE = 0.05  # the share of the users who are worse off than the cell edge
+LONGER_IF_STARVED = 4  # a run that starves a link asks for so many times its slots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +42,7 @@ class Schedule:
         >>> cell = fdsim.INDOOR.replace(users=2, subchannels=8)
         >>> run = fdsim.schedule(cell, fdsim.allocate, slots=20, drops=2)
         >>> run.mean_rates().shape, run.by_drop().shape
-        ((4, 2), (2, 5))
+        ((4, 2), (2, 6))
         >>> round(run.summary().loc["geometric_mean", "mean"])
         80
     """
@@ -64,6 +65,7 @@ class Schedule:
         - "downlink", "uplink" and "total" are the mean user's rates.
         - "geometric_mean" and "edge" are the geometric mean and the 5th percentile of all links' mean rates,
           without the idle links. One starved link makes the geometric mean 0. Both need more than one slot.
+        - "fairness_slots_needed" is the number of slots to try if a link is starved, and otherwise 0.
         - "missed_share" is the share of the users who fell short of `min_rate`. In a sweep, `samples` has 1 for
           each of them, with users counted cell after cell.
 
@@ -71,10 +73,10 @@ class Schedule:
 
         - "delay_ms", "downlink_delay_ms" and "uplink_delay_ms" are the files' mean delays. They are infinite if
           the run cannot measure them.
-        - "downlink_overloaded", "uplink_overloaded", "downlink_slots_needed" and "uplink_slots_needed" then say
-          why. A sweep of a delay adds them by itself.
         - "throughput_mbps", "downlink_throughput_mbps" and "uplink_throughput_mbps" are the throughput that
-          users perceive.
+          users perceive. They are NaN where the delay is infinite.
+        - "downlink_overloaded", "uplink_overloaded", "downlink_slots_needed" and "uplink_slots_needed" say why.
+          A sweep adds those that its metrics need.
         - "unfinished_share" is the share of the files that were not finished.
         """
         rates = self.mean_rates()
@@ -86,7 +88,8 @@ class Schedule:
             of_drop = defaultdict(files[:0].copy, iter(_by_drop(files)))  # a drop may have none
             rows = [file_statistics(of_drop[drop], self.traffic, self.warm_up, slots) for drop in table.index]
             table = table.join(pd.DataFrame(rows, table.index)[list(TRAFFIC_TITLES)])
-            table[list(SIDES_OF_DELAY)] = in_every_drop(table[list(SIDES_OF_DELAY)].to_numpy())
+            for name in SIDES_OF:
+                table[name] = in_every_drop(name, table[name].to_numpy(), has_reason(name, table))
 
         links = rates.stack()
         links = links[~links.index.isin(pd.MultiIndex.from_frame(self.idle))]
@@ -94,6 +97,8 @@ class Schedule:
         with np.errstate(divide="ignore"):  # one starved user makes it 0
             table["geometric_mean"] = np.exp(_by_drop(np.log(links)).mean())
         table["edge"] = _by_drop(links).quantile(EDGE)
+        longer_slots = np.ceil(LONGER_IF_STARVED * slots / 100) * 100
+        table["fairness_slots_needed"] = np.where(table["geometric_mean"] == 0, longer_slots, 0)
         if self.missed is not None:
             table["missed_share"] = _by_drop(has_missed(self)).mean()
         return table
@@ -102,14 +107,18 @@ class Schedule:
         return [key for key in ("drop", "cell", "user", "served_by") if key in self.frame]
 
     def summary(self) -> pd.DataFrame:
-        """Give a row for each statistic of `by_drop`, with its `mean`, 95 % interval and `drops`.
-
-        The interval runs from `low` to `high`. For an infinite delay, `overloaded` or `slots_needed` says why.
-        """
+        """Give a row for each statistic of `by_drop`, with the columns of `Results.summary`."""
         by_drop = self.by_drop()
-        table = pd.DataFrame(mean_interval_of_known(by_drop), by_drop.columns)
-        reasons = {delay: reasons_of(delay, by_drop) for delay in SIDES_OF_DELAY if delay in by_drop}
-        return table.join(pd.DataFrame(reasons, dtype=float).T)
+        rows = {}
+        for name in by_drop:
+            values = by_drop[name].to_numpy(float)
+            row = {column: value.item() for column, value in mean_of(values, ~np.isnan(values), name).items()}
+            if name in SIDES_OF:
+                row |= reasons_of(name, by_drop)
+            if name in FAIRNESS:
+                row["slots_needed"] = by_drop["fairness_slots_needed"].max() * (row["starved"] > 0)
+            rows[name] = row
+        return pd.DataFrame(rows.values(), list(rows))
 
     def __repr__(self) -> str:
         rates, counts = self.mean_rates(), self.frame.drop(columns=list(DIRECTIONS)).nunique()

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ... import _checks as checks
 from ..._checks import Floats
-from ...allocation import RateCurve, SinrModel
+from ...allocation import Infeasible, RateCurve, SinrModel
 from ...channels.scenario import Scenario
 from ...schemes import MAX_FRAME_SLOTS
 from .area import Area
@@ -92,7 +92,7 @@ class Simulation:
         seed: int,
         drop: int = 0,
         *,
-        frame_slots: int = 1,
+        frame_slots: int | None = None,
         rate: RateCurve | None = None,
         sinr: SinrModel | None = None,
     ) -> Run:
@@ -101,7 +101,8 @@ class Simulation:
         Args:
             seed (int): Names the series of drops.
             drop (int, default 0): The drop to run.
-            frame_slots (int, default 1): The length of the frame that you will repeat, such as 2 for `tdd()`.
+            frame_slots (int, optional): The length of the frame that you will repeat, such as 2 for `tdd()`. A
+                run that was not told refuses the schemes of `tdd`. Give 1 if they follow no pattern.
             rate (function, optional): Turns a linear SINR into bit/s/Hz, in the place of Shannon's formula.
             sinr (function, optional): A model `f(net, allocation)` in the place of `sinrs`.
 
@@ -110,9 +111,11 @@ class Simulation:
             0
         """
         origin = Origin(self.where, *checks.counts_from_zero(seed=seed, drop=drop))
-        frame_slots = checks.whole_number("frame_slots", frame_slots, 1)
-        checks.number_within("frame_slots", frame_slots, 1, MAX_FRAME_SLOTS)
-        return _started(self, Layout(origin, None), frame_slots, Scoring(rate, sinr), {}, "the action")
+        length = checks.whole_number("frame_slots", 1 if frame_slots is None else frame_slots, 1)
+        checks.number_within("frame_slots", length, 1, MAX_FRAME_SLOTS)
+        run = _started(self, Layout(origin, None), length, Scoring(rate, sinr), {}, "the action")
+        run._knows_frame = frame_slots is not None
+        return run
 
 
 class Entrant(NamedTuple):
@@ -124,13 +127,22 @@ class Entrant(NamedTuple):
     swept: Mapping[str, Any]
 
 
-def simulate(simulation: Simulation, origin: Origin, given: Area | None, entrants: list[Entrant]) -> list[Run]:
-    """Play each entrant's frame to the end. They go side by side. A `given` area takes the recipe's place."""
+def simulate(
+    simulation: Simulation, origin: Origin, given: Area | None, entrants: list[Entrant], takes_outage: bool = False
+) -> list[Run]:
+    """Play each entrant's frame to the end. They go side by side. A `given` area takes the recipe's place.
+
+    If a single slot `takes_outage`, a run whose scheme raises Infeasible stays at slot 0.
+    """
     layout = Layout(origin, given)
     runs = [_started(simulation, layout, len(one.frame), one.scoring, one.swept, one.title) for one in entrants]
     for slot in range(simulation.slots):
         for run, entrant in zip(runs, entrants, strict=True):
-            run.step(entrant.frame[slot % len(entrant.frame)])
+            try:
+                run.step(entrant.frame[slot % len(entrant.frame)])
+            except Infeasible:
+                if not takes_outage:
+                    raise
     return runs
 
 

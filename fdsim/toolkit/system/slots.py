@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._checks import Floats
-from ...allocation import Allocation, RateCurve, Rates, evaluate, sinrs
+from ...allocation import Allocation, Infeasible, RateCurve, Rates, evaluate, sinrs
 from ...network import Network
 from ...schemes import Scheme
 from .area import Area, checksum
@@ -53,6 +53,8 @@ class Run:
         >>> len(run.schedule().frame)
         2
     """
+
+    _knows_frame = True  # unless `start` got no `frame_slots`
 
     def __init__(
         self,
@@ -103,9 +105,12 @@ class Run:
         """
         if (slot := self.slot) == self._timing.slots:
             raise ValueError(f"all {slot} slots are played. Start a new run, or use a Simulation with more slots")
+        if hasattr(action, "frame_slots") and not self._knows_frame:
+            cure = f"start it with frame_slots={action.frame_slots}, or with 1 if the directions follow no pattern"
+            raise ValueError(f"this scheme is a slot of a frame from tdd, but the run knows of no frame: {cure}")
         area, was_waiting = self._layout.area(slot), self._queues.backlog_bits > 0
         frames_before, place = divmod(slot, self._timing.frame_slots)
-        call = _as_call(action, area)
+        call = _as_call(action, area, self._timing.frame_slots)
         check_calls([call, *self._scoring.calls.values()], ["slot"] if self._timing.slots > 1 else [])
         try:
             rates, lost, heard = self._transmit(call, area, self._measured[place])
@@ -157,6 +162,9 @@ class Run:
             if cell is None:
                 return self._scheduler.allocate_jointly(scheme, seen, self._layout.served)
             return self._scheduler.allocate(scheme, seen, self._layout.served[cell])
+        except Infeasible as error:
+            fault = f"{self._failure(error, '', cell)}\nOnly a sweep of one slot counts that as an outage"
+            raise Infeasible(fault, error.proved) from error
         except Exception as error:
             raise self._failure(
                 error, "" if self._scheduler.policy is None else " or its weights", cell
@@ -202,9 +210,10 @@ class Run:
 
     def mean_cell(self) -> Floats:
         """For a sweep: its weighted sum, downlink and uplink in the mean slot, its N, and a checksum."""
-        totals = self._totals[self._counted()]
+        totals = self._totals[self._counted()] if self.slot else np.full((1, 3), np.nan)  # or else an outage
         means = totals.sum(axis=0) / (len(totals) * len(self._layout.served))
-        return np.array([*means, self._layout.subchannels, checksum(self._layout.area(self.slot - 1).networks)])
+        last = self._layout.area(self._timing.slots - 1)
+        return np.array([*means, self._layout.subchannels, checksum(last.networks)])
 
     def _counted(self) -> slice:
         """The warm-up grows until whole frames follow it, or else one direction would get more than its share."""
@@ -214,12 +223,15 @@ class Run:
         return slice(warm_up + (self.slot - warm_up) % frame_slots, self.slot)
 
 
-def _as_call(action: Any, area: Area) -> Call:
+def _as_call(action: Any, area: Area, frame_slots: int) -> Call:
     """Fixed allocations become a joint scheme that always gives them."""
     if isinstance(action, Call):
         return action
     if callable(action):
-        return Call(action)
+        call = Call(action)
+        if getattr(action, "frame_slots", None) == frame_slots:  # it comes from `tdd`
+            call.frame_slots, call.places = frame_slots, vars(action)["places"]
+        return call
     allocations = area.checked([action] if isinstance(action, Allocation) else action)
     return Call(lambda area: allocations)
 
