@@ -95,7 +95,7 @@ def reason(row: Any) -> str:
 
 def interval_remark(row: Any) -> str:
     """Why a row that has a number has neither Student's nor an exact interval, or else ""."""
-    if row.get("reliable", True) or row.get("drops") == 1 or row.get("timed"):
+    if row.get("reliable", True) or row.get("drops") == 1 or row.get("timed") == 1:
         return ""
     if row.get("differing") == 0:
         return NO_DIFFERENCE

@@ -152,9 +152,10 @@ def _widening(values: Floats, sizes: Floats, counts: Bools, kind: str) -> Floats
 
     limit = _limit(sizes, counts, kind)
     rests_on_few = (is_mostly_alike | is_skewed) & ~(distance.sum(axis=0) >= ENOUGH_DROPS * limit)
-    is_typical = _is_steady(values, counts) & ~is_mostly_alike & np.isfinite(limit)
-    reach = np.where(is_typical, distance.max(axis=0), limit)
-    return np.where(rests_on_few, UNSEEN_DROPS * reach / drops, 0)
+    is_typical = _is_steady(values, counts) & np.isfinite(limit)
+    unseen = np.where(is_typical, UNSEEN_DROPS * distance.max(axis=0), limit)
+    unseen = np.where(is_mostly_alike, UNSEEN_DROPS * limit, unseen)
+    return np.where(rests_on_few, unseen / drops, 0)
 
 
 def _limit(sizes: Floats, counts: Bools, kind: str) -> Any:

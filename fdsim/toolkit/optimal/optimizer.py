@@ -17,12 +17,13 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._checks import Floats, Ints
-from ...allocation import Allocation, Bound, evaluate
+from ...allocation import Allocation, evaluate
 from ...network import Network, require_network
 from ...schemes import allocate
 from ...solvers.dc import DC_MAX_STEPS, native_dc
 from ...solvers.rates import link_table
 from ...solvers.units import as_bits, as_fractions, as_watts, cell_of
+from ..bounds import DualBound
 from .relaxation import RATE, SUBCHANNEL, Powers, Region, Relaxation, X, Y, Z, relax, rounded_mix, uses_of
 
 ROUNDING_MARGIN = 1e-10  # added to every bound, as a share of it
@@ -70,10 +71,6 @@ def allocation_from(net: Network, plan: Plan, bound: float) -> Allocation:
     dl_user, ul_user = np.where(dl_power > 0, plan.dl_user, -1), np.where(ul_power > 0, plan.ul_user, -1)
     bound = float(as_bits(net, bound * (1 + ROUNDING_MARGIN)))
     return Allocation(dl_user, ul_user, dl_power, ul_power, bound=bound)
-
-
-class DualBound(Bound):
-    """It holds only for the built-in model at Shannon's rate, which a sweep checks."""
 
 
 def dual_bound(net: Network) -> float:

@@ -16,7 +16,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ... import _checks as checks
-from ...plots.labels import interval_remark, is_known_by_name, labels, outage_remark, reason, with_remarks
+from ...plots.labels import (
+    NO_DIFFERENCE,
+    interval_remark,
+    is_known_by_name,
+    labels,
+    outage_remark,
+    reason,
+    with_remarks,
+)
 from ..writing import written_whole
 
 LARGEST_PLAIN_MEAN = 1e5
@@ -33,7 +41,7 @@ _SYMBOLS |= {"≪": "ll", "≫": "gg", "∈": "in", "∝": "propto", "√": "sur
 _SYMBOLS |= {"∑": "Sigma", "∆": "Delta", "∂": "partial", "∇": "nabla"}
 _SYMBOLS |= {"→": "rightarrow", "←": "leftarrow", "↔": "leftrightarrow", "↑": "uparrow", "↓": "downarrow"}
 # LaTeX has no commands for the Greek letters that look like Latin ones.
-_AS_LATIN = str.maketrans("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧο", "ABEZHIKMNOPTYXo")
+_AS_LATIN = str.maketrans("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧο", "ABEZHIKMNOPTYXo")  # noqa: RUF001
 _SCRIPTS = {"<super>": "textsuperscript", "<sub>": "textsubscript"}
 _LATEX_TEXT = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -94,9 +102,11 @@ def latex_intervals(summary: pd.DataFrame, digits: int, may_scale: bool) -> list
         mean = row["mean"]
         if reason(row) or not math.isfinite(mean):
             cells.append(latex_text(reason(row)) or ("--" if math.isnan(mean) else _latex_number(mean)))
-        else:
-            remarks = map(latex_text, [interval_remark(row), outage_remark(row.get("outage_share", 0))])
-            cells.append(with_remarks(_latex_interval(mean, row["low"], row["high"], digits, may_scale), *remarks))
+            continue
+        remark = interval_remark(row)
+        low, high = (math.nan, math.nan) if remark == NO_DIFFERENCE else (row["low"], row["high"])
+        outages = latex_text(outage_remark(row.get("outage_share", 0)))
+        cells.append(with_remarks(_latex_interval(mean, low, high, digits, may_scale), remark, outages))
     return cells
 
 
@@ -107,7 +117,8 @@ def _latex_interval(mean: float, low: float, high: float, digits: int, may_scale
     text, below, above = (f"{value / 10.0**exponent:.{digits}f}" for value in (mean, mean - low, high - mean))
     if not math.isnan(high):
         text += rf" \pm {above}" if above == below else f"^{{+{above}}}_{{-{below}}}"
-    return rf"$({text}) \times 10^{{{exponent}}}$" if exponent else f"${text}$"
+        text = f"({text})" if exponent else text
+    return rf"${text} \times 10^{{{exponent}}}$" if exponent else f"${text}$"
 
 
 def latex_text(text: str) -> str:

@@ -340,8 +340,8 @@ class Results:
         """
         table = self.summary(metric)
         for other in (name for name in self._metrics if name != metric):
-            interval = self.summary(other)
-            table = table.join(interval.loc[:, "mean":].drop(columns="drops").add_prefix(f"{other}_"))
+            columns = self.summary(other).loc[:, "mean":].drop(columns=["drops", "differing"])
+            table = table.join(columns.add_prefix(f"{other}_"))
         exports.write_csv(table, path)
 
     def to_latex(
@@ -446,8 +446,6 @@ class Results:
     def _columns(self, schemes: Any) -> list[int]:
         names = [schemes] if isinstance(schemes, str) else list(schemes)
         checks.known_names(names, self._schemes, "scheme")
-        if not names:
-            raise ValueError("name one or more schemes; got an empty list")
         return [self._schemes.index(name) for name in names]
 
     def _each_scheme(self, schemes: Sequence[str]) -> pd.DataFrame:

@@ -10,10 +10,10 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._checks import Floats
-from ...allocation import Allocation, Bound, Infeasible, RateCurve, SinrModel, evaluate
+from ...allocation import Allocation, Bound, Infeasible, evaluate
 from ...network import Network
 from ...solvers.jit import clocked
-from ..optimal.optimizer import DualBound
+from ..bounds import DualBound, check_dual_bound_holds
 from ..system.area import Area, checksum
 from ..system.calls import Call, Origin, Scoring, as_keywords, failure
 from ..system.results import has_missed
@@ -107,7 +107,7 @@ class Study:
                 for points, swept in scorings:
                     culprit, totals, rates = title + scoring.text, [math.nan] * len(RATES), None
                     if isinstance(answer, DualBound):
-                        _check_still_a_bound(**scoring.bound(swept, origin, net))
+                        check_dual_bound_holds(**scoring.bound(swept, origin, net))
                     if isinstance(answer, Bound):  # it has no allocation to measure
                         totals[0] = answer
                     elif not isinstance(answer, Infeasible):
@@ -168,19 +168,6 @@ class Study:
 def _on_one_cell(joint_scheme: Callable[[Area], Any], net: Network) -> Allocation:
     area = Area(networks=[net])
     return area.checked(joint_scheme(area))[0]
-
-
-def _check_still_a_bound(rate: RateCurve | None = None, sinr: SinrModel | None = None) -> None:
-    if sinr:
-        raise ValueError("dual_bound is a bound only for the built-in model. Leave it out of a sweep with sinr=")
-    if rate is None:
-        return
-    tried = np.logspace(-9, 15, 2401)  # in steps of 0.1 dB
-    with np.errstate(all="ignore"):
-        is_above = checks.elementwise(rate, tried) > np.log2(1 + tried) * (1 + 1e-6) + 1e-6
-    if is_above.any():
-        fault = f"rate is above Shannon's at an SINR of {tried[is_above][0]:.3g}, so dual_bound is no bound on it"
-        raise ValueError(f"{fault}. Leave the bound out of this sweep")
 
 
 def _as_values(value: Any) -> Floats:
