@@ -171,7 +171,7 @@ class Infeasible(ValueError):
     """What a scheme raises when it has no allocation. A sweep of one slot counts that as an outage.
 
     Args:
-        message (str, optional): What could not be met.
+        message (str, default "no allocation was found"): What could not be met.
         proved (bool, default False): Whether none exists. False means only that none was found.
 
     Example:

@@ -77,7 +77,7 @@ def test_shares_broadcast_to_the_whole_shape(xp):
     shares = [
         0.5,
         np.float64(0.5),
-        *(xp.full(shape, 0.5) for shape in [(), (4,), (3, 4), (6, 1, 1, 4), (6, 1, 3, 4)]),
+        *(xp.full(shape, 0.5) for shape in [(), (4,), (1, 1, 3, 4), (6, 1, 1, 4), (6, 1, 3, 4)]),
     ]
     whole = np.asarray(fdsim.pair_rates(cells, *[xp.full((6, 3, 3, 4), 0.5)] * 2))
     for x, y in itertools.product(shares, shares):
@@ -100,12 +100,33 @@ def test_only_a_half_duplex_user_with_itself_is_not_allowed():
         (lambda: fdsim.batch([]), TypeError, "one or more Networks"),
         (lambda: fdsim.batch(PAPERS[0]), TypeError, "one or more Networks"),
         (lambda: fdsim.pair_rates(PAPERS[0], 1, 1), TypeError, "must come from fdsim.batch"),
-        (lambda: fdsim.pair_rates(fdsim.batch(IMPAIRED), np.ones((6, 4)), 1), ValueError, "broadcast"),
+        (lambda: fdsim.pair_rates(fdsim.batch(IMPAIRED), np.ones(6), 1), ValueError, "broadcast"),
     ],
 )
 def test_what_is_refused(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("shape", [(3, 4), (3, 3, 4), (3, 1, 4)])
+def test_a_share_with_two_or_three_axes_is_refused_though_it_would_broadcast(xp, shape):
+    with pytest.raises(ValueError, match=r"ul_share has shape .* all four axes"):
+        fdsim.pair_rates(batch_in(xp, IMPAIRED[:3], xp.float64), 0.5, xp.full(shape, 0.5))
+
+
+@pytest.mark.parametrize("wrong", [20.0, -0.1, np.nan])
+def test_a_share_outside_0_to_1_is_refused(xp, wrong):
+    for share in (wrong, xp.asarray([0.5, wrong, 0, 1]), xp.asarray(wrong)):
+        with pytest.raises(ValueError, match=f"dl_share must be from 0 to 1; got {wrong:g}"):
+            fdsim.pair_rates(batch_in(xp, IMPAIRED, xp.float64), share, 1)
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_half_precision_is_refused(xp):
+    for dtype in {xp.float16, getattr(xp, "bfloat16", xp.float16)}:
+        for of_batch, of_share in ((dtype, xp.float32), (xp.float32, dtype)):
+            with pytest.raises(TypeError, match="convert them all to float32"):
+                fdsim.pair_rates(batch_in(xp, IMPAIRED, of_batch), 1, xp.ones(4, dtype=of_share))
 
 
 @pytest.mark.learn

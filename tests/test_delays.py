@@ -17,23 +17,39 @@ MBPS = fdsim.METRICS["mbps"](ALONE.draw(0), SENT)
 
 
 def single_queue(load, files, rng):
-    """The statistics of an M/D/1 queue whose files take one slot of 1 ms, over about so many files."""
-    slots = round(files / load)
-    arrival_ms = np.sort(rng.uniform(0, slots, rng.poisson(files)))
+    """The statistics of an M/D/1 queue whose files take 1 ms, over about so many files."""
+    end_ms = round(files / load)
+    arrival_ms = np.sort(rng.uniform(0, end_ms, rng.poisson(files)))
     turn = np.arange(len(arrival_ms))
     finish_ms = np.maximum.accumulate(arrival_ms - turn) + turn + 1
     table = pd.DataFrame({"user": 0, "direction": "downlink", "arrival_ms": arrival_ms})
-    table["delay_ms"] = np.where(finish_ms <= slots, finish_ms - arrival_ms, np.nan)
-    table["bits_left"] = 1000 * np.clip(finish_ms - slots, 0, 1)
-    return file_statistics(table.set_index("user"), Traffic(load, 0, file_kb=1 / 8), 0, slots)
+    table["delay_ms"] = np.where(finish_ms <= end_ms, finish_ms - arrival_ms, np.nan)
+    table["bits_left"] = 1000 * np.clip(finish_ms - end_ms, 0, 1)
+    traffic = Traffic(load, 0, file_kb=1 / 8, slot_ms=1e-3)  # so short that time is continuous
+    return file_statistics(table.set_index("user"), traffic, 0, 1000 * end_ms)
 
 
-@pytest.mark.parametrize(("load", "files"), [(0.2, 100), (0.5, 200), (0.8, 2000)])
-def test_a_long_run_of_a_single_queue_has_the_md1_delay(load, files):
-    rng = np.random.default_rng(0)
-    runs = pd.DataFrame(single_queue(load, files, rng) for _ in range(20))
-    assert runs.delay_ms.mean() == pytest.approx(1 + load / (2 * (1 - load)), rel=0.06)
+@pytest.mark.parametrize("load", [0.2, 0.5, 0.8, 0.9])
+def test_a_single_queue_has_the_md1_delay_from_the_shortest_run_that_gives_one(load):
+    """Even among the drops that pass one by one, which could be the lucky ones."""
+    rng, shortest = np.random.default_rng(0), 50 * load / (1 - load) ** 2
+    assert np.isinf([single_queue(load, 0.9 * shortest, rng)["delay_ms"] for _ in range(10)]).all()
+    runs = pd.DataFrame(single_queue(load, 1.05 * shortest, rng) for _ in range(40))
+    given = runs.delay_ms[np.isfinite(runs.delay_ms)]
+    assert len(given) > 30 and given.mean() == pytest.approx(1 + load / (2 * (1 - load)), rel=0.06)
     assert not runs.downlink_overloaded.any() and runs.uplink_delay_ms.isna().all()
+
+
+def test_a_throughput_is_withheld_with_the_delay():
+    traffic = Traffic(0.9 * MBPS, 0, file_kb=10 * MBPS / 8)
+    run = fdsim.schedule(ALONE, lambda net: SENT, traffic=traffic, drops=3, jobs=1)
+    runs = fdsim.sweep(
+        Simulation(ALONE, traffic=traffic), {"it": lambda net: SENT}, drops=3, metrics="throughput_mbps"
+    )
+    assert run.by_drop().throughput_mbps.isna().all() and runs.frame.throughput_mbps.isna().all()
+    for row in (run.summary().loc["throughput_mbps"], runs.summary("throughput_mbps").iloc[0]):
+        assert np.isnan(row["mean"]) and delay_text(row).startswith("too short: try")
+    assert "too short" in plots.plot_cdf(runs.samples("throughput_mbps")).get_legend_handles_labels()[1][0]
 
 
 @pytest.mark.parametrize("files", [4, 30, 3000])
@@ -95,10 +111,10 @@ def test_throughput_is_stated_for_each_direction():
     run = fdsim.schedule(
         fdsim.Deployment(CELL.replace(users=2), sites_m=[(0, 0), (90, 0)]),
         FOUR_TO_ONE,
-        100,
+        400,
         traffic=Traffic(2, 2, 5),
     )
-    files = run.files.assign(ms=run.files.delay_ms.fillna(100 - run.files.arrival_ms))
+    files = run.files.assign(ms=run.files.delay_ms.fillna(400 - run.files.arrival_ms))
     mbps = ((40_000 - files.bits_left) / files.ms / 1000).groupby([files.direction, files.cell, files.user]).mean()
     (row,) = run.by_drop().itertuples()
     assert row.downlink_throughput_mbps == pytest.approx(mbps["downlink"].mean())

@@ -95,14 +95,14 @@ def test_an_own_metric_is_a_column_everywhere_and_is_not_divided(tmp_path):
     assert [line.get_ydata()[0] for line in ax.lines] == [2, 1, 0] and ax.get_ylabel() == "watts"
     runs.to_csv(tmp_path / "a.csv")
     assert pd.read_csv(tmp_path / "a.csv")[["mean", "watts_mean"]].iloc[0].tolist() == [4.5, 2]
-    assert runs.to_latex(digits=0, metric="watts").splitlines()[4] == r"$2 \pm 0$ & $1 \pm 0$ & $0 \pm 0$ \\"
+    assert runs.to_latex(digits=0, metric="watts").splitlines()[4].startswith("$2$ (no drop differed) & $1$")
 
 
 def test_a_latex_table_of_several_metrics(runs):
     lines = runs.to_latex(digits=1, metric=["weighted_sum", "jain", "bits_per_joule"]).splitlines()
     titles = "Sum-rate per sub-channel (bit/s/Hz) & Jain's index & Efficiency of radiated energy (bit/J)"
     assert lines[2] == rf"scheme & {titles} \\"
-    assert lines[4] == r"both & $4.5 \pm 0.0$ & $0.8 \pm 0.0$ & $(3.0 \pm 0.0) \times 10^{5}$ \\"
+    assert lines[4].replace(" (no drop differed)", "") == r"both & $4.5$ & $0.8$ & $3.0 \times 10^{5}$ \\"
     assert lines[7].endswith(r" & -- & -- \\")
 
 
@@ -211,7 +211,25 @@ def test_plots_drop_their_bands_and_show_a_gain():
     ax = runs.plot(over="up", bands=False)
     assert np.array([line.get_ydata() for line in ax.lines]) == pytest.approx(np.array([[350, 350], [0, 100]]))
     assert ax.get_ylabel() == "Gain over up (%)"
-    assert ax.collections[0].get_offsets().ravel().tolist() == pytest.approx([0.2, 0])  # no drop differs there
+    (marks,) = (one for one in runs.plot(over="up").collections if one.get_label() == "No drop differed")
+    assert marks.get_offsets().ravel().tolist() == pytest.approx([0.2, 0])
+
+
+def test_a_table_without_intervals_is_drawn_without_bands():
+    table = fdsim.sweep([NET], HAND, over={"power": [0.2, 1]}).summary()[["power", "scheme", "mean"]]
+    ax = plots.plot_curves(table, "power")
+    assert len(ax.lines) == 3 and not ax.collections
+    with pytest.raises(ValueError, match="unknown column 'mean'"):
+        plots.plot_curves(table.drop(columns="mean"), "power")
+
+
+def test_an_uneven_or_a_scaled_interval_in_latex():
+    nets = [NET.replace(evm=evm) for evm in [0] * 19 + [0.1]]
+    metrics = {"flag": lambda net, allocation: net.evm > 0, "big": lambda net, allocation: 1e7 * (1 + net.evm)}
+    assert "$0.05^{+0.20}_{-0.05}$" in fdsim.sweep(nets, {"up": up}, metrics=metrics).to_latex(metric="flag")
+    assert r"$(1.05 \pm 0.64) \times 10^{7}$" in fdsim.sweep(nets[-2:], {"up": up}, metrics=metrics).to_latex(
+        metric="big"
+    )
 
 
 def everything(**changes):

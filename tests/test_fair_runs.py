@@ -49,16 +49,46 @@ def test_one_slot_has_no_statistic_of_fairness(metric):
     assert np.isnan(fdsim.schedule(Deployment(CELL), fdsim.allocate, 1).by_drop()[metric].item())
 
 
-def test_a_baseline_that_starves_a_link_in_some_drops_gives_no_multiple():
-    cell, schemes = CELL.replace(users=3), {"FD-FD": fdsim.allocate, "TDD": fdsim.tdd()}
-    runs = fdsim.sweep(Simulation(cell), schemes, {"slots": [2, 12]}, drops=6, metrics={"fair": "geometric_mean"})
-    gain, short = runs.gain("FD-FD", "TDD", "fair"), runs.by_drop("fair", slots=2)
-    assert 0 < gain.starved[0] == (short.TDD == 0).mean() < 1 and gain.starved[1] == 0
-    assert gain.percent.isna().tolist() == [True, False] and "starves a link" in report.as_table(gain)
-    assert str(report.ratio(short["FD-FD"], short.TDD)) == "unknown: the baseline starves a link"
-    assert "the baseline starves a link" in runs.plot(metric="fair", over="TDD").get_legend_handles_labels()[1]
-    ours, base = (one.by_drop().geometric_mean for one in fdsim.schedule(cell, schemes, 2, drops=6).values())
-    assert np.isnan(report.ratio(ours, base).value)
+PAIR = {"FD-FD": fdsim.allocate, "TDD": fdsim.tdd()}
+
+
+@pytest.fixture(scope="module")
+def starving():
+    return fdsim.sweep(
+        Simulation(CELL.replace(users=3)), PAIR, {"slots": [2, 100]}, 6, metrics={"fair": "geometric_mean"}
+    )
+
+
+@pytest.mark.parametrize(("scheme", "base"), [("FD-FD", "TDD"), ("TDD", "FD-FD")])
+def test_a_starved_link_on_either_side_gives_no_multiple_and_says_how_many_slots_would(starving, scheme, base):
+    gain, short = starving.gain(scheme, base, "fair"), starving.by_drop("fair", slots=2)
+    assert 0 < gain.starved[0] == (short.TDD == 0).mean() < 1 and gain.starved[1] == 0 and short["FD-FD"].all()
+    why = "a link is starved: try 100 slots"
+    assert gain.percent.isna().tolist() == gain["mean"].isna().tolist() == [True, False]
+    assert (
+        why in report.as_table(gain)
+        and why in starving.plot(metric="fair", over=base).get_legend_handles_labels()[1]
+    )
+    assert str(report.ratio(short[scheme], short[base])) == f"unknown: {why}"
+    multiples = report.mean_interval(short.div(short[base], axis="index")[scheme])
+    assert np.isnan(multiples["mean"]) and multiples["slots_needed"] == 100
+    played = fdsim.schedule(CELL.replace(users=3), PAIR, 2, drops=6)
+    assert np.isnan(report.ratio(*(played[name].by_drop().geometric_mean for name in (scheme, base))).value)
+
+
+def test_a_starved_link_gives_no_mean_and_no_empty_figure(starving, tmp_path, capsys):
+    table = starving.summary("fair")
+    assert table["mean"].isna().tolist() == [False, True, False, False] and table.slots_needed.tolist() == [
+        0,
+        100,
+        0,
+        0,
+    ]
+    row = fdsim.schedule(CELL.replace(users=3), PAIR["TDD"], 2, drops=6).summary().loc["geometric_mean"]
+    assert np.isnan(row["mean"]) and row.slots_needed == 100
+    report.save_figure(starving.plot(metric="fair").figure, "a", table[1:2], tmp_path, full_drops=6)
+    assert "Saved nothing" in (printed := capsys.readouterr().out) and "try 100 slots" in printed
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("where", [CELL, Deployment(CELL, sites_m=[(0, 0), (900, 0)], attach="strongest")])

@@ -48,9 +48,11 @@ def test_each_curve_has_its_own_column(names, prefixes, tmp_path):
 def test_a_gain_and_a_sweep_without_a_grid_can_be_saved(tmp_path):
     for over in (None, {"beta_db": [-np.inf, -100]}):
         gain = fdsim.sweep(SMALL, over=over, drops=20).gain("FD-FD", over="HHD")
-        pd.testing.assert_frame_equal(save(tmp_path, gain), gain.astype({"reliable": int}), rtol=1e-5)
+        pd.testing.assert_frame_equal(
+            save(tmp_path, gain), gain.astype({"reliable": int}).loc[:, :"reliable"], rtol=1e-5
+        )
     summary = fdsim.sweep(SMALL, drops=20).summary()
-    pd.testing.assert_frame_equal(save(tmp_path, summary), summary, rtol=1e-5)
+    pd.testing.assert_frame_equal(save(tmp_path, summary), summary.loc[:, :"drops"], rtol=1e-5)
 
 
 def test_a_table_that_would_lose_a_row_is_refused(tmp_path):

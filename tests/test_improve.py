@@ -78,6 +78,52 @@ def test_minus_infinity_rules_an_allocation_out():
     assert frugal(net, fdsim.improve(net, uplink, frugal)) > 1.2 * score(net, uplink)
 
 
+def test_it_raises_infeasible_if_all_that_it_tried_is_ruled_out():
+    def greedy(net, allocation):
+        return score(net, allocation) if weakest(net, allocation) > 1e3 else -np.inf
+
+    with pytest.raises(fdsim.Infeasible, match="objective greedy ruled out") as caught:
+        fdsim.improve(CELL.draw(1), arbitrary(CELL.draw(1)), greedy)
+    assert not caught.value.proved
+    runs = fdsim.sweep(CELL, {"it": lambda net: fdsim.improve(net, arbitrary(net), greedy)}, drops=1)
+    assert runs.frame.outage.item() == 1
+
+
+def test_single_precision_reaches_as_much():
+    def efficiency(net, allocation):
+        return score(net, allocation) / (allocation.dl_power.sum() + allocation.ul_power.sum() + 0.5)
+
+    net = fdsim.INDOOR.replace(users=4, subchannels=8, fd_share=0.5, beta_db=-110).draw(1)
+    double = fdsim.improve(net, fdsim.allocate(net), efficiency)
+    single = fdsim.improve(net, fdsim.allocate(net), lambda *both: np.float32(efficiency(*both)))
+    assert efficiency(net, single) == pytest.approx(efficiency(net, double), rel=1e-4)
+
+
+@pytest.mark.parametrize("share", [2e-3, 2e-4, 2e-5])
+@pytest.mark.parametrize("side", [0, 1])
+def test_it_finds_a_link_that_pays_only_when_it_is_very_quiet(side, share):
+    def objective(net, allocation):
+        powers = allocation.dl_power[0], allocation.ul_power[0]
+        return powers[1 - side] + (powers[side] / share if powers[side] <= share else -1)
+
+    net = plain_network(gain=[[1], [1]], cross_gain=np.ones((2, 2, 1)), full_duplex=False, bs_power=1, ue_power=1)
+    best = fdsim.improve(net, fdsim.Allocation([0], [1], [1], [1]), objective)
+    assert objective(net, best) == pytest.approx(2, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_moves_to_the_best_single_link_where_any_two_jam_each_other(seed):
+    def jammed(net, allocation):
+        return score(net, allocation) * (np.count_nonzero([allocation.dl_power, allocation.ul_power]) == 1)
+
+    net = CELL.draw(seed)
+    snr = [net.gain * net.bs_power / net.ue_noise[:, None], net.ul_gain * net.ue_power[:, None] / net.bs_noise]
+    start = fdsim.Allocation.from_users(
+        net, [-1] * 4, np.where(np.arange(4) == np.max(snr, (0, 1)).argmin(), 0, -1)
+    )
+    assert jammed(net, fdsim.improve(net, start, jammed)) == pytest.approx(np.log2(1 + np.max(snr)))
+
+
 @pytest.mark.parametrize("good_calls", [0, 5, 120])
 @pytest.mark.parametrize(
     ("fault", "words"),

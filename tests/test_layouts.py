@@ -155,7 +155,9 @@ def test_tables_and_files_stay_with_a_users_home():
         not moved.frame.query("user == 1").downlink.any() and moved.frame.query("cell != served_by").uplink.any()
     )
     assert moved.mean_rates().index.names == ["drop", "cell", "user", "served_by"]
-    assert np.isfinite(moved.by_drop().throughput_mbps).all()
+    assert moved.by_drop().unfinished_share.tolist() == pytest.approx(
+        moved.files.delay_ms.isna().groupby(moved.files["drop"]).mean().tolist()
+    )
 
 
 @pytest.mark.parametrize("scheme", [fdsim.allocate, fdsim.coordinate, fdsim.tdd(fdsim.coordinate)])

@@ -166,7 +166,13 @@ def test_own_network_takes_a_joint_scheme_without_rounds(run):
 
 def test_own_network_says_when_a_run_is_too_short_for_a_geometric_mean(run):
     _, printed = run("own_network", drops=1, snapshots=2, slots=2, beta_db=-100)
-    assert "TDD, alone, starves a user" in printed and "inf" not in printed
+    assert printed.count("unknown: a link is starved: try 100 slots") == 2 and "inf" not in printed
+
+
+def test_the_cancellation_figure_has_no_multiple_of_a_starved_run_and_is_not_saved_empty(run, tmp_path):
+    variables, printed = run("real_network_cancellation", drops=1, users=8, subchannels=2, slots=2, beta_db=-110)
+    assert variables["table"]["mean"].isna().all() and "Try 100 slots" in printed
+    assert "Saved nothing" in printed and not (tmp_path / "preview").exists()
 
 
 def test_fairness_takes_one_beta_and_calls_a_loss_a_loss(run):

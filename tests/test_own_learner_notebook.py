@@ -38,3 +38,12 @@ def test_the_training_objective_of_a_firm_choice_is_the_score_of_that_allocation
         chances[0, k, j, range(net.subchannels), np.select([j < 0, k < 0], [0, 1], 2)] = 1
         expected = found["expected_rate"](found["as_tensors"]([net]), found["torch"].tensor(chances))
         assert expected.item() == pytest.approx(fdsim.evaluate(net, chosen).weighted_sum, rel=1e-4)
+
+
+@pytest.mark.learn
+def test_the_environment_refuses_what_it_cannot_play(run):  # noqa: F811
+    found, _ = run("own_learner", **TINY)
+    with pytest.raises(ValueError, match="set traffic="):
+        found["Cell"](fdsim.Simulation(fdsim.INDOOR))
+    with pytest.raises(ValueError, match="give it a Scenario"):
+        found["Cell"](fdsim.Simulation(fdsim.Deployment(fdsim.INDOOR), traffic=found["traffic"]))

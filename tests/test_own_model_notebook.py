@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from functools import partial
 
 import nbformat
 import numpy as np
@@ -30,6 +31,34 @@ def test_the_receiver_cancels_only_what_it_can_decode(overheard, lucky, helped):
     allocation = fdsim.Allocation([0], [1], [1], [1])
     for receiver, expected in {"plain": [100 / (1 + overheard), 7], "lucky": lucky, "helped": helped}.items():
         assert np.ravel(MODELS["cancelling"](net, allocation, receiver)) == pytest.approx(expected)
+
+
+def with_quiet_downlinks(net, objective):
+    """Offer each sub-channel every pair, with the loudest downlink under which its user decodes the uplink."""
+    best, users = fdsim.allocate(net), range(net.users)
+    for n, k, j in itertools.product(range(net.subchannels), users, users):
+        overheard, even_w = net.cross_gain[k, j, n], net.bs_power / net.subchannels
+        above = overheard * net.bs_noise - net.gain[j, n] * net.ue_noise[k]
+        below = net.gain[j, n] * net.gain[k, n] - overheard * net.beta
+        if k != j and above > 0:
+            arrays = [np.array(one) for one in (best.dl_user, best.ul_user, best.dl_power, best.ul_power)]
+            dl_w = min(0.999 * above / below, even_w) if below > 0 else even_w
+            for array, value in zip(arrays, (k, j, dl_w, net.ue_power[j] / 2), strict=True):
+                array[n] = value
+            best = max(best, fdsim.repair(net, fdsim.Allocation(*arrays)), key=partial(objective, net))
+    return best
+
+
+@pytest.mark.slow
+def test_the_search_finds_what_a_closed_form_finds_for_a_receiver_that_cancels_when_it_can():
+    def lucky(net, allocation):
+        return fdsim.evaluate(net, allocation, sinr=partial(MODELS["cancelling"], receiver="lucky")).weighted_sum
+
+    cell = fdsim.INDOOR.replace(users=6, subchannels=12, fd_share=0, beta_db=-110)
+    nets = [cell.draw(3, drop) for drop in range(10)]
+    searched = sum(lucky(net, fdsim.improve(net, fdsim.allocate(net), lucky)) for net in nets)
+    assert searched > 1.03 * sum(map(fdsim.dual_bound, nets))  # which no plain receiver passes
+    assert searched > 0.99 * sum(lucky(net, with_quiet_downlinks(net, lucky)) for net in nets)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -65,11 +94,10 @@ def test_a_perfect_estimate_loses_nothing_and_a_noisy_one_has_its_known_mean():
 def test_the_opening_numbers_are_those_of_the_default_run(run):  # noqa: F811
     found, _ = run("own_model")
     heard, leaks = found["heard"].by_drop()["Aware"].groupby("receiver").mean(), found["leaks"]
-    assert heard["lucky"] == pytest.approx(heard["plain"], rel=1e-3)
     theirs, ours = leaks.gain(["Paper's method", "Aware"], "HD-D").query("leak_db == -45")["percent"]
     known = found["knowing"].by_drop()["FD-FD"].mean()
     noisy = found["means"].query("error_db == -10 and scheme == 'FD-FD'").set_index("back_off_db")
-    measured = [heard["helped"] / heard["plain"] - 1, -theirs / 100, ours / 100]
+    measured = [*(heard[["lucky", "helped"]] / heard["plain"] - 1), -theirs / 100, ours / 100]
     measured += [1 - noisy["mean"].max() / known, 1 - noisy["flattered"].max() / known]
     quoted = [float(number) for number in re.findall(r"(\d+) %", CELLS[0].source)]
     assert quoted == pytest.approx([100 * share for share in measured], abs=0.75)

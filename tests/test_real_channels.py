@@ -231,9 +231,7 @@ def test_all_of_it_runs_on_workers_and_resumes_from_a_store(tmp_path):
 @pytest.mark.parametrize(
     ("cell", "changes", "message"),
     [
-        (OUTDOOR, {"carrier_mhz": 28_000}, "carrier_mhz=28000 is outside the range of path_loss 'hata'.*'uma'"),
-        (OUTDOOR, {"carrier_mhz": 200, "path_loss": "cost231"}, "carrier_mhz=200"),
-        (OUTDOOR, {"carrier_mhz": 28_000, "path_loss": "uma", "ue_path_loss": "hata"}, "ue_path_loss 'hata'"),
+        (OUTDOOR, {"carrier_mhz": 450, "path_loss": "uma"}, "carrier_mhz=450 is outside the range"),
         (OUTDOOR, {"ue_height_m": 100}, "ue_height_m=100"),
         (OUTDOOR, {"ue_height_m": 20, "path_loss": "uma"}, "ue_height_m=20"),
         (INDOOR, {"path_loss": "inh_open", "bs_height_m": 30}, "bs_height_m=30 .* 3 for an office"),
@@ -243,6 +241,20 @@ def test_a_model_far_outside_its_range_warns_at_the_users_line(cell, changes, me
     with pytest.warns(UserWarning, match=message) as caught:
         cell.replace(**changes)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"carrier_mhz": 28_000}, "carrier_mhz=28000 is far outside the range of path_loss 'hata'.*'uma'"),
+        ({"carrier_mhz": 200, "path_loss": "cost231"}, "carrier_mhz=200"),
+        ({"carrier_mhz": 28_000, "path_loss": "uma", "ue_path_loss": "hata"}, "ue_path_loss 'hata'"),
+        ({"carrier_mhz": 300_000, "path_loss": "inh_open"}, "carrier_mhz=300000"),
+    ],
+)
+def test_a_carrier_far_outside_a_models_range_is_refused(changes, message):
+    with pytest.raises(ValueError, match=message):
+        OUTDOOR.replace(**changes)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

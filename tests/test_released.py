@@ -52,7 +52,7 @@ def test_a_pickled_allocation_rates_and_bound_load():
     np.testing.assert_allclose(allocation.history, fdsim.allocate(net).history, rtol=1e-9)
     assert score(net, allocation) == pytest.approx(unpickled("rates").weighted_sum, rel=1e-12)
     assert unpickled("rates").dl_sinr is None
-    assert type(unpickled("bound")) is type(fdsim.dual_bound(net))
+    assert isinstance(unpickled("bound"), fdsim.Bound)
 
 
 def test_pickled_results_load():
@@ -102,8 +102,8 @@ def test_a_pickled_schedule_of_many_cells_loads_and_has_todays_numbers():
 
 
 def assert_keeps_all_but_unmeasured_delays(schedule, expected):
-    """Its few slots can measure no delay."""
-    kept = expected.filter(regex="^(?!.*(delay_ms|overloaded))")
+    """Its few slots can measure no delay or throughput."""
+    kept = expected.filter(regex="^(?!.*(delay_ms|throughput_mbps|overloaded))")
     pd.testing.assert_frame_equal(schedule.by_drop()[list(kept)], kept)
     assert np.isinf(schedule.by_drop().delay_ms).all()
 
@@ -146,7 +146,7 @@ def test_every_kind_of_pickle_of_the_third_release_loads():
     is_alone = today.frame.scheme == "FD-FD"  # `coordinate` varies between machines
     kept = then["results"].frame.loc[is_alone, :"edge"]
     pd.testing.assert_frame_equal(kept, today.frame.loc[is_alone, :"edge"], rtol=1e-6)
-    assert np.isfinite(then["results"].summary("delay_ms")["mean"]).all()  # as they were stored
+    assert np.isfinite(then["results"].frame.delay_ms).all() and then["results"].summary("delay_ms").outdated.all()
 
 
 def test_every_kind_of_pickle_of_the_fourth_release_loads_as_it_is():
@@ -243,9 +243,14 @@ def test_a_store_of_an_earlier_format_does_not_resume_and_says_so(name, tmp_path
     assert contents(store) == contents(STORED / name) and len(fdsim.load_results(store).frame)
 
 
-def test_a_store_of_todays_format_resumes_and_joins_while_the_release_keeps_its_numbers(tmp_path):
+def test_a_store_of_todays_format_resumes_and_joins_only_while_the_release_keeps_its_numbers(
+    tmp_path, monkeypatch
+):
     store = shutil.copytree(STORED / "store_v5", tmp_path / "store")
     study = {"scenario": SCENARIO, "over": BETA_GRID, "seed": 2, "metrics": ["jain", "user_uplink"]}
+    with pytest.raises(ValueError, match="differs: the release of fdsim"):
+        fdsim.sweep(drops=3, store=store, **study)
+    monkeypatch.setattr("fdsim.toolkit.sweeps.sweep.RESULTS_VERSION", 1)  # which made it
     later = fdsim.sweep(schemes={"later": fdsim.allocate}, drops=2, **study)
     assert list(fdsim.load_results(STORED / "store_v5.npz").join(later).by_drop()) == [*fdsim.SCHEMES, "later"]
     resumed = fdsim.sweep(drops=3, store=store, **study)
@@ -267,12 +272,17 @@ def test_two_lambdas_in_a_grid_of_format_1_stay_two_points():
     ]
 
 
-def test_the_delays_of_a_store_without_overload_flags_have_a_summary():
-    expected = pd.read_csv(STORED / "store_v2_simulation.csv")
-    means = expected.groupby(["wall_loss_db", "scheme"]).delay_ms.mean()
-    np.testing.assert_allclose(
-        fdsim.load_results(STORED / "store_v2_simulation").summary("delay_ms")["mean"], means
-    )
+@pytest.mark.parametrize("name", ["store_v2_simulation", "store_f1b5b01"])
+def test_the_untested_delays_of_an_old_store_stay_in_its_frame_and_in_no_summary(name, tmp_path):
+    fdsim.load_results(STORED / name).save(tmp_path / "again.npz")
+    for runs in map(fdsim.load_results, (STORED / name, tmp_path / "again.npz")):
+        first, second = runs.by_drop()
+        assert_same_frame(runs.frame, f"{name}.csv")
+        assert runs.by_drop("delay_ms").isna().all(axis=None)
+        for table in (runs.summary("delay_ms"), runs.gain(first, second, "delay_ms")):
+            assert table["mean"].isna().all() and "compute it again" in report.as_table(table)
+        assert "compute it again" in runs.to_latex(metric="delay_ms")
+        assert "compute it again" in runs.plot(metric="delay_ms").get_legend_handles_labels()[1][-1]
 
 
 RELEASED_FIGURES = json.loads((STORED / "figures_5c19e37.json").read_text())

@@ -67,6 +67,20 @@ def test_round_robin_goes_on_from_slot_to_slot_with_equal_turns():
     assert turns == [(0, 1), (1, 2), (2, 0), (1, 2), (2, 0), (0, 1)]
 
 
+@pytest.mark.parametrize(("users", "subchannels"), [(2, 1), (8, 2), (6, 4), (20, 1)])
+def test_round_robin_gives_equal_turns_in_any_frame(users, subchannels):
+    def wrapped(net, slot):
+        return RIVALS["Round robin"](net, slot)
+
+    def silent(net):
+        return Allocation.from_users(net, *np.full((2, subchannels), -1))
+
+    cell = CELL.replace(users=users, subchannels=subchannels, fd_share=1)
+    frames = {"3:1": fdsim.tdd(RIVALS["Round robin"], 3, 1), "by hand": [silent, wrapped, silent, wrapped]}
+    for run in fdsim.schedule(cell, frames, slots=4 * users, rate=np.ones_like).values():  # a turn is one bit
+        assert run.mean_rates().nunique().tolist() == [1, 1] and run.mean_rates().all(axis=None)
+
+
 @pytest.mark.parametrize("name", ["Round robin", "Random pairs"])
 @pytest.mark.parametrize(("users", "subchannels"), [(1, 2), (2, 1), (8, 4), (8, 2), (6, 1)])
 def test_the_blind_rivals_starve_nobody_over_slots_even_in_a_frame_and_without_fading(name, users, subchannels):

@@ -137,7 +137,7 @@ def test_the_summary_has_intervals_over_drops():
     means = [fdsim.schedule(SMALL, fdsim.allocate, 10, drop=drop).frame.uplink.mean() for drop in range(4)]
     half_width = 3.182446 * np.std(means, ddof=1) / 2
     expected = [np.mean(means), np.mean(means) - half_width, np.mean(means) + half_width, 4]
-    assert list(run.summary().loc["uplink"]) == pytest.approx(expected)
+    assert list(run.summary().loc["uplink", :"drops"]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

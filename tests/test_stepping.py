@@ -26,7 +26,10 @@ def assert_same(one, other):
             assert value == getattr(other, name)
 
 
-@pytest.mark.parametrize("frame", [[fdsim.allocate], fdsim.tdd(downlink=2), [fdsim.coordinate]])
+@pytest.mark.parametrize(
+    "frame",
+    [[fdsim.allocate], fdsim.tdd(downlink=2), fdsim.tdd(fdsim.RIVALS["Round robin"], 2), [fdsim.coordinate]],
+)
 @pytest.mark.parametrize(("where", "settings"), [(CELL, {}), (CELL, BUSY), (PAIR, BUSY)])
 def test_a_run_so_far_is_the_schedule_of_so_many_slots(where, settings, frame):
     run, played = Simulation(where, 12, **settings).start(3, 1, frame_slots=len(frame), rate=modem), []
@@ -36,6 +39,13 @@ def test_a_run_so_far_is_the_schedule_of_so_many_slots(where, settings, frame):
         whole = fdsim.schedule(where, frame, slots, 3, 1, rate=modem, **settings)
         assert_same(run.schedule(), whole)
         assert np.array_equal(np.hstack(played).T, whole.frame[["downlink", "uplink"]])
+
+
+def test_a_frame_that_the_run_was_not_told_of_is_refused():
+    down, *_ = fdsim.tdd(downlink=2)
+    with pytest.raises(ValueError, match="start it with frame_slots=3, or with 1"):
+        Simulation(PAIR, 6).start(3).step(down)
+    assert Simulation(PAIR, 6).start(3, frame_slots=1).step(down)[0].any()
 
 
 def test_the_area_has_this_slots_channels_and_the_weights_that_follow_from_the_average():

@@ -43,9 +43,30 @@ def last_point(runs, scheme):
 
 
 def test_the_summary_is_students_interval_per_subchannel(runs):
-    row, rates = runs.summary().iloc[-1], last_point(runs, "FD-FD")
-    assert (row["scheme"], row["drops"], row["mean"]) == ("FD-FD", 12, pytest.approx(rates.mean()))
-    assert (row["low"], row["high"]) == pytest.approx(stats.ttest_1samp(rates, 0).confidence_interval())
+    row, rates = runs.summary().iloc[-4], last_point(runs, "HD-D")
+    assert (row["scheme"], row["drops"], row["mean"]) == ("HD-D", 12, pytest.approx(rates.mean()))
+    assert (row["low"], row["high"]) == pytest.approx(tuple(stats.ttest_1samp(rates, 0).confidence_interval()))
+
+
+def test_only_the_drops_asked_for_are_taken_from_a_generator():
+    nets = (SMALL.draw(3, drop) for drop in range(1000))
+    assert fdsim.sweep(nets, drops=5).frame.equals(fdsim.sweep(SMALL, drops=5, seed=3).frame)
+    assert np.array_equal(next(nets).gain, SMALL.draw(3, 5).gain)
+
+
+def test_by_drop_takes_every_value_that_it_lists(tmp_path):
+    grid = {"ue_beta_db": [None, -70], "ue_path_loss": [None, np.sqrt]}
+    swept = fdsim.sweep(SMALL, over=grid, drops=1)
+    swept.save(tmp_path / "runs.npz")
+    for runs in (swept, fdsim.load_results(tmp_path / "runs.npz")):
+        assert runs.by_drop(ue_beta_db=None, ue_path_loss=None).equals(fdsim.sweep(SMALL, drops=1).by_drop())
+        for function in (np.sqrt, "sqrt"):
+            assert np.array_equal(runs.by_drop(ue_beta_db=-70, ue_path_loss=function), runs.by_drop()[-1:])
+
+
+def test_a_gain_has_one_baseline(runs):
+    with pytest.raises(TypeError, match="over must name one scheme"):
+        runs.gain("FD-FD", over=["HHD", "HD-D"])
 
 
 def test_gain_is_paired(runs):

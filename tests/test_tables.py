@@ -47,7 +47,7 @@ def test_a_line_break_in_a_name_starts_no_row(name, tmp_path):
     fdsim.sweep({name: SMALL}, {name: fdsim.allocate}, drops=2, metrics={name: "jain"}).to_csv(tmp_path / "a.csv")
     with open(tmp_path / "a.csv", newline="") as file:
         header, row = csv.reader(file)
-    assert row[:2] == [name, name] and header[-1] == f"{name}_high"
+    assert row[:2] == [name, name] and header[-2] == f"{name}_high"
 
 
 @pytest.mark.parametrize("name", ["x.zip", "x.csv.zip", "x.csv.gz", "x.csv.bz2", "x.csv.xz"])
@@ -110,12 +110,28 @@ def test_a_marked_name_that_is_not_in_the_table_is_refused(runs, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+UNICODE = [
+    "ϵ=10⁻³",
+    "p₁₂ ϕ ϑ \N{GREEK RHO SYMBOL} ς",
+    "5 µs, 50 \N{OHM SIGN}",
+    "½ x² ± ∆ → √2",
+    "\N{GREEK CAPITAL LETTER ALPHA}\N{PRIME} e\u0301",
+]
+
+
+def test_latex_spells_out_variants_and_raised_characters(runs):
+    renamed = runs.select({NAMES[0]: UNICODE[0]})
+    assert r"$\epsilon$=10\textsuperscript{$-$3}" in renamed.to_latex()
+
+
 @pytest.mark.latex
 def test_the_table_compiles(runs, tmp_path):
+    names = dict(zip(NAMES, UNICODE, strict=False))
+    runs.select(names).to_latex(tmp_path / "names.tex", metric=["outage", "jain"])
     runs.to_latex(tmp_path / "table.tex", latex=MARKED)
     runs.with_sum("sum", NAMES).to_latex(tmp_path / "all.tex", metric=["weighted_sum", *fdsim.METRICS])
     (tmp_path / "a.tex").write_text(
-        r"\documentclass{article}\begin{document}\input{table}\input{all}\end{document}"
+        r"\documentclass{article}\begin{document}\input{table}\input{all}\input{names}\end{document}"
     )
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "a.tex"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

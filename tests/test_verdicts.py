@@ -95,7 +95,8 @@ def test_a_share_has_clopper_and_pearsons_interval():
 
 def crossing_of(percent_by_beta, drops=1000):
     index = pd.MultiIndex.from_product([list(percent_by_beta), range(drops)])
-    ours = pd.Series(1 + np.repeat(list(percent_by_beta.values()), drops) / 100, index)
+    scatter = np.resize([0.99, 1.01], len(index))
+    ours = pd.Series(1 + np.repeat(list(percent_by_beta.values()), drops) * scatter / 100, index)
     return report.crossing(ours, pd.Series(1.0, index), 0.5)
 
 
@@ -151,18 +152,17 @@ def test_a_coarse_crossing_from_few_drops_gives_its_grid_points_and_what_is_sure
     assert report.spread([crossing]) == "-150 to -110 dB"
 
 
-def test_a_widened_range_says_why():
-    same = np.ones(30)
-    assert (
-        str(report.gain(same, same))
-        == "0.0 % (between -10.0 and 10.0; widened, since too few drops show a difference)"
-    )
-    assert "widened" in str(report.ratio(same, same)) and "widened" not in str(report.gain(2 * same, same))
+def test_a_widened_range_says_so():
+    base, ours = np.full(30, 2), np.r_[2.6, np.full(29, 2)]
+    assert str(report.gain(ours, base)) == "1.0 % (between -11.1 and 13.1; widened)"
+    assert "widened" in str(report.ratio(ours, base)) and str(report.ratio(base, base)) == "no drop differed"
 
 
 def test_gains_answer_along_a_sweep():
     index = pd.MultiIndex.from_product([[-inf, -120, -110], range(20)])
-    gains = report.Gains(pd.Series(np.repeat([1.5, 1.2, 1.1], 20), index), pd.Series(np.ones(20)))
+    gains = report.Gains(
+        pd.Series(np.repeat([1.5, 1.2, 1.1], 20) + np.resize([-0.01, 0.01], 60), index), pd.Series(np.ones(20))
+    )
     assert gains.at(-120).value == pytest.approx(20) and gains.at(-115).above(0) is None
     assert (gains.always_above(5), gains.always_above(15)) == (True, False)
     assert (gains.somewhere_above(15), gains.somewhere_above(30)) == (True, None)  # beta = 0 does not count

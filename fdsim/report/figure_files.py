@@ -181,7 +181,7 @@ def _one_row_per_x(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, list[st
     keys = list(table.columns[: table.columns.get_loc("mean")])
     more_parts = [part for part in _GAIN if part in table and "percent" in table]
     more_parts += ["outage_share"] if "outage_share" in table else []
-    table = table.astype({"reliable": int}) if "reliable" in table else table
+    table = table.astype({"reliable": float}) if "reliable" in table else table
     if len(keys) < 2:
         return table[[*keys, *_INTERVAL, "drops", *more_parts]], {}
     x, *curve_keys = keys

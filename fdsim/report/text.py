@@ -82,7 +82,7 @@ def as_table(table: pd.DataFrame, columns: str | None = None) -> str:
         >>> runs = fdsim.sweep(fdsim.INDOOR, over={"users": [5, 20]}, drops=20)
         >>> print(fdsim.report.as_table(runs.gain("FD-FD", over="HHD")))
         users
-        5     +89.2 ± 0.3 %
+        5     +88.2 ± 0.5 %
         20    +85.1 ± 0.7 %
     """
     checks.known_names(["mean"], [*map(str, table.columns)], "column")

@@ -70,17 +70,24 @@ def paired_gain(ours: ArrayLike, base: ArrayLike) -> Columns:
 
 
 def _about(*tables: Any) -> dict[str, Any]:
-    """What `Results.by_drop` has noted on them. A column of `Schedule.by_drop` is named after its kind."""
+    """What `Results.by_drop` has noted on them."""
     notes = [getattr(table, "attrs", {}) for table in tables]
-    kinds = [note["kind"] for note in notes if note.get("kind")]
-    kinds += [table.name for table in tables if getattr(table, "name", None) in SCHEDULE_TITLES]
-    if all(map(is_yes_or_no, tables)):
-        kinds.append(OWN_SHARE)
     return {
-        "kind": next(iter(kinds), "weighted_sum"),
+        "kind": _kind_of(tables),
         "has_outages": any(note.get("has_outages") for note in notes),
         "slots_needed": max(note.get("slots_needed", 0) for note in notes),
     }
+
+
+def _kind_of(tables: tuple[Any, ...]) -> str:
+    """As noted, or as a column of `Schedule.by_drop` is named. pandas keeps both through any arithmetic."""
+    names = [getattr(table, "attrs", {}).get("kind") or str(getattr(table, "name", "")) for table in tables]
+    kind = next((name for name in names if name in (*_BUILT_IN, OWN, OWN_SHARE)), None)
+    values = np.concatenate([np.ravel(table) for table in tables])
+    if values.dtype == bool or (kind is None and is_yes_or_no(values)):
+        return OWN_SHARE
+    is_no_share = kind in SHARES and np.any((values < 0) | (values > 1 + ROUNDING))
+    return "weighted_sum" if kind is None or is_no_share else kind
 
 
 def _with_causes(columns: Columns, about: dict[str, Any], is_outage: Bools) -> Columns:
