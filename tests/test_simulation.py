@@ -239,11 +239,11 @@ def test_a_starved_user_counts():
 
 def test_a_users_throughput_is_the_mean_over_its_files_with_the_unfinished_ones():
     run = fdsim.schedule(
-        CELL, fdsim.allocate, 400, warm_up=5, traffic=Traffic([1, 0.5, 0], [1, 0, 0], 2, slot_ms=2)
+        CELL, fdsim.allocate, 399, warm_up=5, traffic=Traffic([1, 0.5, 0], [1, 0, 0], 2, slot_ms=2)
     )
     by_user = {}
     for file in run.files.query("arrival_ms >= 10").itertuples():
-        waited_ms = 800 - file.arrival_ms if file.bits_left else file.delay_ms
+        waited_ms = 798 - file.arrival_ms if file.bits_left else file.delay_ms
         by_user.setdefault(file.user, []).append((16_000 - file.bits_left) / 1e6 / (waited_ms / 1e3))
     assert sorted(by_user) == [0, 1] and run.files.bits_left.between(1, 15_999).any()
     assert run.by_drop().throughput_mbps.item() == pytest.approx(np.mean(list(map(np.mean, by_user.values()))))

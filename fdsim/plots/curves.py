@@ -68,7 +68,7 @@ def plot_curves(
 ) -> Axes:
     """Draw means against a swept value, with their intervals.
 
-    A point whose interval is widened or missing gets a grey outline, and one without a number gets a mark at the
+    A grey outline marks a missing interval, or a gain's widened one. A point without a number gets a mark at the
     top. The legend explains both. A point that leaves outages out has their share written beside it.
 
     Args:
@@ -114,11 +114,14 @@ def plot_curves(
 def _mark_points(ax: Axes, table: pd.DataFrame, colours: list[Any], bands: bool) -> None:
     """With doubtful intervals and with outages."""
     rows = table.to_dict("records")
-    for remark, marker in MARKERS_OF_REMARKS.items():
+    is_of_means = (
+        "differing" in table and "percent" not in table
+    )  # whose bands say enough, unless they are missing
+    for remark in [MORE_DROPS] if is_of_means else MARKERS_OF_REMARKS:
         marked = table[np.array([interval_remark(row) == remark for row in rows], bool)]
         if bands and len(marked):
             outline: dict[str, Any] = {"edgecolors": "0.5", "linewidths": 0.6, "label": remark.capitalize()}
-            ax.scatter(marked["_x"], marked["mean"], 70, "none", marker=marker, **outline)
+            ax.scatter(marked["_x"], marked["mean"], 70, "none", marker=MARKERS_OF_REMARKS[remark], **outline)
     with_outages = [row for row in rows if row.get("outage_share", 0) > 0]
     for row in with_outages:
         above: dict[str, Any] = {

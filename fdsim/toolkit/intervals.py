@@ -107,7 +107,9 @@ def is_yes_or_no(values: ArrayLike) -> bool:
 def mean_of(values: Floats, counts: Bools, kind: str) -> Columns:
     """The columns of a summary."""
     drops = counts.sum(axis=0)
+    differing = np.count_nonzero(_distance_from_median(values, counts), axis=0)
     widening = _widening(values, np.abs(values), counts, kind)
+    widening = np.where(differing == 0, np.nan, widening)  # it may well be a constant
     mean, low, high = _student(values, counts, widening)
     is_reliable = (widening == 0) & (low <= high)
     if kind in SHARES:
@@ -116,8 +118,7 @@ def mean_of(values: Floats, counts: Bools, kind: str) -> Columns:
         low, high = np.where(is_yes_no, exact, np.clip([low, high], 0, 1))
         is_reliable |= is_yes_no
     columns = {"mean": mean, "low": low, "high": high, "drops": drops, "reliable": is_reliable}
-    columns["differing"] = np.count_nonzero(_distance_from_median(values, counts), axis=0)
-    return _finished(columns, [values], counts, kind)
+    return _finished(columns | {"differing": differing}, [values], counts, kind)
 
 
 @np.errstate(all="ignore")  # no percentage of a rate of 0
