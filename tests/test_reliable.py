@@ -32,7 +32,12 @@ def coverage(ours, base, drops):
     else:
         runs, truth = report.paired_gain(resampled(ours, picks), resampled(base, picks)), (ours - base).mean()
     rounding = 1e-9 * abs(ours.mean())
-    return pd.DataFrame(runs), ~((runs["low"] > truth + rounding) | (runs["high"] < truth - rounding))
+    is_missed = (runs["low"] > truth + rounding) | (runs["high"] < truth - rounding)
+    if base is not None and base.mean() > 0:
+        percent = 100 * truth / base.mean()
+        in_percent = (runs["percent_low"] > percent + 1e-7) | (runs["percent_high"] < percent - 1e-7)
+        is_missed = max(is_missed, in_percent, key=np.sum)
+    return pd.DataFrame(runs), ~is_missed
 
 
 def assert_covered(ours, base, drops):
@@ -143,6 +148,7 @@ TAIL = np.r_[np.linspace(0, 1, 98), 8, 9]  # its median is at index 50
         (np.r_[0.3, -0.3, np.zeros(28)], 3 * 1.01 / 30),
         (np.zeros(30), 3 / 30),
         (np.full(30, 1e-12), 3 / 30),
+        (BELL / 1e7, 3 / 100),
     ],
 )
 def test_a_gain_is_widened_by_what_unseen_drops_could_reach(difference, widening):
@@ -158,7 +164,7 @@ def test_means_and_gains_take_the_same_test():
     assert str(report.gain(2 * TAIL, TAIL)) == "100.0 % (this run sets no limits on it; more drops needed)"
 
 
-def test_twins_say_that_no_drop_differed_and_all_views_have_one_interval(tmp_path):
+def test_twins_say_that_no_drop_differed_and_still_limit_a_rare_difference(tmp_path):
     runs = fdsim.sweep(SMALL, {"it": fdsim.allocate, "twin": fdsim.allocate}, {"beta_db": [-110]}, drops=20)
     table, rates = runs.gain("twin", over="it"), runs.by_drop()
     bracket = report.gain(rates["twin"], rates["it"])
@@ -166,7 +172,7 @@ def test_twins_say_that_no_drop_differed_and_all_views_have_one_interval(tmp_pat
     low, high = table.percent_low.item(), table.percent_high.item()
     assert (bracket.low, bracket.high) == (low, high) == pytest.approx((-15, 15))
     ax = runs.plot(over="it")
-    assert ax.collections[0].get_segments()[0][:, 1].tolist() == pytest.approx([low, high])
+    assert ax.get_ylim()[1] < 1  # so it has no band
     assert ax.get_legend_handles_labels()[1] == ["twin", "No drop differed"]
     report.save_figure(ax.figure, "gain", table, tmp_path, full_drops=20)
     assert pd.read_csv(tmp_path / "data/gain.csv").percent_high.item() == pytest.approx(high)

@@ -95,6 +95,9 @@ def plot_curves(
     table = table.assign(_name=labels(table[by]))  # numbered in the table's order, before it is sorted
     table = table.sort_values(x, kind="stable") if is_numeric_dtype(table[x]) else table
     table = table.assign(_x=_positions(ax, table[x]), _curve=pd.factorize(table["_name"])[0])
+    table = table.assign(_remark=[interval_remark(row) for row in table.to_dict("records")])
+    if bands:  # around two schemes that never differ, a band would read as a difference
+        table["low"] = table["low"].where(table["_remark"] != NO_DIFFERENCE)
     colours, own = [], _own_looks(table, "_name", looks)
     for name, curve in table.groupby("_name", sort=False):
         colour = _draw_curve(ax, str(name), curve["_x"], curve["mean"], **line | own[name]).get_color()
@@ -113,16 +116,15 @@ def plot_curves(
 
 def _mark_points(ax: Axes, table: pd.DataFrame, colours: list[Any], bands: bool) -> None:
     """With doubtful intervals and with outages."""
-    rows = table.to_dict("records")
     is_of_means = (
         "differing" in table and "percent" not in table
     )  # whose bands say enough, unless they are missing
     for remark in [MORE_DROPS] if is_of_means else MARKERS_OF_REMARKS:
-        marked = table[np.array([interval_remark(row) == remark for row in rows], bool)]
+        marked = table[table["_remark"] == remark]
         if bands and len(marked):
             outline: dict[str, Any] = {"edgecolors": "0.5", "linewidths": 0.6, "label": remark.capitalize()}
             ax.scatter(marked["_x"], marked["mean"], 70, "none", marker=MARKERS_OF_REMARKS[remark], **outline)
-    with_outages = [row for row in rows if row.get("outage_share", 0) > 0]
+    with_outages = [row for row in table.to_dict("records") if row.get("outage_share", 0) > 0]
     for row in with_outages:
         above: dict[str, Any] = {
             "xytext": (0, 5),

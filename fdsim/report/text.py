@@ -45,10 +45,10 @@ def gain_text(gain: Any, digits: int = 1) -> str:
 
 
 def delay_text(delay: pd.Series, digits: int = 1) -> str:
-    """Give a delay in ms as text, such as "4.2", "overloaded" or "too short: try 900 slots".
+    """Give a delay or a throughput as text, such as "4.2", "overloaded" or "too short: try 900 slots".
 
     Args:
-        delay (Series): One row of a delay's `summary()`.
+        delay (Series): One row of its `summary()`.
         digits (int, default 1): The number of decimals.
 
     Example:

@@ -11,13 +11,14 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._checks import Bools, Floats
+from .._checks import Bools, Floats, Ints
 from ..plots.labels import SCHEDULE_TITLES, TITLES
 
 UNSEEN_DROPS = 3  # an event that n drops all missed may still happen in 3 of every n, at 95 % confidence
 ENOUGH_DROPS = 2  # a scatter that is as much as so many drops could reach does not rest on a few
 LEAST_ODD_DROPS = 10  # that must stand apart from the median, or else half of all
 ROUNDING = 1e-9  # a smaller share of a drop's value is no difference
+SOLVER_NOISE = 1e-5  # two solvers of one method may end this far apart, so such a drop does not count as differing
 Columns = dict[str, Any]
 
 OWN, OWN_SHARE = "own metric", "own yes-or-no metric"  # the kinds of the user's metrics
@@ -107,8 +108,11 @@ def is_yes_or_no(values: ArrayLike) -> bool:
 def mean_of(values: Floats, counts: Bools, kind: str) -> Columns:
     """The columns of a summary."""
     drops = counts.sum(axis=0)
-    differing = np.count_nonzero(_distance_from_median(values, counts), axis=0)
-    widening = _widening(values, np.abs(values), counts, kind)
+    differing = _odd_drops(values, counts)
+    limit = _limit(np.abs(values), counts, kind)
+    is_alike = _is_mostly_alike(differing, counts)
+    rests_on_few = (is_alike | _is_skewed(values, counts, kind)) & _is_narrow(values, counts, limit)
+    widening = np.where(rests_on_few, _widening(values, counts, kind, limit, is_alike), 0)
     widening = np.where(differing == 0, np.nan, widening)  # it may well be a constant
     mean, low, high = _student(values, counts, widening)
     is_reliable = (widening == 0) & (low <= high)
@@ -126,44 +130,52 @@ def gain_of(ours: Floats, base: Floats, counts: Bools, kind: str) -> Columns:
     """The columns of a gain."""
     ours = np.where(np.abs(ours - base) / np.abs(base) <= ROUNDING, base, ours)
     difference = np.where(np.isinf(ours - base), np.nan, ours - base)
-    widening = _widening(difference, np.maximum(np.abs(ours), np.abs(base)), counts, kind)
-    mean, low, high = _student(difference, counts, widening)
-    columns = {"mean": mean, "low": low, "high": high, "drops": counts.sum(axis=0)}
-
-    # The delta method for a ratio of means.
+    differing = np.sum(~(np.abs(difference) <= SOLVER_NOISE * np.abs(base)), axis=0, where=counts)
+    # The delta method for a ratio of means gives each drop a value, and their mean is the percentage.
     ratio = _mean(ours, counts) / _mean(base, counts)
     one_percent = _mean(base, counts) / 100
     percents = 100 * (ratio - 1) + (ours - ratio * base) / one_percent
-    names = ("percent", "percent_low", "percent_high")
-    columns |= dict(zip(names, _student(percents, counts, widening / np.abs(one_percent)), strict=True))
 
-    columns["reliable"] = (widening == 0) & (low <= high)
-    columns["differing"] = np.sum(difference != 0, axis=0, where=counts)
+    limit = _limit(np.maximum(np.abs(ours), np.abs(base)), counts, kind)
+    is_alike = _is_mostly_alike(np.minimum(differing, _odd_drops(difference, counts)), counts)
+    is_skewed = _is_skewed(difference, counts, kind) | _is_skewed(percents, counts, kind)
+    is_skewed |= np.isnan(limit) & _is_skewed(base, counts, kind)  # a percentage is no surer than its baseline
+    rests_on_few = (is_alike | is_skewed) & _is_narrow(difference, counts, limit)
+
+    widening = _widening(difference, counts, kind, limit, is_alike)
+    mean, low, high = _student(difference, counts, np.where(rests_on_few, widening, 0))
+    columns = {"mean": mean, "low": low, "high": high, "drops": counts.sum(axis=0)}
+    widening = _widening(percents, counts, kind, limit / np.abs(one_percent), is_alike)
+    percent, percent_low, percent_high = _student(percents, counts, np.where(rests_on_few, widening, 0))
+    columns |= {"percent": percent, "percent_low": percent_low, "percent_high": percent_high}
+    columns |= {"reliable": ~rests_on_few & (low <= high), "differing": differing}
     return _finished(columns, [ours, base], counts, kind)
 
 
-def _widening(values: Floats, sizes: Floats, counts: Bools, kind: str) -> Floats:
-    """What Student's interval lacks to either side: 0, or what unseen drops could add, or NaN for no limit.
+def _is_mostly_alike(odd_drops: Ints, counts: Bools) -> Bools:
+    return odd_drops < np.minimum(LEAST_ODD_DROPS, counts.sum(axis=0) / 2)
 
-    The `values` are those of a metric or differences in it, and `sizes` are the metric's own.
-    """
-    drops = counts.sum(axis=0)
-    if kind == TIMED:
-        return drops * np.nan
-    distance = _distance_from_median(values, counts)
-    is_mostly_alike = np.count_nonzero(distance, axis=0) < np.minimum(LEAST_ODD_DROPS, drops / 2)
+
+def _is_skewed(values: Floats, counts: Bools, kind: str) -> Bools:
+    """By Cochran's rule for Student's interval. Under 20 drops, chance alone would often break that."""
+    root = np.sqrt(counts.sum(axis=0))
+    allowed = np.maximum(root / 5, 4 / root)
     deviation = values - _mean(values, counts)
     skewness = _mean(deviation**3, counts) / _mean(deviation**2, counts) ** 1.5
-    # Cochran's rule for Student's interval. Under 20 drops, chance alone would often break it.
-    most_skewness = np.maximum(np.sqrt(drops) / 5, 4 / np.sqrt(drops))
-    is_skewed = np.abs(skewness) > (most_skewness / 2 if kind in LONG_TAILED else most_skewness)
+    return np.abs(skewness) > (allowed / 2 if kind in LONG_TAILED else allowed)
 
-    limit = _limit(sizes, counts, kind)
-    rests_on_few = (is_mostly_alike | is_skewed) & ~(distance.sum(axis=0) >= ENOUGH_DROPS * limit)
-    is_typical = _is_steady(values, counts) & np.isfinite(limit)
-    unseen = np.where(is_typical, UNSEEN_DROPS * distance.max(axis=0), limit)
-    unseen = np.where(is_mostly_alike, UNSEEN_DROPS * limit, unseen)
-    return np.where(rests_on_few, unseen / drops, 0)
+
+def _is_narrow(values: Floats, counts: Bools, limit: Floats) -> Bools:
+    """Whether a few more drops could outweigh all the scatter so far."""
+    return ~(_distance_from_median(values, counts).sum(axis=0) >= ENOUGH_DROPS * limit)
+
+
+def _widening(values: Floats, counts: Bools, kind: str, limit: Floats, is_alike: Bools) -> Floats:
+    """By how much unseen drops could move a mean that rests on few, or NaN if nothing limits that."""
+    is_typical = _is_steady(values, counts) & (kind not in UNLIMITED)
+    farthest = _distance_from_median(values, counts).max(axis=0)
+    unseen = np.select([is_alike, is_typical], [UNSEEN_DROPS * limit, UNSEEN_DROPS * farthest], limit)
+    return unseen / counts.sum(axis=0)
 
 
 def _limit(sizes: Floats, counts: Bools, kind: str) -> Any:
@@ -179,6 +191,10 @@ def _is_steady(values: Floats, counts: Bools) -> Bools:
     """Whether their standard deviation is under half of their mean."""
     mean = _mean(values, counts)
     return np.sqrt(_mean((values - mean) ** 2, counts)) < np.abs(mean) / 2
+
+
+def _odd_drops(values: Floats, counts: Bools) -> Ints:
+    return np.count_nonzero(_distance_from_median(values, counts), axis=0)
 
 
 def _distance_from_median(values: Floats, counts: Bools) -> Floats:
@@ -213,7 +229,8 @@ def _finished(columns: Columns, schemes: list[Floats], counts: Bools, kind: str)
             columns[name] = np.where(starved > 0, np.nan, columns[name])
         columns |= {"reliable": columns["reliable"] & (starved == 0), "starved": starved}
     if kind == TIMED:
-        columns["timed"] = np.ones_like(columns["reliable"])
+        columns |= {name: columns[name] * np.nan for name in columns if name.endswith(("low", "high"))}
+        columns |= {"reliable": np.zeros_like(columns["reliable"]), "timed": np.ones_like(columns["reliable"])}
     return {name: np.ravel(column) for name, column in columns.items()}
 
 

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from ... import _checks as checks
 from ...plots.labels import (
-    NO_DIFFERENCE,
     interval_remark,
     is_known_by_name,
     labels,
@@ -103,10 +102,9 @@ def latex_intervals(summary: pd.DataFrame, digits: int, may_scale: bool) -> list
         if reason(row) or not math.isfinite(mean):
             cells.append(latex_text(reason(row)) or ("--" if math.isnan(mean) else _latex_number(mean)))
             continue
-        remark = interval_remark(row)
-        low, high = (math.nan, math.nan) if remark == NO_DIFFERENCE else (row["low"], row["high"])
+        text = _latex_interval(mean, row["low"], row["high"], digits, may_scale)
         outages = latex_text(outage_remark(row.get("outage_share", 0)))
-        cells.append(with_remarks(_latex_interval(mean, low, high, digits, may_scale), remark, outages))
+        cells.append(with_remarks(text, interval_remark(row), outages))
     return cells
 
 

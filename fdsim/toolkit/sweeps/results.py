@@ -120,8 +120,8 @@ class Results:
         Returns:
             A table with a row for each grid point. `mean`, `low` and `high` are the difference and its 95 %
             interval. `percent`, `percent_low` and `percent_high` give it relative to the baseline's mean.
-            `differing` counts the drops on which the two differ. The other columns are those of `summary`, and
-            hold for either scheme.
+            `differing` counts the drops on which the two differ by over 0.001 %. The other columns are those of
+            `summary`, and hold for either scheme.
 
         Example:
             >>> runs = fdsim.sweep(fdsim.INDOOR, drops=20)
