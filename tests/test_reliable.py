@@ -43,7 +43,11 @@ def coverage(ours, base, drops):
 def assert_covered(ours, base, drops):
     """In 90 % of the runs, unless the resampling's own chance explains the shortfall."""
     _, is_covered = coverage(ours, base, drops)
-    assert stats.binomtest(is_covered.sum(), RUNS, 0.9, "less").pvalue > 0.01, (ours.name, is_covered.mean())
+    assert stats.binomtest(is_covered.sum(), RUNS, 0.9, "less").pvalue > 0.01, (
+        ours.attrs,
+        ours.name,
+        is_covered.mean(),
+    )
 
 
 @pytest.fixture(scope="module")
@@ -67,16 +71,18 @@ def test_every_metric_of_one_slot_is_covered_or_has_no_interval(population, metr
 @pytest.mark.parametrize(
     ("rules", "metrics"),
     [
-        ({"slots": 20, "min_rate": 70}, ["total", "geometric_mean", "edge", "missed_share"]),
+        ({"slots": 20, "min_rate": 25}, ["total", "geometric_mean", "edge", "missed_share"]),
         (
-            {"slots": 200, "traffic": fdsim.Traffic(0.1, 0.05, 0.25)},
+            {"slots": 250, "traffic": fdsim.Traffic(0.1, 0.05, 0.25)},
             ["delay_ms", "throughput_mbps", "unfinished_share"],
         ),
     ],
 )
 def test_the_metrics_of_a_simulation_are_covered_or_have_no_interval(rules, metrics):
     schemes = {"FD": fdsim.allocate, "TDD": fdsim.tdd()}
-    runs = fdsim.sweep(fdsim.Simulation(SMALL.replace(users=1), **rules), schemes, drops=150, metrics=metrics)
+    runs = fdsim.sweep(
+        fdsim.Simulation(SMALL.replace(users=2, beta_db=-110), **rules), schemes, drops=150, metrics=metrics
+    )
     for metric in metrics:
         each = runs.by_drop(metric)
         assert np.isfinite(each).all(axis=None)
@@ -94,11 +100,17 @@ def test_students_interval_alone_fails_on_those_drops(population, metric, base):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("place", "base", "drops"), [("outdoor", "FD-HD", 60), ("indoor", "HHD", 10)])
-def test_a_steady_gain_is_hardly_ever_widened(population, place, base, drops):
-    each = population.by_drop(scenario=place, beta_db=-np.inf)
-    runs, is_covered = coverage(each["FD-FD"], each[base], drops)
+def test_the_steady_outdoor_gain_of_full_duplex_users_is_hardly_ever_widened(population):
+    each = population.by_drop(scenario="outdoor", beta_db=-np.inf)
+    runs, is_covered = coverage(each["FD-FD"], each["FD-HD"], 60)
     assert runs.reliable.mean() > 0.95 and is_covered.mean() >= 0.9
+
+
+@pytest.mark.slow
+def test_a_large_steady_gain_on_ten_drops_is_covered_and_narrow(population):
+    each = population.by_drop(scenario="indoor", beta_db=-np.inf)
+    runs, is_covered = coverage(each["FD-FD"], each["HHD"], 10)
+    assert is_covered.mean() >= 0.9 and (runs.percent_high - runs.percent).median() < 1.5
 
 
 def test_the_rare_outdoor_uplink_has_no_interval_and_says_what_it_needs():
@@ -161,7 +173,9 @@ def test_means_and_gains_take_the_same_test():
     for values in (5 + BELL, 5 + TAIL / 100, TAIL):
         mean, gain = report.mean_interval(values), report.paired_gain(values, 0)
         assert [mean["low"], mean["reliable"]] == [pytest.approx(gain["low"], nan_ok=True), gain["reliable"]]
-    assert str(report.gain(2 * TAIL, TAIL)) == "100.0 % (this run sets no limits on it; more drops needed)"
+    assert (
+        str(report.gain(TAIL + TAIL[::-1], TAIL)) == "100.0 % (this run sets no limits on it; more drops needed)"
+    )
 
 
 def test_twins_say_that_no_drop_differed_and_still_limit_a_rare_difference(tmp_path):

@@ -70,9 +70,9 @@ def test_a_gain_has_one_baseline(runs):
 
 
 def test_gain_is_paired(runs):
-    row, rates = runs.gain("FD-FD", over="HHD").iloc[0], runs.by_drop(beta_db=-np.inf, users=2, fd_share=0.5)
-    ours, base = rates["FD-FD"], rates["HHD"]
-    assert (row["low"], row["high"]) == pytest.approx(stats.ttest_rel(ours, base).confidence_interval())
+    row, rates = runs.gain("FD-FD", over="HD-D").iloc[0], runs.by_drop(beta_db=-np.inf, users=2, fd_share=0.5)
+    ours, base = rates["FD-FD"], rates["HD-D"]
+    assert (row["low"], row["high"]) == pytest.approx(tuple(stats.ttest_rel(ours, base).confidence_interval()))
     assert row["percent"] == pytest.approx(100 * (ours.mean() / base.mean() - 1))
     assert row["percent_low"] < row["percent"] < row["percent_high"]
 

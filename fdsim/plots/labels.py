@@ -99,7 +99,7 @@ def interval_remark(row: Any) -> str:
         return ""
     if row.get("differing") == 0:
         return NO_DIFFERENCE
-    return MORE_DROPS if math.isnan(row.get("high", 0)) else WIDENED
+    return MORE_DROPS if math.isnan(row.get("percent_high", row.get("high", 0))) else WIDENED
 
 
 def outage_remark(share: float) -> str:

@@ -139,16 +139,18 @@ def gain_of(ours: Floats, base: Floats, counts: Bools, kind: str) -> Columns:
     limit = _limit(np.maximum(np.abs(ours), np.abs(base)), counts, kind)
     is_alike = _is_mostly_alike(np.minimum(differing, _odd_drops(difference, counts)), counts)
     is_skewed = _is_skewed(difference, counts, kind) | _is_skewed(percents, counts, kind)
-    is_skewed |= np.isnan(limit) & _is_skewed(base, counts, kind)  # a percentage is no surer than its baseline
     rests_on_few = (is_alike | is_skewed) & _is_narrow(difference, counts, limit)
-
     widening = _widening(difference, counts, kind, limit, is_alike)
     mean, low, high = _student(difference, counts, np.where(rests_on_few, widening, 0))
     columns = {"mean": mean, "low": low, "high": high, "drops": counts.sum(axis=0)}
     widening = _widening(percents, counts, kind, limit / np.abs(one_percent), is_alike)
-    percent, percent_low, percent_high = _student(percents, counts, np.where(rests_on_few, widening, 0))
+    widening = np.where(rests_on_few, widening, 0)
+    if kind in UNLIMITED:  # a ratio is no surer than its two means
+        is_sure = mean_of(ours, counts, kind)["reliable"] & mean_of(base, counts, kind)["reliable"]
+        widening = np.where(is_sure.reshape(mean.shape) | (one_percent == 0), widening, np.nan)
+    percent, percent_low, percent_high = _student(percents, counts, widening)
     columns |= {"percent": percent, "percent_low": percent_low, "percent_high": percent_high}
-    columns |= {"reliable": ~rests_on_few & (low <= high), "differing": differing}
+    columns |= {"reliable": (widening == 0) & (low <= high), "differing": differing}
     return _finished(columns, [ours, base], counts, kind)
 
 
