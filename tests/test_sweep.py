@@ -70,11 +70,14 @@ def test_a_gain_has_one_baseline(runs):
 
 
 def test_gain_is_paired(runs):
-    row, rates = runs.gain("FD-FD", over="HD-D").iloc[0], runs.by_drop(beta_db=-np.inf, users=2, fd_share=0.5)
-    ours, base = rates["FD-FD"], rates["HD-D"]
-    assert (row["low"], row["high"]) == pytest.approx(tuple(stats.ttest_rel(ours, base).confidence_interval()))
-    assert row["percent"] == pytest.approx(100 * (ours.mean() / base.mean() - 1))
-    assert row["percent_low"] < row["percent"] < row["percent_high"]
+    gains = runs.gain("FD-FD", over="HHD")
+    assert gains.reliable.any()
+    for row in gains[gains.reliable].itertuples():
+        rates = runs.by_drop(beta_db=row.beta_db, users=row.users, fd_share=row.fd_share)
+        ours, base = rates["FD-FD"], rates["HHD"]
+        assert (row.low, row.high) == pytest.approx(tuple(stats.ttest_rel(ours, base).confidence_interval()))
+        assert row.percent == pytest.approx(100 * (ours.mean() / base.mean() - 1))
+        assert row.percent_low < row.percent < row.percent_high
 
 
 def test_with_sum_adds_drop_by_drop(runs):
