@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import nbformat
 import pytest
 from jupyter_client.manager import start_new_kernel
-from test_notebook_edits import ONE_POINT, SMALL
+from test_notebook_edits import SMALL, tiny
 
 from fdsim.command import runner
 
@@ -80,7 +80,7 @@ def index_of(sources, pattern):
 
 @pytest.mark.parametrize("name", runner.figure_notebooks())
 def test_after_an_interrupted_sweep_no_old_numbers_are_saved_or_judged(name, reader, folder):
-    sources = reader.run_all(name, **SMALL, **ONE_POINT)
+    sources = reader.run_all(name, **tiny(name))
     sweep = index_of(sources, r"^(runs|traces|steps|found, drops_of) = (?!\d)")
     reader.run("seed = 2\ndef interrupt():\n    raise KeyboardInterrupt")
     printed, error = reader.run(f"interrupt()\n{sources[sweep]}")
@@ -115,6 +115,7 @@ def test_workers_still_run_after_a_reset(reader):
 
 
 def percents(printed):
+    printed = printed.replace("no drop differed", "+0.0 ± 0.0 %")
     return [float(number) for number in re.findall(r"([-+][\d.]+) ±", printed)]
 
 

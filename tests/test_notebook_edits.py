@@ -22,6 +22,11 @@ ONE_POINT = {"beta_db": -120, "fd_share": 0.5, "threshold_beta_db": -100, "steps
 ONE_POINT |= {"outdoor_beta_db": -110, "indoor_beta_db": -110, "gain_beta_db": -110, "wall_loss_db": 20}
 
 
+def tiny(name):
+    """A figure's parameters. One that starves a link at every point would not be saved."""
+    return SMALL | ONE_POINT | ({"users": 1, "slots": 8} if name == "real_network_cancellation" else {})
+
+
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     """Gives a notebook's variables and what it printed. `mine` joins `schemes` where that is assigned."""
@@ -44,7 +49,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("name", runner.figure_notebooks())
 def test_an_added_scheme_gets_a_curve_and_a_tiny_run_passes_no_verdict(name, run, tmp_path):
-    variables, printed = run(name, mine=fdsim.SCHEMES["HD-U"], **SMALL, **ONE_POINT)
+    variables, printed = run(name, mine=fdsim.SCHEMES["HD-U"], **tiny(name))
     panels = variables["fig"].axes
     shown = [text.get_text() for text in (*variables["fig"].legends[0].get_texts(), *panels[0].get_yticklabels())]
     assert any("Mine" in text for text in shown)
@@ -175,9 +180,9 @@ def test_the_cancellation_figure_has_no_multiple_of_a_starved_run_and_is_not_sav
     assert "Saved nothing" in printed and not (tmp_path / "preview").exists()
 
 
-def test_fairness_takes_one_beta_and_calls_a_loss_a_loss(run):
+def test_fairness_takes_one_beta_and_tells_of_a_starved_link(run):
     _, printed = run("fairness", mine=fdsim.SCHEMES["HD-D"], beta_db=-inf, drops=1, slots=30)
-    assert "uplink edge, Mine: -100 %" in printed and "uplink edge, FD-FD: +" in printed
+    assert "uplink edge, Mine: a link is starved" in printed and "uplink edge, FD-FD: +" in printed
 
 
 def test_traffic_takes_one_load_and_an_added_frame(run):

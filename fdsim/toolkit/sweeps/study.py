@@ -105,7 +105,9 @@ class Study:
             try:
                 answer, seconds = self._answer(scheme, swept, origin, net)
                 for points, swept in scorings:
-                    culprit, totals, rates = title + scoring.text, [math.nan] * len(RATES), None
+                    culprit = title + scoring.text
+                    totals = [math.nan] * len(RATES)
+                    rates = None
                     if isinstance(answer, DualBound):
                         check_dual_bound_holds(**scoring.bound(swept, origin, net))
                     if isinstance(answer, Bound):  # it has no allocation to measure
