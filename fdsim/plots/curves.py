@@ -116,9 +116,8 @@ def plot_curves(
 
 def _mark_points(ax: Axes, table: pd.DataFrame, colours: list[Any], bands: bool) -> None:
     """With doubtful intervals and with outages."""
-    is_of_means = (
-        "differing" in table and "percent" not in table
-    )  # whose bands say enough, unless they are missing
+    # The bands of means say enough, unless they are missing.
+    is_of_means = "differing" in table and "percent" not in table
     for remark in [MORE_DROPS] if is_of_means else MARKERS_OF_REMARKS:
         marked = table[table["_remark"] == remark]
         if bands and len(marked):

@@ -416,8 +416,9 @@ class Results:
         """As `intervals` knows it."""
         if metric not in self._metrics:
             return metric
-        own = intervals.OWN_SHARE if intervals.is_yes_or_no(self._metrics[metric]) else intervals.OWN
-        return self._kinds[metric] or own
+        if kind := self._kinds[metric]:
+            return kind
+        return intervals.OWN_SHARE if intervals.is_yes_or_no(self._metrics[metric]) else intervals.OWN
 
     def _is_outage(self) -> Bools:
         """(drops, points, schemes)"""
