@@ -68,7 +68,7 @@ def test_no_powers_beat_the_optimizer_bound_and_the_best_come_close(draw, seed, 
     net = net.replace(beta=net.beta * louder, cross_gain=net.cross_gain * louder)
     cell, prices = cell_of(net), 10 ** rng.uniform(-2, 0.5, 4)
     hint = np.array([[0, 0, 1, 0.5, 0.5, 0.1, 0]])
-    bound, ((_, _, j, x, y, _, rate),) = best_uses(cell, prices, *Region.everything(net), 1e-9, hint)
+    bound, ((_, _, j, x, y, _, rate),) = best_uses(cell, prices[None], *Region.everything(net), 1e-9, hint)
     assert bound == pytest.approx(rate - prices[-1] * x - prices[int(j)] * y, abs=2e-9)
 
     def loss(power, k, j):
@@ -91,7 +91,7 @@ def test_no_powers_beat_the_optimizer_bound_and_the_best_come_close(draw, seed, 
 @pytest.mark.parametrize(("beta_db", "evm"), [(-np.inf, 0), (-120, 0), (-90, 0), (-110, 0.035)])
 def test_pricing_skips_no_pair_that_would_win(place, beta_db, evm, z_low):
     net = place.replace(users=6, subchannels=8, fd_share=0.5, beta_db=beta_db, evm=evm, ul_weight=0.7).draw(4)
-    cell, prices = cell_of(net), 10 ** np.random.default_rng(0).uniform(-0.5, 1.5, 7)
+    cell, prices = cell_of(net), 10 ** np.random.default_rng(0).uniform(-0.5, 1.5, (8, 7))
     region = Region.everything(net)
     region.z_range[:, 0] = z_low
     _, uses = best_uses(cell, prices, *region, 1e-9, np.full((8, 7), -1.0))
@@ -100,7 +100,7 @@ def test_pricing_skips_no_pair_that_would_win(place, beta_db, evm, z_low):
         pairs = [(k, j) for k, j in np.ndindex(6, 6) if k != j or net.full_duplex[k]]
         searches = (pricing.pair_of(cell, prices, n, k, j, float(z_low)) for k, j in pairs)
         best = max(pricing.search_pair(pair, float(z_low), 1.0, -np.inf, 1e-9, stack)[0] for pair in searches)
-        assert rate - prices[-1] * x - prices[int(sender)] * y == pytest.approx(best, abs=1e-8)
+        assert rate - prices[n, -1] * x - prices[n, int(sender)] * y == pytest.approx(best, abs=1e-8)
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1])

@@ -96,7 +96,8 @@ def search_pair(
 def pair_of(cell: Cell, prices: Floats, n: int, k: int, j: int, z_low: float) -> PricedPair:
     c = (cell.ue_beta[n, k] if j == k else cell.cross_gain[n, k, j]) * cell.ue_power[j] / cell.ue_noise[n, k]
     y_cap = 1.0 if z_low * (1 + c) <= 1 else (1 - z_low) / (z_low * c)  # from x <= 1
-    return cell.w[k], cell.v[j], cell.a[n, k], cell.b[n, j], c, cell.e[n], cell.kappa, prices[-1], prices[j], y_cap
+    bs_price, ue_price = prices[n, -1], prices[n, j]
+    return cell.w[k], cell.v[j], cell.a[n, k], cell.b[n, j], c, cell.e[n], cell.kappa, bs_price, ue_price, y_cap
 
 
 @compiled
@@ -109,7 +110,7 @@ def best_uses(
     tolerance: float,
     hints: Floats,
 ) -> tuple[float, Floats]:
-    """Price every sub-channel. `prices` is (K + 1,), the base station's last.
+    """Price every sub-channel. `prices` is (N, K + 1): each node's price of power there, the base station's last.
 
     Only the users marked in dl_allowed and ul_allowed (N, K) count, and z within z_range (N, 2).
     Returns an upper bound on the total profit, and a row (n, k, j, x, y, z, L) for each sub-channel.
@@ -117,15 +118,13 @@ def best_uses(
     """
     w, v, a, b, e, kappa, cross_gain, ue_beta, ue_power, ue_noise, full_duplex = cell
     subchannels, users = a.shape
-    bs_price = prices[-1]
     uses, total = np.empty((subchannels, 7)), 0.0
     dl_alone, z_alone, ul_alone = np.empty(users), np.empty(users), np.empty(users)
     senders, per_tau, per_most_y = np.empty(users, np.int64), np.empty(users), np.empty(users)
-    for j in range(users):
-        per_most_y[j] = max(prices[j] / v[j], 1.0)  # at its best, no link pays more for power than its weight
     stack = np.empty((MAX_DEPTH, 2))
 
     for n in range(subchannels):
+        bs_price = prices[n, -1]
         z_low, z_high = z_range[n, 0], z_range[n, 1]
         best, use = (0.0 if z_low == 0 else -np.inf), (-1, -1, 0.0, 0.0, 0.0)
         top_dl_alone = top_ul_alone = -np.inf
@@ -136,7 +135,7 @@ def best_uses(
                 if dl_alone[k] > best:
                     best, use = dl_alone[k], (k, -1, z_alone[k], 0.0, z_alone[k])
             if ul_allowed[n, k]:
-                ul_alone[k], y = lone_optimum(v[k], b[n, k], kappa, prices[k], 0.0, 1.0)
+                ul_alone[k], y = lone_optimum(v[k], b[n, k], kappa, prices[n, k], 0.0, 1.0)
                 if z_low == 0 and ul_alone[k] > best:
                     best, use = ul_alone[k], (-1, k, 0.0, y, 0.0)
             top_dl_alone, top_ul_alone = max(top_dl_alone, dl_alone[k]), max(top_ul_alone, ul_alone[k])
@@ -155,6 +154,7 @@ def best_uses(
         for j in range(users):
             if top_dl_alone + ul_alone[j] > best + tolerance:
                 senders[count], per_tau[j] = j, 1 / sinr_for(max(ul_alone[j], 0.0) / v[j])
+                per_most_y[j] = max(prices[n, j] / v[j], 1.0)  # no link pays more for power than its weight
                 count += 1
         for k in range(users):
             if dl_alone[k] + top_ul_alone <= best + tolerance:

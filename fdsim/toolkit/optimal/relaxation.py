@@ -67,7 +67,8 @@ def relax(
     for rounds in range(MAX_ROUNDS):
         prices = np.append(prices[:-1], max(prices[-1], gap / 10))  # free downlink power would make x huge
         tolerance = max(gap / 10, doubt / 20) / net.subchannels
-        profit, found = best_uses(cell, prices, *region, tolerance, found)
+        by_subchannel = np.full((net.subchannels, len(prices)), prices)
+        profit, found = best_uses(cell, by_subchannel, *region, tolerance, found)
         if profit + prices.sum() < bound:
             bound, best_prices = profit + prices.sum(), prices
         if bound <= cutoff:
@@ -77,7 +78,8 @@ def relax(
         if rounds >= USUAL_ROUNDS:  # if all found the same use, each one's sender in the mix needs a new one too
             held = uses[rounded(_menu(uses), shares, prices)]
             senders = held[:, UL_USER, None] == np.arange(net.users)
-            offers.append(best_uses(cell, prices, region.dl_allowed, senders, region.z_range, tolerance, held)[1])
+            _, renewed = best_uses(cell, by_subchannel, region.dl_allowed, senders, region.z_range, tolerance, held)
+            offers.append(renewed)
         uses = np.concatenate(offers)
         uses = uses[uses[:, SUBCHANNEL].argsort(kind="stable")]
         doubt = max(bound - mix_rate if rounds else FIRST_DOUBT * bound, gap)
