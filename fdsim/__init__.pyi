@@ -26,6 +26,7 @@ from .toolkit.files import (
     save_networks as save_networks,
     user_labels as user_labels,
 )
+from .toolkit.goals.solver import solve as solve
 from .toolkit.optimal.optimizer import dual_bound as dual_bound, exhaustive as exhaustive, optimize as optimize
 from .toolkit.optimal.search import improve as improve
 from .toolkit.rivals import RIVALS as RIVALS

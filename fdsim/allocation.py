@@ -41,7 +41,8 @@ class Allocation:
         converged (bool, optional): From DC, whether its last step gained too little to go on. It is False if
             the steps ran out, or one failed.
         bound (float, optional): From `optimize` and `exhaustive`, a weighted sum-rate that no allocation
-            exceeds.
+            exceeds. From `solve`, a value of the goal that no allocation betters.
+        value (float, optional): From `solve`, the goal's objective at this allocation.
 
     Example:
         >>> fdsim.Allocation([0, 1], [1, -1], [0.1, 0.1], [0.2, 0]).to_frame()
@@ -58,6 +59,7 @@ class Allocation:
     history: Floats | None = None
     converged: bool | None = None
     bound: float | None = None
+    value: float | None = None
 
     def __post_init__(self) -> None:
         for name in ARRAYS:

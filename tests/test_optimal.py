@@ -68,7 +68,7 @@ def test_no_powers_beat_the_optimizer_bound_and_the_best_come_close(draw, seed, 
     net = net.replace(beta=net.beta * louder, cross_gain=net.cross_gain * louder)
     cell, prices = cell_of(net), 10 ** rng.uniform(-2, 0.5, 4)
     hint = np.array([[0, 0, 1, 0.5, 0.5, 0.1, 0]])
-    bound, ((_, _, j, x, y, _, rate),) = best_uses(cell, prices[None], *Region.everything(net), 1e-9, hint)
+    bound, ((_, _, j, x, y, _, rate),) = best_uses(cell, prices[None], *Region.everything(net), 1e-9, hint, np.zeros((2, 3)))
     assert bound == pytest.approx(rate - prices[-1] * x - prices[int(j)] * y, abs=2e-9)
 
     def loss(power, k, j):
@@ -94,7 +94,7 @@ def test_pricing_skips_no_pair_that_would_win(place, beta_db, evm, z_low):
     cell, prices = cell_of(net), 10 ** np.random.default_rng(0).uniform(-0.5, 1.5, (8, 7))
     region = Region.everything(net)
     region.z_range[:, 0] = z_low
-    _, uses = best_uses(cell, prices, *region, 1e-9, np.full((8, 7), -1.0))
+    _, uses = best_uses(cell, prices, *region, 1e-9, np.full((8, 7), -1.0), np.zeros((2, 6)))
     stack = np.empty((pricing.MAX_DEPTH, 2))
     for n, (_, _, sender, x, y, _, rate) in enumerate(uses):
         pairs = [(k, j) for k, j in np.ndindex(6, 6) if k != j or net.full_duplex[k]]

@@ -109,12 +109,14 @@ def best_uses(
     z_range: Floats,
     tolerance: float,
     hints: Floats,
+    fees: Floats,
 ) -> tuple[float, Floats]:
     """Price every sub-channel. `prices` is (N, K + 1): each node's price of power there, the base station's last.
 
     Only the users marked in dl_allowed and ul_allowed (N, K) count, and z within z_range (N, 2).
     Returns an upper bound on the total profit, and a row (n, k, j, x, y, z, L) for each sub-channel.
     `hints` are such rows within those limits. The search starts from them, and good ones shorten it.
+    Each user pays `fees` (2, K) for a sub-channel's downlink or uplink, whatever its power. None is negative.
     """
     w, v, a, b, e, kappa, cross_gain, ue_beta, ue_power, ue_noise, full_duplex = cell
     subchannels, users = a.shape
@@ -122,6 +124,7 @@ def best_uses(
     dl_alone, z_alone, ul_alone = np.empty(users), np.empty(users), np.empty(users)
     senders, per_tau, per_most_y = np.empty(users, np.int64), np.empty(users), np.empty(users)
     stack = np.empty((MAX_DEPTH, 2))
+    dl_fee, ul_fee = fees[0], fees[1]
 
     for n in range(subchannels):
         bs_price = prices[n, -1]
@@ -132,19 +135,20 @@ def best_uses(
             dl_alone[k] = ul_alone[k] = -np.inf
             if dl_allowed[n, k]:
                 dl_alone[k], z_alone[k] = lone_optimum(w[k], a[n, k], kappa, bs_price, z_low, z_high)
-                if dl_alone[k] > best:
-                    best, use = dl_alone[k], (k, -1, z_alone[k], 0.0, z_alone[k])
+                if dl_alone[k] - dl_fee[k] > best:
+                    best, use = dl_alone[k] - dl_fee[k], (k, -1, z_alone[k], 0.0, z_alone[k])
             if ul_allowed[n, k]:
                 ul_alone[k], y = lone_optimum(v[k], b[n, k], kappa, prices[n, k], 0.0, 1.0)
-                if z_low == 0 and ul_alone[k] > best:
-                    best, use = ul_alone[k], (-1, k, 0.0, y, 0.0)
-            top_dl_alone, top_ul_alone = max(top_dl_alone, dl_alone[k]), max(top_ul_alone, ul_alone[k])
+                if z_low == 0 and ul_alone[k] - ul_fee[k] > best:
+                    best, use = ul_alone[k] - ul_fee[k], (-1, k, 0.0, y, 0.0)
+            top_dl_alone = max(top_dl_alone, dl_alone[k] - dl_fee[k])
+            top_ul_alone = max(top_ul_alone, ul_alone[k] - ul_fee[k])
 
         k, j, z = int(hints[n, 1]), int(hints[n, 2]), hints[n, 5]
         if k >= 0 and j >= 0:
             pair = pair_of(cell, prices, n, k, j, z_low)
             g, y = uplink_profit(pair, z)
-            profit = w[k] * rate(a[n, k] * z, kappa) + g
+            profit = w[k] * rate(a[n, k] * z, kappa) + g - dl_fee[k] - ul_fee[j]
             if profit > best:
                 best, use = profit, (k, j if y > 0 else -1, z * (1 + pair[4] * y), y, z)
 
@@ -152,18 +156,20 @@ def best_uses(
         # that would earn a lone link's profit with free power and no distortion.
         count = 0
         for j in range(users):
-            if top_dl_alone + ul_alone[j] > best + tolerance:
+            if top_dl_alone + ul_alone[j] - ul_fee[j] > best + tolerance:
                 senders[count], per_tau[j] = j, 1 / sinr_for(max(ul_alone[j], 0.0) / v[j])
                 per_most_y[j] = max(prices[n, j] / v[j], 1.0)  # no link pays more for power than its weight
                 count += 1
         for k in range(users):
-            if dl_alone[k] + top_ul_alone <= best + tolerance:
+            if dl_alone[k] - dl_fee[k] + top_ul_alone <= best + tolerance:
                 continue
             per_sigma, per_noise = 1 / sinr_for(max(dl_alone[k], 0.0) / w[k]), 1 / ue_noise[n, k]
             per_most_x = bs_price / w[k] if z_low == 0 else 0.0
             a_over_echo = a[n, k] / (e[n] + per_most_x)
             for i in range(count):
-                j, goal = senders[i], best + tolerance
+                j = senders[i]
+                fee = dl_fee[k] + ul_fee[j]
+                goal = best + fee + tolerance
                 if dl_alone[k] + ul_alone[j] <= goal or (j == k and not full_duplex[k]):
                     continue
                 c = (ue_beta[n, k] if j == k else cross_gain[n, k, j]) * ue_power[j] * per_noise
@@ -171,9 +177,10 @@ def best_uses(
                 over_dl, over_ul = goal - dl_alone[k], goal - ul_alone[j]
                 if may_add(over_dl, v[j], rho * per_sigma) or may_add(over_ul, w[k], rho * per_tau[j]):
                     pair = pair_of(cell, prices, n, k, j, z_low)
-                    profit, z, y = search_pair(pair, z_low, z_alone[k], best, tolerance, stack)
-                    if profit > best:
-                        best, use = profit, (k if z > 0 else -1, j if y > 0 else -1, z * (1 + pair[4] * y), y, z)
+                    profit, z, y = search_pair(pair, z_low, z_alone[k], best + fee, tolerance, stack)
+                    if profit > best + fee:
+                        best = profit - fee
+                        use = (k if z > 0 else -1, j if y > 0 else -1, z * (1 + pair[4] * y), y, z)
 
         k, j, x, y, z = use
         L = w[k] * rate(a[n, k] * z, kappa) + v[j] * rate(b[n, j] * y / (1 + e[n] * x), kappa)

@@ -64,11 +64,12 @@ def relax(
     uses = np.concatenate([uses[region.holds(uses)], found])
     bound, best_prices, mix_rate, shares = np.inf, prices, 0.0, np.zeros(len(uses))
     doubt = gap  # how far the bound is above the mix, once there is one
+    no_fees = np.zeros((2, net.users))
     for rounds in range(MAX_ROUNDS):
         prices = np.append(prices[:-1], max(prices[-1], gap / 10))  # free downlink power would make x huge
         tolerance = max(gap / 10, doubt / 20) / net.subchannels
         by_subchannel = np.full((net.subchannels, len(prices)), prices)
-        profit, found = best_uses(cell, by_subchannel, *region, tolerance, found)
+        profit, found = best_uses(cell, by_subchannel, *region, tolerance, found, no_fees)
         if profit + prices.sum() < bound:
             bound, best_prices = profit + prices.sum(), prices
         if bound <= cutoff:
@@ -78,8 +79,8 @@ def relax(
         if rounds >= USUAL_ROUNDS:  # if all found the same use, each one's sender in the mix needs a new one too
             held = uses[rounded(_menu(uses), shares, prices)]
             senders = held[:, UL_USER, None] == np.arange(net.users)
-            _, renewed = best_uses(cell, by_subchannel, region.dl_allowed, senders, region.z_range, tolerance, held)
-            offers.append(renewed)
+            theirs = region._replace(ul_allowed=senders)
+            offers.append(best_uses(cell, by_subchannel, *theirs, tolerance, held, no_fees)[1])
         uses = np.concatenate(offers)
         uses = uses[uses[:, SUBCHANNEL].argsort(kind="stable")]
         doubt = max(bound - mix_rate if rounds else FIRST_DOUBT * bound, gap)
