@@ -11,6 +11,7 @@ NAMES = (
     "rivals",
     "optimality",
     "search",
+    "goals",
     "scale",
     "cores",
     "store",

@@ -68,7 +68,9 @@ def test_no_powers_beat_the_optimizer_bound_and_the_best_come_close(draw, seed, 
     net = net.replace(beta=net.beta * louder, cross_gain=net.cross_gain * louder)
     cell, prices = cell_of(net), 10 ** rng.uniform(-2, 0.5, 4)
     hint = np.array([[0, 0, 1, 0.5, 0.5, 0.1, 0]])
-    bound, ((_, _, j, x, y, _, rate),) = best_uses(cell, prices[None], *Region.everything(net), 1e-9, hint, np.zeros((2, 3)))
+    bound, ((_, _, j, x, y, _, rate),) = best_uses(
+        cell, prices[None], *Region.everything(net), 1e-9, hint, np.zeros((2, 3))
+    )
     assert bound == pytest.approx(rate - prices[-1] * x - prices[int(j)] * y, abs=2e-9)
 
     def loss(power, k, j):
@@ -84,6 +86,19 @@ def test_no_powers_beat_the_optimizer_bound_and_the_best_come_close(draw, seed, 
         if k != j or net.full_duplex[k]:
             start = grid[:, loss(grid, k, j).argmin()]
             assert -minimize(loss, start, (k, j), bounds=[(0, 1)] * 2).fun <= bound
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_fees_are_charged_for_each_link_that_is_on(seed):
+    net, rng = impaired_network(seed, 3, 1), np.random.default_rng(seed)
+    cell, prices, fees = cell_of(net), 10 ** rng.uniform(-2, 0.5, (1, 4)), rng.exponential(0.5, (2, 3))
+    region, no_hint = Region.everything(net), np.full((1, 7), -1.0)
+    profits = []
+    for users in itertools.product(range(-1, 3), repeat=2):
+        allowed = np.arange(3) == np.reshape(users, (2, 1, 1))
+        free, _ = best_uses(cell, prices, *allowed, region.z_range, 1e-9, no_hint, 0 * fees)
+        profits.append(free - fees[allowed[:, 0]].sum())
+    assert best_uses(cell, prices, *region, 1e-9, no_hint, fees)[0] == pytest.approx(max(profits), abs=1e-8)
 
 
 @pytest.mark.parametrize("z_low", [0, 1e-3, 0.2])

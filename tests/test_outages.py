@@ -42,6 +42,13 @@ def runs():
     return fdsim.sweep(CELL, SCHEMES, FLOORS, DROPS, metrics=["jain", "user_uplink", "run_time_ms"])
 
 
+def test_only_a_proof_counts_as_a_proved_outage(tmp_path):
+    fdsim.sweep(CELL, SCHEMES, {"floor": [15]}, DROPS, metrics=["proved_outage"]).save(tmp_path / "runs.npz")
+    table = fdsim.load_results(tmp_path / "runs.npz").summary("proved_outage")
+    assert table["mean"].tolist() == [0, (~IS_IN_THE_MOOD).mean()] and table.drops.tolist() == [DROPS, DROPS]
+    assert table.low.min() == 0 < table.high.min() and "outage_share" not in table
+
+
 def test_a_mean_is_over_the_served_drops(runs):
     table = runs.summary().query("scheme == 'picky'")
     assert 2 < IS_SERVED.sum() < DROPS - 2 and table.drops.tolist() == [DROPS, IS_SERVED.sum(), 0]

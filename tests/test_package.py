@@ -15,7 +15,7 @@ from cases import ROOT, needs_unix_files, run_python
 
 # Each part, a module or a folder, imports only from those before it.
 CORE = ["_checks", "network", "allocation", "channels", "solvers", "paper", "schemes"]
-TOOLKIT = ["intervals", "writing", "bounds", "batches", "rivals", "optimal", "system", "files", "sweeps"]
+TOOLKIT = ["intervals", "writing", "bounds", "batches", "rivals", "optimal", "goals", "system", "files", "sweeps"]
 PARTS = ["", *CORE, "plots", *TOOLKIT, "report", "command", "__main__"]
 SOURCES = sorted((ROOT / "fdsim").rglob("*.py"))
 

@@ -20,7 +20,7 @@ ROOM = fdsim.INDOOR.replace(users=2, subchannels=2, beta_db=-110)
 TOWN = fdsim.Deployment(ROOM, wall_loss_db=20, attach="strongest")
 BUSY = fdsim.Simulation(TOWN, 6, traffic=fdsim.Traffic(1, 1, 0.1), min_rate=1)
 OPTIMAL = {"optimize": fdsim.optimize, "exhaustive": fdsim.exhaustive, "bound": fdsim.dual_bound}
-UNTIMED = [name for name in fdsim.METRICS if name != "run_time_ms"]
+UNTIMED = [name for name in fdsim.METRICS if name not in ("run_time_ms", "proved_outage")]
 
 
 def improved(net):

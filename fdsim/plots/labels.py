@@ -21,6 +21,7 @@ TITLES = {
     "user_downlink": "User's downlink, total over sub-channels (bit/s/Hz)",
     "user_uplink": "User's uplink, total over sub-channels (bit/s/Hz)",
     "outage": "Share of drops with an outage",
+    "proved_outage": "Share of drops proved infeasible",
 }
 # The columns of `Schedule.by_drop()`, as a sweep's metrics.
 TRAFFIC_TITLES = {

@@ -23,9 +23,10 @@ Columns = dict[str, Any]
 
 OWN, OWN_SHARE = "own metric", "own yes-or-no metric"  # the kinds of the user's metrics
 FAIRNESS = ("geometric_mean", "edge")  # the statistics that a starved link makes 0
+OUTAGES = ("outage", "proved_outage")  # every drop counts in these
 # A metric is a share, or has no limit that we know, or else is a rate.
 _BUILT_IN = TITLES | SCHEDULE_TITLES
-SHARES = {OWN_SHARE, "jain", "outage"} | {name for name in _BUILT_IN if name.endswith(("_share", "_overloaded"))}
+SHARES = {OWN_SHARE, "jain", *OUTAGES} | {name for name in _BUILT_IN if name.endswith(("_share", "_overloaded"))}
 LONG_TAILED = {"dc_steps", "bits_per_joule"}  # a short run shows little of their skewness
 UNLIMITED = {OWN, *LONG_TAILED} | {name for name in _BUILT_IN if name.endswith(("_ms", "_needed"))}
 TIMED = "run_time_ms"  # it has no interval, since rare pauses of the machine move its mean

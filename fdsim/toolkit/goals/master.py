@@ -20,6 +20,7 @@ SAFETY = 1e-6  # added to every bound, as a share of its terms. It covers roundi
 MAX_ROUNDS = 100
 KEPT_USES = 6  # on each sub-channel, besides those in the mix
 LEAST_SHARE = 1e-4
+INTEREST = 2e-4  # on a saving, as a share of the fine for a loan
 GUESSES = 3  # at the next round's worth, each of which finds further uses
 GUESS_SPREAD = 0.1
 NONE_FOUND = "found no allocation that the goal allows. That is no proof, so one may still exist"
@@ -88,27 +89,34 @@ class Master:
         self.means = means
         typical = outcome + 0.01 * means.repeat([len(part) for part in parts])
         self.form = rescaled(self.given, typical)
-        # A link may borrow rate, or be let off a sub-channel that it holds.
-        loans = np.repeat([means[0], -1], 2 * self.net.users)
-        self.on_loans = self.form.on_outcome[:, : len(loans)] @ sparse.diags_array(loans, format="csc")
+        # A link may borrow rate, or be let off a sub-channel that it holds. All links together may save rate.
+        links = 2 * self.net.users
+        loans = sparse.diags_array(np.repeat([means[0], -1], links))
+        saving = np.repeat([-means[0], 0], links)[:, None]
+        self.on_loans = self.form.on_outcome[:, : 2 * links] @ sparse.hstack([loans, saving], format="csc")
 
     def best_mix(self, uses: Uses, fine: float = 0) -> Mix:
-        """Links may borrow if there is a `fine` for it. That keeps a mix possible where the uses fall short."""
+        """With a `fine`, links may borrow, which keeps a mix possible where the uses fall short.
+
+        They then also earn a little for saving. That guides a goal that any mix meets equally well.
+        """
         form, subchannels = self.form, self.net.subchannels
         columns = outcomes(self.net, uses)
         on_loans = self.on_loans if fine else self.on_loans[:, :0]
-        # The variables are the shares, the loans, and the form's own. The first two kinds are not negative.
+        # The variables are the shares, the loans, the saving and the form's own. Only the last may be negative.
         goal_rows = sparse.hstack([form.on_outcome @ columns, on_loans, form.on_own], format="csc")
         size = goal_rows.shape[1]
         count = len(uses)
         signed = count + on_loans.shape[1]
         sign_rows = -sparse.eye_array(signed, size, format="csc")
+        cap_row = sparse.eye_array(1, size, k=signed - 1, format="csc")  # it ends a saving, and binds no share
         time_rows = sparse.csc_array((np.ones(count), (uses["subchannel"], np.arange(count))), (subchannels, size))
-        matrix = sparse.vstack([goal_rows, sign_rows, time_rows], format="csc")
-        limit = np.concatenate([form.limit, np.zeros(signed), np.ones(subchannels)])
-        cones = [*self.cones, clarabel.NonnegativeConeT(signed), clarabel.ZeroConeT(subchannels)]
+        matrix = sparse.vstack([goal_rows, sign_rows, cap_row, time_rows], format="csc")
+        limit = np.concatenate([form.limit, np.zeros(signed), [2], np.ones(subchannels)])
+        cones = [*self.cones, clarabel.NonnegativeConeT(signed + 1), clarabel.ZeroConeT(subchannels)]
         cost = np.zeros(size)
         cost[count:signed] = fine
+        cost[signed - 1] = -fine * INTEREST
         cost[-2:] = form.units * [-1, self.slope]
         unit = form.units[0]
         status, variables, multipliers = minimised(cost / unit, matrix, limit, cones)
@@ -128,7 +136,7 @@ class Master:
         stake = abs(split(self.net, worth)[0]) @ split(self.net, outcome)[0]
         stake += 0.01 * terms + 0.001 * unit  # for a goal that no more rate can improve
         rest = form.limit @ of_goal + SAFETY * (terms + stake)
-        borrowed = variables[count:signed].sum()
+        borrowed = variables[count : signed - 1].sum()
         value = top / bottom
         return Mix(status, uses, shares, regret, outcome, value, bottom, borrowed, worth, rest, stake)
 

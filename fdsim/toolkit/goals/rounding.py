@@ -65,8 +65,7 @@ class Dive:
         self.is_free[n] = False
 
     def run(self) -> None:
-        if not self.is_free.all():
-            self.adjust()
+        self.adjust()
         while self.is_free.any() and self.mix.is_solved:
             self.fix_some()
             self.adjust()

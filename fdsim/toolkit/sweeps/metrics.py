@@ -16,7 +16,7 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._checks import Floats
-from ...allocation import Allocation, Rates, evaluate
+from ...allocation import Allocation, Infeasible, Rates, evaluate
 from ...network import Network
 from ..intervals import FAIRNESS
 from ..system.delays import REASONS, SIDES_OF
@@ -78,8 +78,15 @@ def outage(net: Network, allocation: Allocation) -> float:
     return 0.0
 
 
-_USUAL = (run_time_ms, dc_steps, two_way_share, jain, mbps, bits_per_joule, user_downlink, user_uplink, outage)
-METRICS: Mapping[str, Metric] = MappingProxyType({metric.__name__: metric for metric in _USUAL})
+def proved_outage(net: Network, allocation: Allocation | Infeasible) -> float:
+    """Whether the scheme raised an Infeasible that is `proved`. Unlike other metrics, it gets that too."""
+    return float(isinstance(allocation, Infeasible) and allocation.proved)
+
+
+_USUAL = (run_time_ms, dc_steps, two_way_share, jain, mbps, bits_per_joule, user_downlink, user_uplink)
+METRICS: Mapping[str, Metric] = MappingProxyType(
+    {metric.__name__: metric for metric in (*_USUAL, outage, proved_outage)}
+)
 
 
 def jain_index(rates: Floats) -> Floats:
@@ -94,7 +101,7 @@ def time_shared(kinds: Mapping[str, str | None], sums: dict[str, Floats]) -> dic
 
     `kinds` has each metric's `kind_of`.
     """
-    additive = METRICS.keys() - {"jain", "bits_per_joule"} | {"downlink", "uplink", "total"}
+    additive = METRICS.keys() - {"jain", "bits_per_joule", "proved_outage"} | {"downlink", "uplink", "total"}
     shared = {name: sums[name] * (1 if kind in additive else np.nan) for name, kind in kinds.items()}
     by_kind = {kind: name for name, kind in kinds.items()}
     if by_kind.keys() >= {"jain", "user_downlink", "user_uplink"}:

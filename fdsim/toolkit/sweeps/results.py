@@ -429,7 +429,7 @@ class Results:
         kind = self._kind(metric)
         if kind in TRAFFIC_TITLES or kind in intervals.FAIRNESS:  # a drop may have no files
             return ~np.isnan(self._values(metric))
-        return ~self._is_outage() | (kind == "outage")
+        return ~self._is_outage() | (kind in intervals.OUTAGES)
 
     def _reasons(self, metric: str) -> dict[str, Floats]:
         """Arrays (points, schemes) that say why drops or numbers are missing."""
@@ -440,7 +440,7 @@ class Results:
             is_starved = by_kind[kind] == 0
             slots = np.where(is_starved, by_kind.get("fairness_slots_needed", 0), 0)
             reasons |= {"starved": is_starved.mean(axis=0), "slots_needed": slots.max(axis=0)}
-        if kind != "outage" and self._is_outage().any():
+        if kind not in intervals.OUTAGES and self._is_outage().any():
             reasons["outage_share"] = self._is_outage().mean(axis=0)
         return reasons
 

@@ -18,7 +18,7 @@ from ..system.area import Area, checksum
 from ..system.calls import Call, Origin, Scoring, as_keywords, failure
 from ..system.results import has_missed
 from ..system.simulation import Entrant, simulate
-from .metrics import kind_of, run_time_ms
+from .metrics import kind_of, proved_outage, run_time_ms
 from .sources import Grid, Point, Source
 
 # A sweep's numbers are arrays of shape (drops, points, schemes, width). The first has the RATES, the number of
@@ -117,7 +117,8 @@ class Study:
                         totals = [rates.weighted_sum, rates.downlink.sum(), rates.uplink.sum()]
                     values = [np.array([*totals, net.subchannels, of_channels])]
                     for name, metric in self.metrics.items():
-                        culprit, has_value = f"metric {name!r} of {title}", rates or metric.function is run_time_ms
+                        culprit = f"metric {name!r} of {title}"
+                        has_value = rates or metric.function in (run_time_ms, proved_outage)
                         call = metric.bound(swept, origin, net, rates=rates, seconds=seconds, **origin.band(net))
                         values.append(_as_values(call(net, answer) if has_value else math.nan))
                     yield points, column, values

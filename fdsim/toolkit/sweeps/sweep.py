@@ -68,6 +68,7 @@ def sweep(
       need the network's `subchannel_khz`.
     - "user_downlink" and "user_uplink" are each user's rates.
     - "outage" is whether the scheme raised `Infeasible`. Any sweep of one slot has it without being asked.
+    - "proved_outage" is whether that `Infeasible` was `proved`.
 
     Over slots or cells, the metrics are instead the columns of `Schedule.by_drop`. A sweep needs new names for
     two of them, as in `{"down": "downlink", "up": "uplink"}`.
