@@ -58,25 +58,22 @@ def gap(allocation: fdsim.Allocation) -> float:
     return 100 * abs(allocation.value / allocation.bound - 1)
 
 
-def best_weakest_rate(net: fdsim.Network) -> tuple[float, float]:
-    """The range in which HiGHS proves the max-min rate to lie, if a sub-channel carries one link at a high SNR.
+def counting_bound(net: fdsim.Network) -> float:
+    """No weakest user's total exceeds this if each sub-channel carries one link, as it does without cancellation.
 
-    A link with power p on m sub-channels then earns the sum of their log2 SNRs and m log2(p / m). That is
-    concave, so its tangents turn the problem into a mixed-integer linear program.
+    For that total every user needs a whole number of sub-channels, even with its best ones and all the power.
     """
-    downlink = np.log2(net.gain * net.bs_power / net.ue_noise[:, None])
-    uplink = np.log2(net.ul_gain * net.ue_power[:, None] / net.bs_noise)
-    is_used = cp.Variable((2 * net.users, net.subchannels), boolean=True)
-    count = cp.Variable(2 * net.users, integer=True)
-    power, rate = cp.Variable(2 * net.users, bounds=[0, 1]), cp.Variable(2 * net.users)
-    at_full_power = cp.sum(cp.multiply(np.vstack([downlink, uplink]), is_used), axis=1)
-    rules = [cp.sum(is_used, axis=0) <= 1, count == cp.sum(is_used, axis=1), cp.sum(power[: net.users]) <= 1]
-    for each in np.geomspace(1e-4, 1, 40):
-        rules.append(rate <= at_full_power + count * np.log2(each) + (power / each - count) / np.log(2))
-    rules.append(rate <= at_full_power)
-    problem = cp.Problem(cp.Maximize(cp.min(rate[: net.users] + rate[net.users :])), rules)
-    problem.solve(cp.HIGHS, mip_rel_gap=0.002, time_limit=60)
-    return problem.value, -problem.solver_stats.extra_stats.mip_dual_bound
+
+    def best_rates(snr: np.ndarray) -> np.ndarray:  # on 0 to N sub-channels
+        best = [np.sort(snr)[::-1][:count] for count in range(1, len(snr) + 1)]
+        return np.array([0, *(np.log2(1 + some * fdsim.water_fill(some, 1)).sum() for some in best)])
+
+    totals = []  # each user's, with 0 to N sub-channels for its two links
+    for k in range(net.users):
+        down = best_rates(net.gain[k] * net.bs_power / net.ue_noise[k])
+        up = best_rates(net.ul_gain[k] * net.ue_power[k] / net.bs_noise)
+        totals += [max(down[: count + 1] + up[count::-1]) for count in range(net.subchannels + 1)]
+    return sorted(totals)[net.subchannels]  # each smaller entry costs a sub-channel, so this one cannot be passed
 
 
 def gaps_and_times() -> None:
@@ -109,12 +106,11 @@ def whose_gap() -> None:
         rows.append([name, np.mean([gap(solved(net, name, floor, tries=40)) for net in nets])])
     print_table(["Indoor goal", "Mean gap after 40 tries (%)"], rows)
 
-    rows = []
-    for drop in range(3):
-        net = cell.replace(beta_db=0).draw(SEED, drop)
-        found = solved(net, "max-min", floor)
-        rows.append([drop, found.value, *best_weakest_rate(net), found.bound])
-    print_table(["Max-min without cancellation", "solve", "HiGHS finds", "HiGHS's bound", "solve's bound"], rows)
+    nets = [net.replace(beta=1, ue_beta=1) for net in nets]
+    found = [solved(net, "max-min", floor) for net in nets]
+    proved = [100 * (1 - counting_bound(net) / one.bound) for net, one in zip(nets, found, strict=True)]
+    rows = [["max-min", np.mean([gap(one) for one in found]), np.mean(proved)]]
+    print_table(["Without cancellation", "Mean gap (%)", "Proved to be the bound's own (%)"], rows)
 
 
 def main() -> None:

@@ -207,6 +207,13 @@ def test_units_change_nothing(goal, unit):
     assert plain.value / plain.bound == pytest.approx(1, abs=0.35)
 
 
+@pytest.mark.parametrize("counted", [lambda x: x.dl_power, lambda x: x.ul_power[0], lambda x: x.dl_power[2:]])
+def test_powers_that_cost_nothing_do_not_drown_those_that_do(counted):
+    net = ROOM.draw(1)
+    some = solve(net, lambda net, x: least(cp.sum(counted(x)), *floors(x, 8), x.dl_power[:2] <= 1e-9), tries=2)
+    assert 0.6 * some.value < some.bound <= some.value < 1e-4
+
+
 def test_a_logarithm_of_bits_per_second_is_as_good():
     plain, scaled = (
         solve(FIELD.draw(1), lambda net, x, r=r: most(cp.sum(cp.log(r * totals(x))))) for r in (1, 1e9)
@@ -303,6 +310,12 @@ def test_wrong_arguments_are_refused():
         solve(net, weighted, tries=0)
     with pytest.raises(ValueError, match="too large"):
         solve(fdsim.INDOOR.replace(users=1, subchannels=int(solver.MAX_SIZE)).draw(0), weighted)
+
+
+@pytest.mark.parametrize("dead", [{"gain": [[0, 0], [7.0, 15.0]]}, {"bs_power": 0.0, "ue_power": 0.0}])
+def test_a_user_who_cannot_be_reached_makes_the_weakest_rate_zero(dead):
+    found = solve(plain_network(**dead), partial(GOALS["weakest"], floor=0), tries=2)
+    assert found.value == 0 <= found.bound < 1e-3
 
 
 def test_a_rate_that_only_seems_punished_is_taken():

@@ -49,7 +49,9 @@ def standard_form(goal: Goal) -> Form:
     data, _, _ = cp.Problem(numbering, constraints).get_problem_data(cp.CLARABEL, ignore_dpp=True)
     matrix, limit, dims = sparse.csr_array(data["A"]), data["b"], data["dims"]
     own, outcome = np.split(np.argsort(data["c"], kind="stable"), [-goal.outcome.size])
-    on_outcome, on_own = matrix[:, outcome], matrix[:, own]
+    may_be_sent = np.r_[np.ones(4 * net.users), goal.most.ravel() > 0]  # a power that must be 0 needs no price
+    on_outcome = matrix[:, outcome] @ sparse.diags_array(may_be_sent)
+    on_own = matrix[:, own]
 
     # No outcome is negative. Rows that say no more than that would blur the prices of what is not in use.
     is_inequality = np.isin(np.arange(len(limit)), dims.zero + np.arange(dims.nonneg))

@@ -18,6 +18,7 @@ from .uses import Uses, first_uses, most_profitable, outcomes
 GAP = 3e-4  # the bound is final once the mix is this near, as a share of the stake
 SAFETY = 1e-6  # added to every bound, as a share of its terms. It covers rounding and the solver's tolerance
 MAX_ROUNDS = 100
+MAX_STALLS = 3
 KEPT_USES = 6  # on each sub-channel, besides those in the mix
 LEAST_SHARE = 1e-4
 INTEREST = 2e-4  # on a saving, as a share of the fine for a loan
@@ -75,24 +76,23 @@ class Master:
         self.given = given._replace(units=np.ones(2))
         self.cones = dims_to_solver_cones(self.given.dims)
         self.rng = np.random.default_rng(0)
-        self.means = np.full(3, np.inf)  # of the three parts of the outcome that the present units suit
-        self.outcome = np.zeros(goal.outcome.size)  # the last that `rescale` saw
+        self.outcome = np.zeros(goal.outcome.size)  # the one that the present units suit
 
-    def rescale(self, outcome: Floats) -> None:
-        """Choose units that suit outcomes like this one, unless the present ones do."""
-        outcome = np.maximum(outcome, self.outcome / 30)  # one silent mix must not shrink the units to nothing
-        self.outcome = outcome
-        parts = split(self.net, outcome)
-        means = np.array([part.mean() or 1 for part in parts])
-        if np.all((means < 2 * self.means) & (self.means < 2 * means)):
-            return
-        self.means = means
-        typical = outcome + 0.01 * means.repeat([len(part) for part in parts])
-        self.form = rescaled(self.given, typical)
+    def rescale(self, outcome: Floats, costly: Floats | float = np.inf) -> None:
+        """Choose units for outcomes like this one. `costly` is how much of each entry would matter to the goal."""
+        self.outcome = np.maximum(outcome, self.outcome / 30)  # one silent mix must not shrink them to nothing
+        rates, held, powers = split(self.net, self.outcome)
+        self.mean_rate = rates.mean() or 1.0
+        by_sender = powers.reshape(-1, self.net.subchannels).mean(axis=1) + 1e-6 * (powers.mean() or 1.0)
+        usual = np.r_[
+            np.full(len(rates), self.mean_rate), np.ones(len(held)), by_sender.repeat(self.net.subchannels)
+        ]
+        self.form = rescaled(self.given, self.outcome + 0.01 * np.clip(costly, 1e-6 * usual, usual))
+
         # A link may borrow rate, or be let off a sub-channel that it holds. All links together may save rate.
         links = 2 * self.net.users
-        loans = sparse.diags_array(np.repeat([means[0], -1], links))
-        saving = np.repeat([-means[0], 0], links)[:, None]
+        loans = sparse.diags_array(np.repeat([self.mean_rate, -1], links))
+        saving = np.repeat([-self.mean_rate, 0], links)[:, None]
         self.on_loans = self.form.on_outcome[:, : 2 * links] @ sparse.hstack([loans, saving], format="csc")
 
     def best_mix(self, uses: Uses, fine: float = 0) -> Mix:
@@ -166,13 +166,18 @@ def relax(master: Master) -> tuple[float, Mix]:
     everywhere = np.ones(net.subchannels, bool)
     uses = first_uses(net, goal.most)
     master.rescale(outcomes(net, uses) @ even_shares(uses))
-    bound, solved = np.inf, None
+    bound = np.inf
+    solved = None  # the last mix that was
+    stalls = 0
     for _ in range(MAX_ROUNDS):
         mix = master.best_mix(uses)
         if mix.status == "DualInfeasible" and solved is None:
             raise ValueError("the goal is unbounded: a variable of its own can improve it without limit")
         if not (mix.is_solved or mix.is_impossible):
-            break
+            if solved is None or (stalls := stalls + 1) > MAX_STALLS:
+                break
+            _, uses = master.next_uses(solved, everywhere)  # with other guesses
+            continue
         most, uses = master.next_uses(mix, everywhere)
         # A status that begins with "Almost" may suggest uses, but proves nothing.
         if mix.status == "PrimalInfeasible" and most < 0:
@@ -186,7 +191,8 @@ def relax(master: Master) -> tuple[float, Mix]:
             if mix.is_small(bound - mix.value, GAP):
                 break
             master.follow(mix)
-            master.rescale(mix.outcome)
+            with np.errstate(divide="ignore", over="ignore"):
+                master.rescale(mix.outcome, mix.stake / net.subchannels / abs(mix.worth))
     if solved is None or bound == np.inf:
         raise Infeasible(NONE_FOUND) if solved is None and mix.is_impossible else failure(mix)
     return bound, solved
@@ -207,13 +213,14 @@ def minimised(cost: Floats, matrix: sparse.csc_array, limit: Floats, cones: list
     settings.iterative_refinement_enable = False  # it is slow, and seldom needed
     matrix.eliminate_zeros()
     no_squares = sparse.csc_array((len(cost), len(cost)))
-    for longest_step in (0.99, 0.8, 0.5):  # Clarabel can stall, and shorter steps get it through
+    for longest_step in (0.99, 0.8, 0.5):  # Clarabel can stall. Shorter steps or other scales get it through
         settings.max_step_fraction = longest_step
         solution = clarabel.DefaultSolver(no_squares, cost, matrix, limit, cones, settings).solve()
         if str(solution.status) in ("Solved", "PrimalInfeasible"):
             break
         settings.iterative_refinement_enable = True
         settings.tol_infeas_rel = 1e-12
+        settings.equilibrate_enable = not settings.equilibrate_enable
     return str(solution.status), np.array(solution.x), np.array(solution.z)
 
 

@@ -18,7 +18,7 @@ FIXED_AT_ONCE = 0.25  # of the free sub-channels
 ROUNDS = 3  # after each such step
 LAST_ROUNDS = 30
 SETTLED = 1e-4  # the last rounds end once one gains only this share of the stake
-FINE = 100  # for a loan, as a multiple of the stake
+FINE = 100  # for borrowing the links' mean rate, as a multiple of what all rates are worth
 MOST_REDONE = 0.6  # of an earlier dive's sub-channels
 HOSTS = 8  # the sub-channels on which a link tries to squeeze in
 LEVELS = 5.0 ** np.arange(1, -9, -1)  # the multiples of the usual power that a new pair tries
@@ -72,7 +72,8 @@ class Dive:
 
     def adjust(self) -> None:
         """Improve the fixed sub-channels' powers and the free ones' uses."""
-        fine = FINE * self.root.stake
+        weights, _, _ = split(self.net, self.root.worth)
+        fine = FINE * max(self.root.stake, weights.sum() * self.master.mean_rate)
         before = -np.inf
         for _ in range(ROUNDS if self.is_free.any() else LAST_ROUNDS):
             near = self.near_uses()
