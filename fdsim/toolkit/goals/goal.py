@@ -61,6 +61,9 @@ class Goal:
         )  # (K + 1, N) each power's limit over its budget
         self._check(problem, name)
         self.needed = self._needed_links()
+        self.is_all_plain = all(map(self.is_plain, [self.numerator, self.denominator, *self.constraints]))
+        is_sum = self.is_all_plain and self.numerator.is_affine()
+        self.may_starve_links = is_sum and self.may_allow(np.zeros(self.outcome.size))
 
     def is_plain(self, part: cp.Expression | cp.Constraint) -> bool:
         """Whether this is an expression or a comparison that the outcome alone settles."""

@@ -115,7 +115,7 @@ class Dive:
         links = SIDES, uses["users"]
         held = np.zeros((2, self.net.users + 1))
         np.add.at(held, links, shares[:, None])
-        is_waiting = held > 0  # for its first sub-channel
+        is_waiting = (held > 0) & (not self.master.goal.may_starve_links)  # for its first sub-channel
         is_waiting[:, -1] = False
         is_waiting[SIDES, self.plan["users"][~self.is_free]] = False
 

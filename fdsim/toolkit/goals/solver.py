@@ -106,7 +106,7 @@ def judged(master: Master, dive: Dive) -> Try:
     objective = goal.numerator / goal.denominator
     if not goal.may_allow(outcome):
         value = -np.inf
-    elif all(map(goal.is_plain, [objective, *goal.constraints])):
+    elif goal.is_all_plain:
         with np.errstate(all="ignore"):
             value = np.asarray(objective.value).item() / master.unit
     else:  # the master picks the goal's own variables
