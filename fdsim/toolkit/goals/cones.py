@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -46,7 +47,9 @@ def standard_form(goal: Goal) -> Form:
 
     ours = cp.hstack([top, bottom, goal.outcome])
     numbering = cp.Minimize(np.arange(1, ours.size + 1) @ ours)  # its coefficients mark their columns
-    data, _, _ = cp.Problem(numbering, constraints).get_problem_data(cp.CLARABEL, ignore_dpp=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r".*approximated \(error: 0\.00e\+00")  # said of every geometric mean
+        data, _, _ = cp.Problem(numbering, constraints).get_problem_data(cp.CLARABEL, ignore_dpp=True)
     matrix, limit, dims = sparse.csr_array(data["A"]), data["b"], data["dims"]
     own, outcome = np.split(np.argsort(data["c"], kind="stable"), [-goal.outcome.size])
     may_be_sent = np.r_[np.ones(4 * net.users), goal.most.ravel() > 0]  # a power that must be 0 needs no price

@@ -56,9 +56,8 @@ class Goal:
         domain = [rule for part in parts for rule in part.domain]
         self.rules = [one for one in self.constraints + domain if self.is_plain(one)]
         self.budget_w = np.append(net.ue_power, net.bs_power)[:, None]
-        self.most = np.tile(
-            1.0 * (self.budget_w > 0), net.subchannels
-        )  # (K + 1, N) each power's limit over its budget
+        # (K + 1, N): the most that each power may be, as a fraction of its budget
+        self.most = np.tile(1.0 * (self.budget_w > 0), net.subchannels)
         self._check(problem, name)
         self.needed = self._needed_links()
         self.is_all_plain = all(map(self.is_plain, [self.numerator, self.denominator, *self.constraints]))

@@ -167,7 +167,8 @@ def relax(master: Master) -> tuple[float, Mix]:
     uses = first_uses(net, goal.most)
     master.rescale(outcomes(net, uses) @ even_shares(uses))
     bound = np.inf
-    solved = None  # the last mix that was
+    gap = GAP
+    solved = None  # the last mix that was solved
     stalls = 0
     for _ in range(MAX_ROUNDS):
         mix = master.best_mix(uses)
@@ -187,8 +188,10 @@ def relax(master: Master) -> tuple[float, Mix]:
         if mix.status == "Solved" and goal.is_ratio and most <= 0:
             return master.slope, mix
         if mix.is_solved:
+            if solved is not None and mix.is_small(mix.value - solved.value, GAP / 10):
+                gap = min(1.3 * gap, 30 * GAP)  # prices can swing for long after the mix has settled
             solved = mix
-            if mix.is_small(bound - mix.value, GAP):
+            if mix.is_small(bound - mix.value, gap):
                 break
             master.follow(mix)
             with np.errstate(divide="ignore", over="ignore"):
