@@ -180,6 +180,15 @@ def test_a_goal_with_nothing_to_optimise_is_met_at_every_easy_floor():
         assert by_evaluate("floors", net, found, 25 + 5 * floor) > 0
 
 
+@pytest.mark.parametrize("cell", [ROOM, FIELD], ids=["indoor", "outdoor"])
+@pytest.mark.parametrize("share", [0.3, 0.45, 0.6, 0.75])
+def test_floors_that_take_several_subchannels_are_not_rounded_away(cell, share):
+    for drop in range(2):
+        net = cell.replace(subchannels=24).draw(9, drop)
+        floor = share * (66 if cell is ROOM else 42)  # about the most that every link can get
+        assert by_evaluate("floors", net, solve(net, partial(GOALS["floors"], floor=floor), tries=1), floor) > 0
+
+
 def peak(net, x, w, r):
     level = cp.Variable()
     return least(level, w * cp.sum(x.ul_power, axis=1) <= level, w * cp.sum(x.dl_power) <= level, *floors(x, 2))
@@ -377,4 +386,4 @@ def test_a_sweep_with_a_store_and_workers_takes_it(tmp_path):
     run(drops=2, jobs=2, store=tmp_path)
     resumed, plain = run(drops=4, jobs=2, store=tmp_path).frame, run(drops=4).frame
     assert resumed.equals(plain) and plain.groupby("floor").proved.mean().tolist() == [0, 1]
-    assert plain.value.dropna().tolist() == pytest.approx((12 * plain.weighted_sum.dropna()).tolist())
+    assert plain.value.dropna().tolist() == pytest.approx(plain.weighted_sum.dropna().tolist())

@@ -59,8 +59,10 @@ class Goal:
         # (K + 1, N): the most that each power may be, as a fraction of its budget
         self.most = np.tile(1.0 * (self.budget_w > 0), net.subchannels)
         self._check(problem, name)
-        self.needed = self._needed_links()
-        self.is_all_plain = all(map(self.is_plain, [self.numerator, self.denominator, *self.constraints]))
+        plenty = np.zeros(self.outcome.size)  # of rate, for no power
+        plenty[: 2 * users] = BEYOND_ANY_RATE * net.subchannels
+        self.needed = self.cannot_spare(plenty, 1)  # the links that every allocation must serve
+        self.is_all_plain = self.is_plain(problem.objective.expr) and all(map(self.is_plain, self.constraints))
         is_sum = self.is_all_plain and self.numerator.is_affine()
         self.may_starve_links = is_sum and self.may_allow(np.zeros(self.outcome.size))
 
@@ -75,13 +77,13 @@ class Goal:
         with np.errstate(all="ignore"):
             return all(np.all(one.residual <= 0) for one in self.rules)
 
-    def _needed_links(self) -> Bools:
-        """(2K,): those without which the goal is not met, even if all others have any rate for no power."""
-        links = np.arange(2 * self.net.users)
-        plenty = np.zeros(self.outcome.size)
-        plenty[links] = BEYOND_ANY_RATE * self.net.subchannels
-        is_needed = [not self.may_allow(plenty * (np.arange(len(plenty)) != link)) for link in links]
-        return np.array(is_needed) & self.may_allow(plenty)
+    def cannot_spare(self, outcome: Floats, share: float) -> Bools:
+        """(2K,): the links that make an allowed outcome a forbidden one if they lose this share of rate."""
+        entries = np.arange(len(outcome))
+        is_allowed = [
+            self.may_allow(outcome * (1 - share * (entries == link))) for link in range(2 * self.net.users)
+        ]
+        return ~np.array(is_allowed) & self.may_allow(outcome)
 
     def _check(self, problem: cp.Problem, name: str) -> None:
         if problem.is_mixed_integer():

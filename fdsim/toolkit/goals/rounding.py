@@ -30,13 +30,14 @@ class Dive:
     With `noise`, it departs a little from the choices that look best.
     """
 
-    def __init__(self, master: Master, root: Mix, noise: float) -> None:
+    def __init__(self, master: Master, root: Mix, is_tight: Bools, noise: float) -> None:
         self.master = master
         self.net = master.net
         self.root = root
         self.noise = noise
         self.mix = root
         self.offers = root.uses
+        self.is_tight = is_tight
         self.plan = idle_uses(self.net)
         self.is_free = np.ones(len(self.plan), bool)
         self.first_rate = np.zeros((len(self.plan), 2))  # when the sub-channel was fixed
@@ -110,7 +111,10 @@ class Dive:
         self.steps[~self.is_free] = steps[~self.is_free].clip(least, 3)
 
     def fix_some(self) -> None:
-        """First come links that rounding would starve, then the users with most of a sub-channel's time."""
+        """First come links that rounding would starve, then tight ones, and among equals the greatest share.
+
+        So what remains of a tight link's time is rounded up while others still have sub-channels to give.
+        """
         uses, shares = merged(self.master.goal, self.mix, self.is_free)
         links = SIDES, uses["users"]
         held = np.zeros((2, self.net.users + 1))
@@ -120,7 +124,9 @@ class Dive:
         is_waiting[SIDES, self.plan["users"][~self.is_free]] = False
 
         is_urgent = is_waiting & ((held < 1) | (is_waiting.sum() > self.is_free.sum()))
-        claims = np.where(is_urgent[links], 1 + shares[:, None] / held[links], shares[:, None])
+        claims = np.where(
+            is_urgent[links], 2 + shares[:, None] / held[links], self.is_tight[links] + shares[:, None]
+        )
         claims[uses["users"] < 0] /= 2  # so that the better claim is never nobody's
         priority = claims.max(axis=1) + self.noise * self.master.rng.normal(size=len(uses))
 
@@ -158,6 +164,14 @@ class Dive:
         is_allowed = (k != j) | net.full_duplex[k]
         merit = pairs["rate"].prod(axis=1) * is_allowed * luck[host, guest]
         return pairs[(merit > 0) & (merit == merit.max(initial=0))][:1]
+
+
+def tight_links(goal: Goal, mix: Mix) -> Bools:
+    """(2, K + 1): those that a constraint would not let lose a tenth of their rate in this mix."""
+    outcome = 0.999 * mix.outcome  # a little less power and more rate, to be clear of the solver's tolerance
+    outcome[: 2 * goal.net.users] *= 1.003
+    is_tight = goal.cannot_spare(outcome, 0.1).reshape(2, -1)
+    return np.pad(is_tight, ((0, 0), (0, 1)))
 
 
 def merged(goal: Goal, mix: Mix, is_free: Bools) -> tuple[Uses, Floats]:

@@ -16,7 +16,7 @@ from ...network import Network, require_network
 from ...solvers.units import from_fractions
 from .goal import Goal
 from .master import NONE_FOUND, Master, Mix, failure, relax
-from .rounding import Dive
+from .rounding import Dive, tight_links
 from .uses import outcomes
 
 MAX_SIZE = 2e5  # (K + 1) N
@@ -77,10 +77,11 @@ def solve(net: Network, goal: Callable[..., cp.Problem], tries: int | None = Non
 
 
 def search(master: Master, root: Mix, bound: float, tries: int) -> Try:
+    is_tight = tight_links(master.goal, root)
     done: list[Try] = []
     is_lacking = False  # whether a dive's own choices were at fault, and not the solver
     for number in range(tries):
-        dive = Dive(master, root, noise=min(NOISE * np.sqrt(number), 4 * NOISE))
+        dive = Dive(master, root, is_tight, noise=min(NOISE * np.sqrt(number), 4 * NOISE))
         if done:  # mostly from the best so far. Going on from a worse one leads out of a dead end
             start = done[-1] if number > 3 and number % 3 else max(done, key=attrgetter("rank"))
             dive.redo_part_of(start.dive)
