@@ -213,7 +213,8 @@ def test_units_change_nothing(goal, unit):
     assert [scaled.value, scaled.bound] == pytest.approx(
         np.multiply([plain.value, plain.bound], unit(1e6, 1.8e5)), rel=1e-6, abs=0
     )
-    assert plain.value / plain.bound == pytest.approx(1, abs=0.35)
+    best = solve(net, partial(goal, w=1e6, r=1.8e5))
+    assert best.value / best.bound == pytest.approx(1, abs=0.35)
 
 
 @pytest.mark.parametrize("counted", [lambda x: x.dl_power, lambda x: x.ul_power[0], lambda x: x.dl_power[2:]])

@@ -94,7 +94,10 @@ def test_files_and_stores_work_at_the_lowest_versions_that_we_allow(tmp_path):
     venv.create(tmp_path / "env", with_pip=True)
     python = tmp_path / "env/bin/python"
     run(python, "-m", "pip", "install", "--quiet", *lowest, "pytest", "hypothesis", "distributed", cwd=tmp_path)
-    tests = [f"tests/test_{name}.py" for name in ("array_files", "link_files", "stacks", "store", "own_functions")]
+    tests = [
+        f"tests/test_{name}.py"
+        for name in ("array_files", "link_files", "stacks", "store", "own_functions", "goals")
+    ]
     options = ["-q", "-p", "no:cacheprovider", "-m", "slow or not slow"]
     run(python, "-m", "pytest", *options, *tests, cwd=ROOT, NUMBA_CACHE_DIR=str(tmp_path))
 
