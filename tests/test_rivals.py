@@ -118,3 +118,10 @@ def test_a_scenario_is_no_network(rival):
 def test_no_weight_at_all_gives_silence():
     net = plain_network(dl_weight=0, ul_weight=0)
     assert {pair for rival in RIVALS.values() for pair in pairs_of(rival(net))} == {(-1, -1)}
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_subchannel_that_earns_nothing_goes_to_no_link_without_weight(name):
+    net = plain_network(gain=[[3.0, 0], [7.0, 0]], dl_weight=[0, 1], ul_weight=[0, 1])
+    chosen = RIVALS[name](net)
+    assert 0 not in [*chosen.dl_user, *chosen.ul_user]

@@ -45,7 +45,9 @@ def greedy(net: Network) -> Allocation:
     two_way = pair_rates(cell, x, y) * cell.allowed[..., None]
     rates = np.concatenate([pair_rates(cell, x, 0), pair_rates(cell, 0, y), two_way])
     mode, k, j = np.unravel_index(rates.reshape(-1, net.subchannels).argmax(axis=0), rates.shape[:3])
-    return Allocation.from_users(net, np.where((mode == 1) | (x == 0), -1, k), np.where(mode == 0, -1, j))
+    receives = (mode != 1) & (net.dl_weight[k] > 0)  # where nothing earns anything, the best may have no weight
+    sends = (mode != 0) & (net.ul_weight[j] > 0)
+    return Allocation.from_users(net, np.where(receives, k, -1), np.where(sends, j, -1))
 
 
 def _candidates(net: Network) -> list[Ints]:

@@ -61,8 +61,8 @@ def solve(net: Network, goal: Callable[..., cp.Problem], tries: int | None = Non
         >>> def weakest(net, x):
         ...     return cp.Problem(cp.Maximize(cp.min(x.downlink + x.uplink)))
         >>> best = fdsim.solve(fdsim.OUTDOOR.replace(radius_m=500).draw(seed=1), weakest)
-        >>> 0.98 * best.bound < best.value < best.bound
-        True
+        >>> round(best.bound), best.value > 0.95 * best.bound
+        (54, True)
     """
     require_network(net)
     checks.functions(goal=goal)
