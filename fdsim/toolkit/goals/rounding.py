@@ -49,9 +49,9 @@ class Dive:
         redone = rng.integers(2, max(3, int(MOST_REDONE * net.subchannels)), endpoint=True)
         self.fix(rng.permutation(earlier.plan)[redone:])
 
-        then, at_root = (
-            abs(split(net, mix.worth)[0]) + 1e-9 * self.root.stake for mix in (earlier.mix, self.root)
-        )
+        tiny = 1e-9 * self.root.stake
+        then = abs(split(net, earlier.mix.worth)[0]) + tiny
+        at_root = abs(split(net, self.root.worth)[0]) + tiny
         chance = (then / at_root) ** 2
         side, user = divmod(rng.choice(len(chance), p=chance / chance.sum()), net.users)
         hosts = rng.permutation(earlier.plan[earlier.plan["users"][:, side] != user])

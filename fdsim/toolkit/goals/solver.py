@@ -98,7 +98,9 @@ def search(master: Master, root: Mix, bound: float, tries: int) -> Try:
 
 def judged(master: Master, dive: Dive) -> Try:
     """Score the dive's plan by the goal itself, at the rates that `evaluate` gives."""
-    net, goal, plan = master.net, master.goal, dive.plan
+    net = master.net
+    goal = master.goal
+    plan = dive.plan
     allocation = scaled_to_budgets(net, from_fractions(net, *plan["users"].T, *plan["power"].T))
     rates = evaluate(net, allocation)
     outcome = outcomes(net, plan).sum(axis=1)
