@@ -268,6 +268,22 @@ def test_variables_of_the_goals_own_take_their_best_values():
     assert 0.95 * found.bound < found.value <= found.bound
 
 
+def test_the_checks_leave_no_value_that_could_pass_for_an_answer():
+    level = cp.Variable()
+    found = solve(plain_network(), lambda net, x: most(level, level <= totals(x)), tries=1)
+    assert found.value > 0 and level.value is None
+    everyone = solve(plain_network(), lambda net, x: most(cp.sum_smallest(totals(x), 2)))
+    assert everyone.value == pytest.approx(score(plain_network().replace(dl_weight=1, ul_weight=1), everyone))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_power_that_cvxpy_states_exactly_gives_no_warning():
+    net = FIELD.draw(0)
+    found = solve(net, lambda net, x: most(cp.sum(totals(x) ** 0.3)), tries=1)
+    rates = fdsim.evaluate(net, found)
+    assert found.value == pytest.approx(((rates.downlink + rates.uplink) ** 0.3).sum())
+
+
 def test_a_ratio_needs_no_constant_if_floors_keep_power_up_and_its_circuits_may_grow_with_rate():
     found = solve(
         FIELD.draw(0),

@@ -8,6 +8,7 @@ import signal
 import sys
 import warnings
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -123,6 +124,14 @@ def test_a_changed_dict_in_a_module_that_the_scheme_imports_counts(load):
     load().SETTINGS["rare"] = "FD-FD"
     with pytest.warns(UserWarning, match="one core.*imports a module inside a function"):
         assert swept(importing, jobs=2) == rates_of("HD-U", last="FD-FD")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_librarys_function_that_pickle_cannot_name_reaches_the_workers(where):
+    def scheme(net, add):
+        return fdsim.SCHEMES["HD-U" if add(np.ones(2)).value == 2 else "HD-D"](net)
+
+    assert swept(functools.partial(scheme, add=cp.sum), **where) == rates_of("HD-U")
 
 
 def test_a_scheme_that_cannot_be_taken_apart_runs_here():

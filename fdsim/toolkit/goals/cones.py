@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from ..._checks import Floats
+from ..._checks import Floats, Ints
 from .goal import Goal
 
 
@@ -30,7 +30,8 @@ class Form(NamedTuple):
 def standard_form(goal: Goal) -> Form:
     """The goal, with the rules that every allocation obeys. CVXPY does the work, and we find our columns."""
     net = goal.net
-    top, bottom = cp.Variable(), cp.Variable()
+    top = cp.Variable()
+    bottom = cp.Variable()
     constraints = [
         *goal.constraints,
         top <= goal.sign * goal.numerator,
@@ -47,10 +48,15 @@ def standard_form(goal: Goal) -> Form:
 
     ours = cp.hstack([top, bottom, goal.outcome])
     numbering = cp.Minimize(np.arange(1, ours.size + 1) @ ours)  # its coefficients mark their columns
+    problem = cp.Problem(numbering, constraints)
+    for variable in problem.variables():  # our checks left values, which CVXPY and the user would take for answers
+        variable.value = None
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r".*approximated \(error: 0\.00e\+00")  # said of every geometric mean
-        data, _, _ = cp.Problem(numbering, constraints).get_problem_data(cp.CLARABEL, ignore_dpp=True)
-    matrix, limit, dims = sparse.csr_array(data["A"]), data["b"], data["dims"]
+        warnings.filterwarnings("ignore", r".*approximated .*\(error: 0\.00e\+00")  # said of exact powers too
+        data, _, _ = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)
+    matrix = sparse.csr_array(data["A"])
+    limit = data["b"]
+    dims = data["dims"]
     own, outcome = np.split(np.argsort(data["c"], kind="stable"), [-goal.outcome.size])
     may_be_sent = np.r_[np.ones(4 * net.users), goal.most.ravel() > 0]  # a power that must be 0 needs no price
     on_outcome = matrix[:, outcome] @ sparse.diags_array(may_be_sent)
@@ -70,34 +76,49 @@ def rescaled(form: Form, typical: Floats) -> Form:
     Each number asks that the logarithms of its row's scale and of its column's unit cancel its own. The answer
     by least squares (Curtis and Reid, 1972) gives the same numbers whichever units the user chose.
     """
-    dims, rows = form.dims, len(form.limit)
-    sizes = [1] * (dims.zero + dims.nonneg) + dims.soc + [n * (n + 1) // 2 for n in dims.psd] + [3] * dims.exp
-    first = np.cumsum([0, *sizes])  # row of each cone. Any further cones count as one
-    soc = first[dims.zero + dims.nonneg :][: len(dims.soc)]
-    exp = first[-1] - 3 * np.arange(1, dims.exp + 1)
-    cone = first.searchsorted(np.arange(rows), side="right") - 1
-
-    # The rows of a cone share a scale, and two kinds of cone have one more. Turning |(b, ...)| <= a by 45 degrees
-    # makes it |...|^2 <= 2uv, where u may grow as v shrinks. In y exp(x / y) <= z, a shift of x rescales z.
-    eye = sparse.eye_array(rows, format="csc")
-    a, b = eye[:, soc], eye[:, soc + 1]
-    turn = eye - a @ a.T - b @ b.T + (a @ (a + b).T + b @ (a - b).T) / np.sqrt(2)  # its own inverse
-    row_scales = sparse.hstack([eye[cone][:, : cone[-1] + 1], a - b, eye[:, exp + 2]], format="csr")
-
-    known = np.column_stack([abs(turn @ form.on_outcome) @ typical, turn @ form.limit])
+    turn, row_scales, exp = scalable_rows(form)
+    own = form.on_own.shape[1]
+    known = np.column_stack([abs(turn @ form.on_outcome) @ typical, turn @ form.limit])  # their units are fixed
     numbers = sparse.hstack([turn @ form.on_own, sparse.coo_array(known)], format="coo")
     numbers.eliminate_zeros()
-    own = form.on_own.shape[1]
+
     column_units = sparse.eye_array(own + 2, own, format="csr")
     equations = sparse.hstack([column_units[numbers.col], row_scales[numbers.row]])
     logs = lsqr(equations, -np.log(abs(numbers.data)), atol=0, btol=0)[0]
-    units, row_logs = np.exp(logs[:own]), row_scales @ logs[own:]
+    units = np.exp(logs[:own])
+    row_logs = row_scales @ logs[own:]
 
+    # In the cone y exp(x / y) <= z, a further scale of z needs a shift of x by a multiple of y.
+    eye = sparse.eye_array(len(form.limit), format="csc")
     shift = eye[:, exp] @ sparse.diags_array(row_logs[exp + 2] - row_logs[exp]) @ eye[:, exp + 1].T
     stretch = sparse.diags_array(np.exp(row_logs)) @ (eye + shift)
     parts = (form.on_outcome, form.on_own @ sparse.diags_array(units), form.limit)
     on_outcome, on_own, limit = (turn @ (stretch @ (turn @ part)) for part in parts)
-    return Form(on_outcome.tocsc(), on_own.tocsc(), limit, dims, form.units * units[-2:])
+    return Form(on_outcome.tocsc(), on_own.tocsc(), limit, form.dims, form.units * units[-2:])
+
+
+def scalable_rows(form: Form) -> tuple[sparse.csc_array, sparse.csr_array, Ints]:
+    """How the rows may be scaled without changing their cones.
+
+    Gives a turn of the rows, which is its own inverse, then a column for each free scale with its power in each
+    turned row, and the first row of each exponential cone.
+    """
+    dims = form.dims
+    rows = len(form.limit)
+    linear = dims.zero + dims.nonneg
+    sizes = [1] * linear + dims.soc + [n * (n + 1) // 2 for n in dims.psd] + [3] * dims.exp
+    first = np.cumsum([0, *sizes])  # row of each cone. Any further cones count as one
+    soc = first[linear:][: len(dims.soc)]
+    exp = first[-1] - 3 * np.arange(1, dims.exp + 1)
+    cone = first.searchsorted(np.arange(rows), side="right") - 1
+
+    eye = sparse.eye_array(rows, format="csc")
+    of_cones = eye[cone][:, : cone[-1] + 1]  # the rows of a cone share a scale
+    of_exponentials = eye[:, exp + 2]  # z has one more
+    # Turning |(b, ...)| <= a by 45 degrees makes it |...|^2 <= 2uv, where u may grow as v shrinks.
+    a, b = eye[:, soc], eye[:, soc + 1]
+    turn = eye - a @ a.T - b @ b.T + (a @ (a + b).T + b @ (a - b).T) / np.sqrt(2)
+    return turn, sparse.hstack([of_cones, a - b, of_exponentials], format="csr"), exp
 
 
 def unit_free(form: Form, typical: Floats) -> Form:

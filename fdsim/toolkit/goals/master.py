@@ -175,7 +175,8 @@ def relax(master: Master) -> tuple[float, Mix]:
         if mix.status == "DualInfeasible" and solved is None:
             raise ValueError("the goal is unbounded: a variable of its own can improve it without limit")
         if not (mix.is_solved or mix.is_impossible):
-            if solved is None or (stalls := stalls + 1) > MAX_STALLS:
+            stalls += 1
+            if solved is None or stalls > MAX_STALLS:
                 break
             _, uses = master.next_uses(solved, everywhere)  # with other guesses
             continue
@@ -196,8 +197,10 @@ def relax(master: Master) -> tuple[float, Mix]:
             master.follow(mix)
             with np.errstate(divide="ignore", over="ignore"):
                 master.rescale(mix.outcome, mix.stake / net.subchannels / abs(mix.worth))
+    if solved is None and mix.is_impossible:
+        raise Infeasible(NONE_FOUND)
     if solved is None or bound == np.inf:
-        raise Infeasible(NONE_FOUND) if solved is None and mix.is_impossible else failure(mix)
+        raise failure(mix)
     return bound, solved
 
 

@@ -110,33 +110,40 @@ class Dive:
         least = 0.25 if self.is_free.any() else 0.01
         self.steps[~self.is_free] = steps[~self.is_free].clip(least, 3)
 
-    def fix_some(self) -> None:
-        """First come links that rounding would starve, then tight ones, and among equals the greatest share.
+    def claims(self, uses: Uses, shares: Floats) -> tuple[Floats, Bools]:
+        """How much each use's two links need it (M, 2), and which links wait for a first sub-channel (2, K + 1).
 
-        So what remains of a tight link's time is rounded up while others still have sub-channels to give.
+        First come links that rounding would starve, then tight ones, and among equals the greatest share. So
+        what remains of a tight link's time is rounded up while others still have sub-channels to give.
         """
-        uses, shares = merged(self.master.goal, self.mix, self.is_free)
         links = SIDES, uses["users"]
+        share = shares[:, None]
         held = np.zeros((2, self.net.users + 1))
-        np.add.at(held, links, shares[:, None])
-        is_waiting = (held > 0) & (not self.master.goal.may_starve_links)  # for its first sub-channel
+        np.add.at(held, links, share)
+        is_waiting = (held > 0) & (not self.master.goal.may_starve_links)
         is_waiting[:, -1] = False
         is_waiting[SIDES, self.plan["users"][~self.is_free]] = False
 
-        is_urgent = is_waiting & ((held < 1) | (is_waiting.sum() > self.is_free.sum()))
-        claims = np.where(
-            is_urgent[links], 2 + shares[:, None] / held[links], self.is_tight[links] + shares[:, None]
-        )
+        is_crowded = is_waiting.sum() > self.is_free.sum()
+        is_urgent = is_waiting & ((held < 1) | is_crowded)
+        claims = np.where(is_urgent[links], 2 + share / held[links], self.is_tight[links] + share)
         claims[uses["users"] < 0] /= 2  # so that the better claim is never nobody's
+        return claims, is_waiting
+
+    def fix_some(self) -> None:
+        """Give some of the free sub-channels to the pairs of users with the best claims."""
+        uses, shares = merged(self.master.goal, self.mix, self.is_free)
+        claims, is_waiting = self.claims(uses, shares)
         priority = claims.max(axis=1) + self.noise * self.master.rng.normal(size=len(uses))
 
-        is_touched = np.zeros(held.shape, bool)  # once a link's share is rounded, the master must answer first
+        is_touched = np.zeros_like(is_waiting)  # once a link's share is rounded, the master must answer first
         enough = (1 - FIXED_AT_ONCE) * self.is_free.sum() + 1
         for place in np.argsort(-priority, kind="stable"):
             use = uses[[place]]
             is_crowded = is_waiting.sum() > self.is_free.sum()
             is_rounded = shares[place] < 0.99 or is_crowded
-            if not self.is_free[use["subchannel"]] or (is_rounded and is_touched[SIDES, use["users"]].any()):
+            is_too_soon = is_rounded and is_touched[SIDES, use["users"]].any()
+            if is_too_soon or not self.is_free[use["subchannel"]]:
                 continue
             other = 1 - claims[place].argmax()
             if is_crowded and not is_waiting[other, use["users"][0, other]]:  # two waiting links must share it

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from operator import attrgetter
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -78,22 +77,26 @@ def solve(net: Network, goal: Callable[..., cp.Problem], tries: int | None = Non
 
 def search(master: Master, root: Mix, bound: float, tries: int) -> Try:
     is_tight = tight_links(master.goal, root)
-    done: list[Try] = []
+    best = last = None
     is_lacking = False  # whether a dive's own choices were at fault, and not the solver
     for number in range(tries):
         dive = Dive(master, root, is_tight, noise=min(NOISE * np.sqrt(number), 4 * NOISE))
-        if done:  # mostly from the best so far. Going on from a worse one leads out of a dead end
-            start = done[-1] if number > 3 and number % 3 else max(done, key=attrgetter("rank"))
+        wanders = number > 3 and number % 3 > 0  # going on from a worse try leads out of a dead end
+        start = last if wanders else best
+        if start is not None:
             dive.redo_part_of(start.dive)
         dive.run()
         is_lacking |= dive.mix.is_impossible or (dive.mix.is_solved and dive.mix.borrowed > 1e-7)
-        if dive.mix.is_solved:
-            done.append(judged(master, dive))
-            if root.is_small(bound - done[-1].value, NEAR_ENOUGH):
-                break
-    if all(one.value == -np.inf for one in done):
+        if not dive.mix.is_solved:
+            continue
+        last = judged(master, dive)
+        if best is None or last.rank > best.rank:
+            best = last
+        if root.is_small(bound - best.value, NEAR_ENOUGH):
+            break
+    if best is None or best.value == -np.inf:
         raise Infeasible(NONE_FOUND) if is_lacking else failure(dive.mix)
-    return max(done, key=attrgetter("rank"))
+    return best
 
 
 def judged(master: Master, dive: Dive) -> Try:

@@ -48,7 +48,8 @@ class _Pickler(cloudpickle.Pickler):
             return LOCKS[type(value)], ()
         if type(value) is CACHED and is_own(value.__module__):  # it would go by name
             return _cached, (value.__wrapped__, value.cache_parameters())
-        if not hasattr(value, "__name__") and (address := library_address(value)):  # such as scipy.stats.norm
+        address = library_address(value)  # pickle would not find scipy.stats.norm or cvxpy.sum by its own name
+        if address and value is not pkgutil.resolve_name:
             return pkgutil.resolve_name, (address,)
         return super().reducer_override(value)
 
