@@ -149,6 +149,17 @@ def test_a_ratio_reaches_its_peak():
     assert 0.999 * best <= found.value <= best * (1 + 1e-8) <= found.bound <= 1.001 * best
 
 
+@pytest.mark.parametrize("seed", [104, 107, 111])
+def test_a_pair_with_a_peak_for_each_link_reaches_the_higher_one(seed):
+    net = FIELD.replace(users=1, subchannels=1, fd_share=1, beta_db=-120, radius_m=150).draw(seed)
+    levels = np.logspace(-9, 0, 1000)
+    down_w, up_w = levels[:, None] * net.bs_power, levels * net.ue_power
+    down = np.log2(1 + net.gain * down_w / (net.ue_noise + 1e-12 * up_w))
+    up = np.log2(1 + net.ul_gain * up_w / (net.bs_noise + 1e-12 * down_w))
+    found = solve(net, lambda net, x: most(cp.sum(totals(x)), x.uplink >= 2), tries=20)
+    assert found.value == pytest.approx((down + up)[up >= 2].max(), rel=0.002)
+
+
 def test_a_proof_begins_where_the_capacity_ends():
     capacity = np.log2(1 + ALONE.gain * fdsim.water_fill(ALONE.gain[0], 4)).sum()
     assert solve(ALONE, lambda net, x: most(0, x.downlink >= 0.999 * capacity)).value == 0

@@ -168,8 +168,9 @@ class Dive:
         pairs = uses_of(net, n, users, np.minimum(power, np.column_stack([limits[-1, n], limits[j, n]]) / 2))
 
         luck = self.master.rng.lognormal(0, 3 * self.noise, (len(hosts), len(guests)))
+        tilt = self.master.rng.lognormal(0, 3 * self.noise)  # a pair can have one peak for each link that leads
         is_allowed = (k != j) | net.full_duplex[k]
-        merit = pairs["rate"].prod(axis=1) * is_allowed * luck[host, guest]
+        merit = (pairs["rate"] ** [tilt, 1 / tilt]).prod(axis=1) * is_allowed * luck[host, guest]
         return pairs[(merit > 0) & (merit == merit.max(initial=0))][:1]
 
 
