@@ -57,7 +57,7 @@ class Goal:
         self.rules = [one for one in self.constraints + domain if self.is_plain(one)]
         self.budget_w = np.append(net.ue_power, net.bs_power)[:, None]
         # (K + 1, N): the most that each power may be, as a fraction of its budget
-        self.most = np.tile(1.0 * (self.budget_w > 0), net.subchannels)
+        self.most = np.tile(self.budget_w > 0, net.subchannels).astype(np.float64)
         self._check(problem, name)
         plenty = np.zeros(self.outcome.size)  # of rate, for no power
         plenty[: 2 * users] = BEYOND_ANY_RATE * net.subchannels

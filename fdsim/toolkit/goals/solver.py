@@ -77,7 +77,8 @@ def solve(net: Network, goal: Callable[..., cp.Problem], tries: int | None = Non
 
 def search(master: Master, root: Mix, bound: float, tries: int) -> Try:
     is_tight = tight_links(master.goal, root)
-    best = last = None
+    best: Try | None = None
+    last: Try | None = None
     is_lacking = False  # whether a dive's own choices were at fault, and not the solver
     for number in range(tries):
         dive = Dive(master, root, is_tight, noise=min(NOISE * np.sqrt(number), 4 * NOISE))
