@@ -283,6 +283,10 @@ def test_the_checks_leave_no_value_that_could_pass_for_an_answer():
     level = cp.Variable()
     found = solve(plain_network(), lambda net, x: most(level, level <= totals(x)), tries=1)
     assert found.value > 0 and level.value is None
+
+
+def test_the_smallest_rates_may_be_all_of_them():
+    pytest.importorskip("cvxpy", minversion="1.9")  # 1.6 cannot evaluate this sum, even of constants
     everyone = solve(plain_network(), lambda net, x: most(cp.sum_smallest(totals(x), 2)))
     assert everyone.value == pytest.approx(score(plain_network().replace(dl_weight=1, ul_weight=1), everyone))
 
